@@ -1,0 +1,60 @@
+"""Checks of array arguments, with errors that name the argument and the index."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._typing import Floats, Indices
+
+MOST_INDICES = 2**31 - 1
+
+
+def require(holds: Any, name: str, values: Any, rule: str) -> None:
+    """Raise for the first entry of `values` at which `holds` is false."""
+    if not np.all(holds):
+        index = tuple(np.argwhere(~np.asarray(holds))[0])
+        place = f"[{', '.join(map(str, index))}]" if index else ""
+        raise ValueError(f"{name}{place} is {np.broadcast_to(values, np.shape(holds))[index]}, but {rule}")
+
+
+def real_array(values: ArrayLike, name: str, *, infinite: bool = False) -> Floats:
+    """`values` as float64, without NaN. The result may share memory with the argument."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"it has dtype {array.dtype}")
+        array = array.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold real numbers: {error}") from None
+    if infinite:
+        require(~np.isnan(array), name, array, "it must be a number")
+    else:
+        require(np.isfinite(array), name, array, "it must be finite")
+    return array
+
+
+def real_vector(values: ArrayLike, name: str, size: int, *, infinite: bool = False) -> Floats:
+    """A new contiguous vector of `size` entries; a scalar is repeated."""
+    array = real_array(values, name, infinite=infinite)
+    if array.shape not in ((), (size,)):
+        raise ValueError(f"{name} has shape {array.shape}, but must be a scalar or have shape ({size},)")
+    return np.array(np.broadcast_to(array, size))
+
+
+def index_vector(values: ArrayLike, name: str, stop: int, start: int = 0) -> Indices:
+    """A new int32 vector whose entries lie in ``range(start, stop)``."""
+    array = np.asarray(values)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be one-dimensional, but has shape {array.shape}")
+    if array.size:
+        if array.dtype.kind not in "iu":
+            raise ValueError(f"{name} must hold integers, but has dtype {array.dtype}")
+        if array.min() < start or array.max() >= stop:
+            require((array >= start) & (array < stop), name, array, f"it must lie between {start} and {stop - 1}")
+    return array.astype(np.int32)
+
+
+def require_choice(value: Any, name: str, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

@@ -1,0 +1,9 @@
+"""Separable convex costs. Every parameter is a scalar or has one entry for each variable."""
+
+from ._base import Cost
+from ._custom import Custom
+from ._other import Conical, Entropy, Kleinrock
+from ._power import BPR, PowerLaw, Quadratic
+from ._stack import Stack
+
+__all__ = ["BPR", "Conical", "Cost", "Custom", "Entropy", "Kleinrock", "PowerLaw", "Quadratic", "Stack"]

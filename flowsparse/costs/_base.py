@@ -1,0 +1,114 @@
+"""What every cost family offers."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._pickling import Versioned
+from .._typing import Floats
+from .._validation import real_array, require
+
+
+class Cost(Versioned, ABC):
+    """A separable convex cost ``F(x) = sum_i integral_0^{x_i} t_i(u) du``, each ``t_i`` non-decreasing.
+
+    Costs do not change once made. For a law of your own use `Custom`; subclassing is not supported.
+
+    Attributes
+    ----------
+    size : int or None
+        The number of variables, or None if every parameter is a scalar and so any number will do.
+    """
+
+    size: int | None = None
+
+    def marginal(self, x: ArrayLike) -> Floats:
+        """Return ``t_i(x_i)`` for each variable.
+
+        Parameters
+        ----------
+        x : array_like of shape (n_variables,)
+
+        Returns
+        -------
+        ndarray of shape (n_variables,)
+        """
+        return self._evaluate(self._argument(x))[0]
+
+    def derivative(self, x: ArrayLike) -> Floats:
+        """Return ``t_i'(x_i)`` for each variable; see `marginal`."""
+        return self._evaluate(self._argument(x))[1]
+
+    def integral(self, x: ArrayLike) -> Floats:
+        """Return each variable's term of the objective; see `marginal`."""
+        return self._integral(self._argument(x))
+
+    def _argument(self, x: ArrayLike) -> Floats:
+        array = real_array(x, "x")
+        if array.ndim == 0:
+            array = np.full(1 if self.size is None else self.size, array)
+        if array.ndim != 1 or self.size not in (None, len(array)):
+            raise ValueError(f"x has shape {array.shape}, but must have shape ({self.size or 'n_variables'},)")
+        lower, upper = self._domain()
+        require((array >= lower) & (array <= upper), "x", array, f"it is outside the domain of {type(self).__name__}")
+        return np.ascontiguousarray(array)
+
+    @abstractmethod
+    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        """The marginal costs and their slopes, in new arrays."""
+
+    @abstractmethod
+    def _integral(self, x: Floats) -> Floats: ...
+
+    def _domain(self) -> tuple[Any, Any]:
+        """The ends of the open interval on which each marginal cost is finite."""
+        return -np.inf, np.inf
+
+    def _chords(self, x: Floats, value: Floats, slope: Floats, target: Floats) -> Floats:
+        """The mean slope from `x` to where the marginal cost is `target`; the tangent's will do."""
+        return slope
+
+
+class Parametric(Cost):
+    """A family whose parameters are scalars or vectors, kept as read-only attributes."""
+
+    def __init__(self, **parameters: ArrayLike) -> None:
+        self._names = tuple(parameters)
+        for name, values in parameters.items():
+            array = np.array(real_array(values, name))
+            if array.ndim > 1 or (array.ndim and self.size not in (None, len(array))):
+                shape = f"have shape ({self.size},)" if self.size is not None else "a vector"
+                raise ValueError(f"{name} has shape {array.shape}, but must be a scalar or {shape}")
+            array.flags.writeable = False
+            vars(self)[name], self.size = array, len(array) if array.ndim else self.size
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self).get("_names", ()):
+            raise AttributeError(f"a cost does not change once made; make a new {type(self).__name__}")
+        super().__setattr__(name, value)
+
+    def _require_convex(self, *names: str) -> None:
+        for name in names:
+            require(vars(self)[name] >= 0, name, vars(self)[name], "a negative value makes the cost non-convex")
+
+    def _require_positive(self, *names: str) -> None:
+        for name in names:
+            require(vars(self)[name] > 0, name, vars(self)[name], "it must be positive")
+
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=6, edgeitems=2):
+            return f"{type(self).__name__}({', '.join(f'{name}={vars(self)[name]}' for name in self._names)})"
+
+    def _state(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in self._names}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        type(self).__init__(self, **state)
+
+
+def compact(*parameters: ArrayLike) -> tuple[Floats, ...]:
+    """Vectors for a kernel. One whose entries are all the same shrinks to one entry, which opens the fast paths."""
+    vectors = (np.ascontiguousarray(parameter, np.float64) for parameter in parameters)
+    return tuple(vector[:1] if np.all(vector == vector[:1]) else vector for vector in vectors)

@@ -1,0 +1,85 @@
+"""Costs given as Python functions."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._typing import Floats
+from .._validation import real_array, real_vector, require
+from ._base import Cost
+
+Function = Callable[[Floats], ArrayLike]
+
+
+class Custom(Cost):
+    """A cost of your own. Each function takes the vector of all the variables and returns a value for each.
+
+    Parameters
+    ----------
+    marginal : callable
+        ``t(x)``; continuous and non-decreasing in each variable. It is called only within the problem's bounds,
+        but possibly far from the solution.
+    derivative : callable
+        ``t'(x)``. An error in it slows a solver but cannot make an answer pass verification.
+    integral : callable, optional
+        Each variable's term of the objective. By default `marginal` is integrated numerically from 0, or from the
+        point of the domain nearest to 0.
+    domain : pair of float or array_like, default=(-inf, inf)
+        The open interval on which `marginal` is finite.
+
+    Examples
+    --------
+    >>> Custom(np.sinh, np.cosh).integral([1.0]).round(6)
+    array([0.543081])
+    """
+
+    def __init__(
+        self,
+        marginal: Function,
+        derivative: Function,
+        integral: Function | None = None,
+        *,
+        domain: tuple[ArrayLike, ArrayLike] = (-np.inf, np.inf),
+    ) -> None:
+        self._functions = {"marginal": marginal, "derivative": derivative} | (
+            {"integral": integral} if integral else {}
+        )
+        for name, function in self._functions.items():
+            if not callable(function):
+                raise ValueError(f"{name} must be a function, not {function!r}")
+        lower, upper = (np.array(real_array(end, "domain", infinite=True)) for end in domain)
+        require(lower < upper, "domain[0]", lower, "it must be below domain[1]")
+        shape = np.broadcast_shapes(lower.shape, upper.shape)
+        self._ends, self.size = (lower, upper), shape[0] if shape else None
+
+    def _call(self, name: str, x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return real_vector(self._functions[name](x.copy()), f"{name}(x)", len(x), infinite=True)
+
+    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        slope = self._call("derivative", x)
+        require(slope >= 0, "derivative(x)", slope, "a negative slope makes the cost non-convex")
+        return self._call("marginal", x), slope
+
+    def _integral(self, x: Floats) -> Floats:
+        if "integral" in self._functions:
+            return self._call("integral", x)
+        # Tanh-sinh quadrature, which copes with a logarithm or a root at either end.
+        levels = np.linspace(-3, 3, 97)
+        shares = 1 / (1 + np.exp(-np.pi * np.sinh(levels)))
+        weights = shares * (1 - shares) * np.cosh(levels)
+        start, total = np.clip(0, *self._ends), np.zeros(len(x))
+        for share, weight in zip(shares, weights / weights.sum(), strict=True):
+            total += weight * self._call("marginal", start + share * (x - start))
+        return total * (x - start)
+
+    def _domain(self) -> tuple[Any, Any]:
+        return self._ends
+
+    def _state(self) -> dict[str, Any]:
+        return {**self._functions, "domain": self._ends}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        Custom.__init__(self, **state)

@@ -1,0 +1,37 @@
+"""The one definition of each law, for the solvers, the pipe networks and the road networks alike."""
+
+from libc.math cimport log, sqrt
+
+
+cdef extern from "_power.h" nogil:
+    double fs_power(double x, double e)
+    void fs_power_common(int n, const double* x, double e, double* out)
+    void fs_power_each(int n, const double* x, const double* e, double* out)
+
+cdef struct Tangent:
+    double value, slope
+
+
+cdef inline Tangent power_law(double x, double magnitude, double coefficient, double exponent) noexcept nogil:
+    """``coefficient |x|^(exponent - 1) x``, given `magnitude` = ``|x|^(exponent - 1)``."""
+    return Tangent(coefficient * (magnitude * x), coefficient * exponent * magnitude)
+
+
+cdef inline Tangent kleinrock(double x, double capacity) noexcept nogil:
+    cdef double inverse = 1 / (capacity - x), value = capacity * inverse * inverse
+    return Tangent(value, 2 * value * inverse)
+
+
+cdef inline Tangent entropy(double x, double weight, double prior) noexcept nogil:
+    return Tangent(weight * (log(x) - log(prior)), weight / x)
+
+
+cdef inline double conical_beta(double alpha) noexcept nogil:
+    return (2 * alpha - 1) / (2 * alpha - 2)
+
+
+cdef inline Tangent conical(double load, double alpha) noexcept nogil:
+    """Spiess's factor on the free-flow time, at a ratio `load` of flow to capacity."""
+    cdef double beta = conical_beta(alpha), spare = alpha * (1 - load), root = sqrt(spare * spare + beta * beta)
+    cdef double excess = beta * beta / (root + spare) if spare > 0 else root - spare
+    return Tangent(2 - beta + excess, alpha * excess / root)

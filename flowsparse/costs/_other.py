@@ -1,0 +1,124 @@
+"""Costs of queues, of information and of congested roads."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._typing import Floats
+from .._validation import require
+from . import _kernels
+from ._base import Parametric, compact
+from ._kernels import Family
+
+
+class _Compiled(Parametric):
+    _family: Family
+
+    def __init__(self, **parameters: ArrayLike) -> None:
+        super().__init__(**parameters)
+        self._law = compact(*self._state().values())
+
+    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        return _kernels.other(self._family, x, *self._law)
+
+
+class Kleinrock(_Compiled):
+    """The delay of a queue: ``F = weight x / (capacity - x) + delay x``, for ``x < capacity``.
+
+    The marginal cost is ``t = weight capacity / (capacity - x)^2 + delay``. Solvers stay below the capacity
+    without an upper bound; a link that carries traffic one way wants ``lower=0``.
+
+    Parameters
+    ----------
+    capacity : float or array_like
+        Positive.
+    weight : float or array_like, default=1.0
+        Positive.
+    delay : float or array_like, default=0.0
+        The cost of a unit of flow whatever the load.
+    """
+
+    _family = Family.KLEINROCK
+    capacity: Floats
+    weight: Floats
+    delay: Floats
+
+    def __init__(self, capacity: ArrayLike, weight: ArrayLike = 1.0, delay: ArrayLike = 0.0) -> None:
+        super().__init__(capacity=capacity, weight=weight, delay=delay)
+        self._require_positive("capacity", "weight")
+
+    def _integral(self, x: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return x * (self.weight / (self.capacity - x) + self.delay)
+
+    def _domain(self) -> tuple[Any, Any]:
+        return -np.inf, self.capacity
+
+
+class Entropy(_Compiled):
+    """Relative entropy: ``t = weight ln(x / prior) + intercept``, for ``x > 0``.
+
+    Solvers keep `x` positive without a lower bound.
+
+    Parameters
+    ----------
+    weight : float or array_like, default=1.0
+        Positive.
+    prior : float or array_like, default=1.0
+        Positive.
+    intercept : float or array_like, default=0.0
+        A linear cost, as in a gravity model or in entropic optimal transport.
+    """
+
+    _family = Family.ENTROPY
+    weight: Floats
+    prior: Floats
+    intercept: Floats
+
+    def __init__(self, weight: ArrayLike = 1.0, prior: ArrayLike = 1.0, intercept: ArrayLike = 0.0) -> None:
+        super().__init__(weight=weight, prior=prior, intercept=intercept)
+        self._require_positive("weight", "prior")
+
+    def _integral(self, x: Floats) -> Floats:
+        return x * (self._evaluate(np.where(x > 0, x, 1.0))[0] - self.weight)
+
+    def _domain(self) -> tuple[Any, Any]:
+        return 0.0, np.inf
+
+
+class Conical(_Compiled):
+    """Spiess's conical travel time, which doubles at capacity and grows linearly far beyond it.
+
+    With ``s = alpha (1 - x / capacity)`` and ``beta = (2 alpha - 1) / (2 alpha - 2)``, it is
+    ``t = free_flow_time (2 + sqrt(s^2 + beta^2) - s - beta)``.
+
+    Parameters
+    ----------
+    free_flow_time : float or array_like
+        At least 0.
+    capacity : float or array_like
+        Positive.
+    alpha : float or array_like, default=4.0
+        The steepness at capacity; above 1.
+    """
+
+    _family = Family.CONICAL
+    free_flow_time: Floats
+    capacity: Floats
+    alpha: Floats
+
+    def __init__(self, free_flow_time: ArrayLike, capacity: ArrayLike, alpha: ArrayLike = 4.0) -> None:
+        super().__init__(free_flow_time=free_flow_time, capacity=capacity, alpha=alpha)
+        self._require_convex("free_flow_time")
+        self._require_positive("capacity")
+        require(self.alpha > 1, "alpha", self.alpha, "it must be above 1")
+
+    def _integral(self, x: Floats) -> Floats:
+        beta = (2 * self.alpha - 1) / (2 * self.alpha - 2)
+
+        def primitive(s: Floats) -> Floats:
+            return (s * (np.hypot(s, beta) - s) + beta**2 * np.arcsinh(s / beta)) / 2
+
+        curved = primitive(self.alpha) - primitive(self.alpha * (1 - x / self.capacity))
+        return self.free_flow_time * ((2 - beta) * x + curved * self.capacity / self.alpha)

@@ -1,0 +1,108 @@
+"""Costs whose marginal is a constant plus a power of the flow."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._typing import Floats
+from . import _kernels
+from ._base import Parametric, compact
+
+
+class _Power(Parametric):
+    # The offset, coefficient, exponent and unit of `_kernels.power`.
+    _law: tuple[Floats, ...]
+
+    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        return _kernels.power(x, *self._law)
+
+    def _integral(self, x: Floats) -> Floats:
+        offset, coefficient, exponent, unit = self._law
+        return x * _kernels.power(x, offset, coefficient / (exponent + 1), exponent, unit)[0]
+
+    def _chords(self, x: Floats, value: Floats, slope: Floats, target: Floats) -> Floats:
+        return _kernels.power_chords(x, value, slope, target, *self._law)
+
+
+class PowerLaw(_Power):
+    """The head loss of a pipe: ``t = resistance |x|^(exponent - 1) x - head``.
+
+    Parameters
+    ----------
+    resistance : float or array_like
+        At least 0.
+    exponent : float or array_like, default=2.0
+        Positive; 1.852 for Hazen-Williams.
+    head : float or array_like, default=0.0
+        The head that a pump adds along the arc.
+
+    Examples
+    --------
+    >>> PowerLaw([1, 2]).marginal([3, -1])
+    array([ 9., -2.])
+    """
+
+    resistance: Floats
+    exponent: Floats
+    head: Floats
+
+    def __init__(self, resistance: ArrayLike, exponent: ArrayLike = 2.0, head: ArrayLike = 0.0) -> None:
+        super().__init__(resistance=resistance, exponent=exponent, head=head)
+        self._require_convex("resistance")
+        self._require_positive("exponent")
+        self._law = compact(-self.head, self.resistance, self.exponent, 1)
+
+
+class Quadratic(_Power):
+    """A linear marginal cost: ``t = intercept + slope x``.
+
+    Parameters
+    ----------
+    slope : float or array_like
+        At least 0. With 0 the cost is linear.
+    intercept : float or array_like, default=0.0
+    """
+
+    slope: Floats
+    intercept: Floats
+
+    def __init__(self, slope: ArrayLike, intercept: ArrayLike = 0.0) -> None:
+        super().__init__(slope=slope, intercept=intercept)
+        self._require_convex("slope")
+        self._law = compact(self.intercept, self.slope, 1, 1)
+
+    def _chords(self, x: Floats, value: Floats, slope: Floats, target: Floats) -> Floats:
+        return slope
+
+
+class BPR(_Power):
+    """The Bureau of Public Roads travel time: ``t = free_flow_time (1 + alpha (x / capacity)^power)``.
+
+    Below zero the power takes the sign of `x`, which keeps the cost convex; a road wants ``lower=0``.
+
+    Parameters
+    ----------
+    free_flow_time : float or array_like
+        At least 0.
+    capacity : float or array_like
+        Positive.
+    alpha : float or array_like, default=0.15
+        At least 0.
+    power : float or array_like, default=4.0
+        At least 0. With 0 the time is the constant ``free_flow_time (1 + alpha)``.
+    """
+
+    free_flow_time: Floats
+    capacity: Floats
+    alpha: Floats
+    power: Floats
+
+    def __init__(
+        self, free_flow_time: ArrayLike, capacity: ArrayLike, alpha: ArrayLike = 0.15, power: ArrayLike = 4.0
+    ) -> None:
+        super().__init__(free_flow_time=free_flow_time, capacity=capacity, alpha=alpha, power=power)
+        self._require_convex("free_flow_time", "alpha", "power")
+        self._require_positive("capacity")
+        delay, constant = self.free_flow_time * self.alpha, self.power == 0
+        self._law = compact(
+            self.free_flow_time + delay * constant, delay * ~constant, np.where(constant, 1, self.power), self.capacity
+        )

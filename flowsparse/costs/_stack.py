@@ -1,0 +1,67 @@
+"""Different cost families side by side."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._typing import Floats
+from ._base import Cost
+
+
+class Stack(Cost):
+    """Costs for consecutive runs of variables.
+
+    Parameters
+    ----------
+    costs : sequence of Cost
+    sizes : sequence of int, optional
+        How many variables each covers. Needed only if one of them has nothing but scalar parameters.
+
+    Examples
+    --------
+    >>> from flowsparse.costs import PowerLaw, Quadratic
+    >>> Stack([PowerLaw([1, 2]), Quadratic([10])]).marginal([2, 2, 2])
+    array([ 4.,  8., 20.])
+    """
+
+    def __init__(self, costs: Sequence[Cost], sizes: Sequence[int] | None = None) -> None:
+        if not isinstance(costs, Sequence) or not costs or not all(isinstance(cost, Cost) for cost in costs):
+            raise ValueError("costs must be a list of one or more costs")
+        counts: list[Any] = [cost.size for cost in costs] if sizes is None else list(sizes)
+        if len(counts) != len(costs):
+            raise ValueError(f"sizes has {len(counts)} entries, but there are {len(costs)} costs")
+        for index, (cost, count) in enumerate(zip(costs, counts, strict=True)):
+            if count is None:
+                raise ValueError(f"costs[{index}] has only scalar parameters, so its size is unknown; pass sizes")
+            if not isinstance(count, Integral) or count < 0 or cost.size not in (None, count):
+                raise ValueError(f"sizes[{index}] is {count!r}, which does not fit {cost!r}")
+        self.costs, self.sizes, self.size = tuple(costs), tuple(counts), sum(counts)
+        self._parts = list(zip(costs, (slice(*ends) for ends in pairwise(np.cumsum([0, *counts]))), strict=True))
+
+    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        value, slope = zip(*(cost._evaluate(x[part]) for cost, part in self._parts), strict=True)
+        return np.concatenate(value), np.concatenate(slope)
+
+    def _integral(self, x: Floats) -> Floats:
+        return np.concatenate([cost._integral(x[part]) for cost, part in self._parts])
+
+    def _chords(self, x: Floats, value: Floats, slope: Floats, target: Floats) -> Floats:
+        return np.concatenate([cost._chords(x[at], value[at], slope[at], target[at]) for cost, at in self._parts])
+
+    def _domain(self) -> tuple[Any, Any]:
+        lower, upper = np.empty((2, sum(self.sizes)))
+        for cost, part in self._parts:
+            lower[part], upper[part] = cost._domain()
+        return lower, upper
+
+    def __repr__(self) -> str:
+        return f"Stack({list(self.costs)})"
+
+    def _state(self) -> dict[str, Any]:
+        return {"costs": self.costs, "sizes": self.sizes}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        Stack.__init__(self, **state)

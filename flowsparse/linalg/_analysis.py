@@ -1,0 +1,84 @@
+"""From an ordered pattern to the layout of its factor."""
+
+from contextlib import AbstractContextManager, nullcontext
+
+import numpy as np
+
+from .._memory import require_memory
+from .._threads import serial_blas
+from .._typing import Floats, Indices
+from .._validation import MOST_INDICES
+from ._amalgamate import amalgamate
+from ._columns import ColumnLayout
+from ._etree import heights
+from ._factorization import Factorization, Layout
+from ._graph import group_by, invert
+from ._postorder import postorder
+from ._reach import row_reach
+from ._supernodal import SupernodalLayout
+from ._tree import Tree, offsets
+
+# Up to this many operations per column, the column code beats the supernodal one.
+_COLUMN_FLOPS = 100
+
+
+def _relabel(parent: Indices, order: Indices) -> Indices:
+    """The parents of the nodes `order`, numbered by position in it."""
+    return np.append(invert(order), np.int32(-1))[parent[order]]
+
+
+class Analysis:
+    """The layout of the factor of a symmetric matrix given as pairs of a row and a column.
+
+    Each code renumbers the columns in a way that suits it and leaves L the same: `order` lists the original
+    columns in that numbering, and `position` is its inverse.
+    """
+
+    def __init__(self, tree: Tree, rows: Indices, columns: Indices, method: str = "auto") -> None:
+        if method == "auto":
+            lean = tree.flops <= min(_COLUMN_FLOPS * tree.graph.n, MOST_INDICES)
+            method = "column" if lean else "supernodal"
+        elif method == "column" and tree.nnz >= MOST_INDICES:
+            raise MemoryError(f"a factor of {tree.nnz:,} entries needs method='supernodal'")
+        n_bytes = 28 * tree.nnz + 6 * tree.flops if method == "column" else 8 * tree.nnz
+        require_memory(n_bytes, f"a factor of {tree.nnz:,} entries", "try another ordering or an iterative solver")
+        self.tree, self.method = tree, method if tree.nnz else "column"
+        self.layout: Layout = (self._by_columns if self.method == "column" else self._by_supernodes)(rows, columns)
+
+    def _renumber(self, order: Indices) -> None:
+        self.order = self.tree.perm.take(order)
+        self.position = invert(self.order)
+
+    def _by_columns(self, rows: Indices, columns: Indices) -> Layout:
+        tree = self.tree
+        height = heights(tree.parent)
+        order, level_start = group_by(height, height.max(initial=-1) + 1)
+        self._renumber(order)
+        indptr, each = offsets(tree.counts.take(order)), np.arange(len(order) + 1, dtype=np.int32)
+        pattern = row_reach(tree.graph.induced(order), each[:-1], _relabel(tree.parent, order), indptr)
+        below = (indptr - each).astype(np.int32), np.delete(pattern, indptr[:-1])
+        return ColumnLayout(*below, level_start, self.position.take(rows), self.position.take(columns))
+
+    def _by_supernodes(self, rows: Indices, columns: Indices) -> Layout:
+        tree = self.tree
+        top = amalgamate(tree.parent, tree.counts)
+        is_top = top == np.arange(len(top))
+        tops, node = np.flatnonzero(is_top), (np.cumsum(is_top, dtype=np.int32) - 1).take(top)
+        parent = np.append(node, np.int32(-1))[tree.parent[tops]]
+        post = postorder(parent)
+        node = invert(post).take(node)
+        order, first_columns = group_by(node, len(tops))
+        self._renumber(order)
+        indptr = offsets(np.diff(first_columns) + tree.counts[tops[post]] - 1)
+        pattern = row_reach(tree.graph.induced(order), node.take(order), _relabel(parent, post), indptr)
+        return SupernodalLayout(first_columns, indptr, pattern, self.position.take(rows), self.position.take(columns))
+
+    def blas(self) -> AbstractContextManager[None]:
+        """The context in which to run this layout's kernels."""
+        return serial_blas() if self.method == "supernodal" else nullcontext()
+
+    def solve(self, numeric: Factorization, b: Floats) -> Floats:
+        """Solve for a vector or for the columns of a matrix, in the original numbering."""
+        x = np.ascontiguousarray(b.take(self.order, axis=0))
+        numeric.solve_in_place(x[:, None] if x.ndim == 1 else x)
+        return x.take(self.position, axis=0)

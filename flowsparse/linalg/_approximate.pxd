@@ -1,0 +1,41 @@
+from libc.stdint cimport uint64_t
+
+from flowsparse.linalg._graph cimport Graph
+
+cdef struct Edge:
+    int end
+    float weight
+
+cdef struct Vertex:
+    int start, length, room  # its list in the pool, which may still hold edges to eliminated vertices
+    int degree               # edges to vertices that are left, parallel ones included
+
+cdef struct Neighbour:
+    double weight, rest  # `rest` sums the weights that follow it
+    int vertex
+
+
+cdef class ApproximateCholesky:
+    cdef Graph graph
+    cdef uint64_t random_state
+    cdef Vertex* vertices
+    cdef Edge* pool
+    cdef Neighbour* star
+    cdef int* place
+    cdef int* rows
+    cdef int* columns
+    cdef double* values
+    cdef Py_ssize_t used, pool_room, room
+    cdef readonly Py_ssize_t size
+    cdef readonly double[::1] inverse_pivots
+    cdef int[::1] waiting
+    cdef double unit
+
+    cdef int factor(self, const double* weights) noexcept nogil
+    cdef int load(self, const double* weights) noexcept nogil
+    cdef int gather(self, int v) noexcept nogil
+    cdef int eliminate(self, int v) noexcept nogil
+    cdef int widen(self, int v) noexcept nogil
+    cdef int connect(self, int v, int u, float weight) noexcept nogil
+    cdef void forward(self, double* x) noexcept nogil
+    cdef void solve(self, double* x) noexcept nogil

@@ -1,0 +1,240 @@
+"""Randomised approximate Cholesky factorisation of a graph Laplacian (Kyng and Sachdeva; Gao, Kyng and Spielman).
+
+Eliminating a vertex would join all its neighbours to each other. A random tree on them stands in for that clique,
+weighted so that its expectation is the clique.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport INT32_MAX
+from libc.stdlib cimport free, malloc, qsort, realloc
+from libc.string cimport memcpy, memset
+
+from flowsparse._machine cimport fs_prefetch
+from flowsparse.linalg._columns cimport sweep_down, sweep_up
+
+cdef enum:
+    # Values of `place` for a vertex that is not in the star being gathered.
+    ABSENT = -1
+    ELIMINATED = -2
+    N_DEGREES = 256
+
+# Weights are kept in single precision, which halves the memory traffic, scaled into this range.
+cdef double HEAVIEST = 1e28, LIGHTEST = 1e-35
+
+
+@cython.final
+cdef class ApproximateCholesky:
+    def __cinit__(self, Graph graph):
+        self.graph = graph
+        self.vertices = <Vertex*>malloc((graph.n + 1) * sizeof(Vertex))
+        self.star = <Neighbour*>malloc((graph.n + 1) * sizeof(Neighbour))
+        self.place = <int*>malloc((graph.n + 1) * sizeof(int))
+        if self.vertices == NULL or self.star == NULL or self.place == NULL:
+            raise MemoryError("no memory is left for the preconditioner")
+        self.inverse_pivots, self.waiting = np.zeros(graph.n), np.empty(graph.n, np.int32)
+
+    def __dealloc__(self):
+        free(self.vertices)
+        free(self.star)
+        free(self.place)
+        free(self.pool)
+        free(self.rows)
+        free(self.columns)
+        free(self.values)
+
+    def update(self, const double[::1] weights, seed):
+        """Factor the Laplacian with these weights, one for each entry of the graph's lists."""
+        cdef int status
+        self.random_state = seed
+        with nogil:
+            status = self.factor(&weights[0] if weights.shape[0] else NULL)
+        if status:
+            raise MemoryError("no memory is left for the preconditioner")
+
+    cdef int factor(self, const double* weights) noexcept nogil:
+        """Sweep the vertices in memory order, each time taking about the third that have the lowest degrees."""
+        cdef int[N_DEGREES] with_degree
+        cdef int k, v, limit, count, n_waiting = self.graph.n
+        if self.load(weights):
+            return -1
+        while n_waiting:
+            memset(with_degree, 0, sizeof(with_degree))
+            for k in range(n_waiting):
+                with_degree[min(self.vertices[self.waiting[k]].degree, N_DEGREES - 1)] += 1
+            limit, count = 0, with_degree[0]
+            while count <= n_waiting // 3:
+                limit += 1
+                count += with_degree[limit]
+            if limit == N_DEGREES - 1:
+                limit = INT32_MAX
+            count = 0
+            for k in range(n_waiting):
+                v = self.waiting[k]
+                if k + 4 < n_waiting:
+                    fs_prefetch(self.pool + self.vertices[self.waiting[k + 4]].start)
+                if self.vertices[v].degree > limit:
+                    self.waiting[count] = v
+                    count += 1
+                elif self.eliminate(v):
+                    return -1
+            n_waiting = count
+        return 0
+
+    cdef int load(self, const double* weights) noexcept nogil:
+        cdef int v, p, length
+        cdef double heaviest = 0, scale
+        for p in range(2 * self.graph.n_edges):
+            heaviest = max(heaviest, weights[p])
+        self.unit = heaviest / HEAVIEST if heaviest > 0 else 1
+        scale = 1 / self.unit
+        if self.pool == NULL:
+            self.pool_room = 8 * <Py_ssize_t>self.graph.n_edges + 8 * <Py_ssize_t>self.graph.n + 1
+            if self.pool_room > INT32_MAX or _resize(<void**>&self.pool, self.pool_room * sizeof(Edge)):
+                return -1
+        self.used = self.size = 0
+        for v in range(self.graph.n):
+            length = 0
+            for p in range(self.graph.indptr[v], self.graph.indptr[v + 1]):
+                self.pool[self.used + length] = Edge(self.graph.indices[p], max(weights[p] * scale, LIGHTEST))
+                length += weights[p] > 0
+            self.vertices[v] = Vertex(self.used, length, 2 * length + 2, length)
+            self.used += self.vertices[v].room
+            self.place[v], self.waiting[v] = ABSENT, v
+        return 0
+
+    cdef inline int gather(self, int v) noexcept nogil:
+        """Put the neighbours of `v` in `star`, parallel edges summed and the lightest first; return how many."""
+        cdef const Edge* edges = self.pool + self.vertices[v].start
+        cdef Neighbour* star = self.star
+        cdef int p, u, size = 0
+        for p in range(self.vertices[v].length):
+            u = edges[p].end
+            if self.place[u] == ELIMINATED:
+                continue
+            self.vertices[u].degree -= 1
+            if self.place[u] == ABSENT:
+                fs_prefetch(self.pool + self.vertices[u].start + self.vertices[u].length)
+                self.place[u] = size
+                star[size].weight, star[size].vertex = edges[p].weight, u
+                size += 1
+            else:
+                star[self.place[u]].weight += edges[p].weight
+        for p in range(size):
+            self.place[star[p].vertex] = ABSENT
+        self.place[v] = ELIMINATED
+        _sort(star, size)
+        return size
+
+    cdef inline int eliminate(self, int v) noexcept nogil:
+        cdef Neighbour* star = self.star
+        cdef int i, j, half, span, size = self.gather(v)
+        cdef double total = 0, inverse, level
+        cdef float weight
+        if self.size + size > self.room:
+            self.room = max(3 * (self.size + size) // 2, 3 * <Py_ssize_t>self.graph.n_edges)
+            if (_resize(<void**>&self.rows, self.room * sizeof(int))
+                    or _resize(<void**>&self.columns, self.room * sizeof(int))
+                    or _resize(<void**>&self.values, self.room * sizeof(double))):
+                self.room = 0
+                return -1
+        for i in range(size - 1, -1, -1):
+            star[i].rest = total
+            total += star[i].weight
+        inverse = 1 / total if size else 0
+        self.inverse_pivots[v] = inverse / self.unit
+        for i in range(size):
+            self.rows[self.size + i], self.columns[self.size + i] = star[i].vertex, v
+            self.values[self.size + i] = -star[i].weight * inverse
+        self.size += size
+        for i in range(size - 1):
+            # Join it to one of the heavier neighbours, drawn in proportion to weight.
+            level, j, span = _uniform(&self.random_state) * star[i].rest, i, size - 1 - i
+            while span > 1:
+                half = span >> 1
+                j += half if star[j + half].rest > level else 0
+                span -= half
+            j += 1
+            weight = max(star[i].weight * star[i].rest * inverse, LIGHTEST)
+            if (self.connect(star[i].vertex, star[j].vertex, weight)
+                    or self.connect(star[j].vertex, star[i].vertex, weight)):
+                return -1
+        return 0
+
+    cdef inline int connect(self, int v, int u, float weight) noexcept nogil:
+        cdef Vertex* vertex = self.vertices + v
+        if vertex.length == vertex.room and self.widen(v):
+            return -1
+        self.pool[vertex.start + vertex.length] = Edge(u, weight)
+        vertex.length += 1
+        vertex.degree += 1
+        return 0
+
+    cdef int widen(self, int v) noexcept nogil:
+        """Drop the dead edges of a full list, and move it to the end of the pool if that frees too little."""
+        cdef Vertex* vertex = self.vertices + v
+        cdef Edge* edges = self.pool + vertex.start
+        cdef int p, length = 0
+        for p in range(vertex.length):
+            edges[length] = edges[p]
+            length += self.place[edges[p].end] != ELIMINATED
+        vertex.length = length
+        if 3 * length < 2 * vertex.room:
+            return 0
+        vertex.room *= 2
+        if self.used + vertex.room > self.pool_room:
+            self.pool_room = 3 * (self.used + vertex.room) // 2
+            if self.pool_room > INT32_MAX or _resize(<void**>&self.pool, self.pool_room * sizeof(Edge)):
+                free(self.pool)
+                self.pool = NULL
+                return -1
+        memcpy(self.pool + self.used, self.pool + vertex.start, length * sizeof(Edge))
+        vertex.start = self.used
+        self.used += vertex.room
+        return 0
+
+    cdef void forward(self, double* x) noexcept nogil:
+        sweep_down(self.size, self.rows, self.columns, self.values, x)
+
+    cdef void solve(self, double* x) noexcept nogil:
+        """The last vertex of each component has no pivot, and gets a zero."""
+        cdef const double* inverse = &self.inverse_pivots[0]
+        cdef int v
+        self.forward(x)
+        for v in range(self.graph.n):
+            x[v] *= inverse[v]
+        sweep_up(self.size, self.rows, self.columns, self.values, x)
+
+
+cdef int _resize(void** block, size_t n_bytes) noexcept nogil:
+    cdef void* moved = realloc(block[0], n_bytes)
+    if moved == NULL:
+        return -1
+    block[0] = moved
+    return 0
+
+
+cdef inline double _uniform(uint64_t* state) noexcept nogil:
+    """The top bits of a linear congruential generator with Knuth's constants."""
+    state[0] = state[0] * 6364136223846793005ULL + 1442695040888963407ULL
+    return <int>(state[0] >> 33) * (1.0 / 2147483648.0)
+
+
+cdef int _lighter(const void* a, const void* b) noexcept nogil:
+    cdef double difference = (<Neighbour*>a).weight - (<Neighbour*>b).weight
+    return (difference > 0) - (difference < 0) if difference else (<Neighbour*>a).vertex - (<Neighbour*>b).vertex
+
+
+cdef inline void _sort(Neighbour* star, int size) noexcept nogil:
+    cdef int i, j, vertex
+    cdef double weight
+    if size > 64:
+        qsort(star, size, sizeof(Neighbour), _lighter)
+        return
+    for i in range(1, size):
+        weight, vertex, j = star[i].weight, star[i].vertex, i
+        while j and star[j - 1].weight > weight:
+            star[j].weight, star[j].vertex = star[j - 1].weight, star[j - 1].vertex
+            j -= 1
+        star[j].weight, star[j].vertex = weight, vertex

@@ -1,0 +1,168 @@
+"""Left-looking column factorisation, for factors with little fill.
+
+Such columns hold two or three entries, so a loop over one column costs more in mispredicted branches than in
+arithmetic. Instead the columns are numbered level by level up the elimination tree, every cmod is listed in
+advance, and each level is a few flat loops.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.string cimport memset
+
+from flowsparse.linalg._factorization cimport LAPLACIAN, SIGNED, find_row, floored, reciprocal
+
+from flowsparse.linalg._graph import group_by
+
+
+@cython.final
+cdef class ColumnLayout(Layout):
+    """The schedule for a factor with a given pattern.
+
+    Parameters
+    ----------
+    indptr, rows
+        The pattern of L strictly below the diagonal, rows sorted.
+    level_start
+        Where each level of mutually independent columns starts, and where the last one ends. Columns after that
+        are updated but not eliminated: they end up holding the Schur complement.
+    entry_rows, entry_columns
+        The pairs, in either triangle, that the values passed to `factor` belong to. Repeats are summed.
+    """
+
+    def __init__(self, indptr, rows, level_start, const int[::1] entry_rows, const int[::1] entry_columns):
+        self.n, self.size = len(indptr) - 1, len(rows)
+        # A spare entry gives even an empty pattern an address.
+        self.indptr, self.rows = indptr, np.append(rows, np.int32(0))
+        counts = np.diff(indptr)
+        self.columns = np.append(np.repeat(np.arange(self.n, dtype=np.int32), counts), np.int32(0))
+        self.n_levels, self.n_pivots = len(level_start) - 1, level_start[len(level_start) - 1]
+        self.level_start = np.append(level_start, np.int32(self.n))
+        counts = counts[:self.n_pivots].astype(np.int64)
+        self.schedule = np.empty(3 * (np.sum(counts * (counts - 1)) // 2 + 1), np.int32)
+        self.update_start = np.zeros(self.n_levels + 2, np.int64)
+        by_row, row_start = group_by(rows[:indptr[self.n_pivots]], self.n)
+        self.plan(by_row, row_start, np.empty(self.n, np.int32))
+        self.slots = self.positions(entry_rows, entry_columns)
+
+    cdef void plan(self, const int[::1] by_row, const int[::1] row_start, int[::1] place) noexcept nogil:
+        """List cmod(k, j) entry by entry, for each column k and each earlier column j that has an entry in row k."""
+        cdef Update* updates = <Update*>&self.schedule[0]
+        cdef int64_t size = 0
+        cdef int level, k, p, q, r
+        for level in range(self.n_levels + 1):
+            for k in range(self.level_start[level], self.level_start[level + 1]):
+                for p in range(self.indptr[k], self.indptr[k + 1]):
+                    place[self.rows[p]] = p
+                for r in range(row_start[k], row_start[k + 1]):
+                    p = by_row[r]
+                    for q in range(p + 1, self.indptr[self.columns[p] + 1]):
+                        updates[size] = Update(place[self.rows[q]], q, p)
+                        size += 1
+            self.update_start[level + 1] = size
+
+    def positions(self, const int[::1] rows, const int[::1] columns):
+        """As `Layout.positions`; the diagonal follows the other entries."""
+        cdef int[::1] slots = np.empty(rows.shape[0], np.int32)
+        cdef int p, i, j
+        with nogil:
+            for p in range(rows.shape[0]):
+                i, j = max(rows[p], columns[p]), min(rows[p], columns[p])
+                slots[p] = self.size + j if i == j else find_row(&self.rows[0], self.indptr[j], self.indptr[j + 1], i)
+        return np.asarray(slots)
+
+    def allocate(self, pivoting, n_threads):
+        return ColumnFactorization(self, pivoting, n_threads)
+
+
+@cython.final
+cdef class ColumnFactorization(Factorization):
+    """`unscaled` holds L D below the diagonal, and then the diagonal."""
+
+    def __init__(self, ColumnLayout layout, pivoting, n_threads):
+        Factorization.__init__(self, layout, pivoting, n_threads)
+        self.layout = layout
+        self.unscaled = np.zeros(layout.size + layout.n + 1)
+        self.pivots = self.unscaled[layout.size:layout.size + layout.n]
+
+    cdef int factor(self, const double* entries) noexcept nogil:
+        cdef double* unscaled = &self.unscaled[0]
+        cdef int p, level
+        memset(unscaled, 0, self.unscaled.shape[0] * sizeof(double))
+        for p in range(self.layout.slots.shape[0]):
+            unscaled[self.layout.slots[p]] += entries[p]
+        if self.pivoting == LAPLACIAN:
+            memset(unscaled + self.layout.size, 0, self.n * sizeof(double))
+        for level in range(self.layout.n_levels):
+            self.cmod(level)
+            self.cdiv(level)
+        self.cmod(self.layout.n_levels)
+        return 0
+
+    cdef inline void cmod(self, int level) noexcept nogil:
+        """Subtract from the columns of a level what the earlier columns contribute."""
+        cdef const Update* updates = <Update*>&self.layout.schedule[0]
+        cdef const double* values = &self.values[0]
+        cdef double* unscaled = &self.unscaled[0]
+        cdef int64_t t
+        for t in range(self.layout.update_start[level], self.layout.update_start[level + 1]):
+            unscaled[updates[t].target] -= unscaled[updates[t].source] * values[updates[t].multiplier]
+
+    cdef inline void cdiv(self, int level) noexcept nogil:
+        """Divide the columns of a level by their pivots."""
+        cdef const int* rows = &self.layout.rows[0]
+        cdef const int* columns = &self.layout.columns[0]
+        cdef const double* unscaled = &self.unscaled[0]
+        cdef double* values = &self.values[0]
+        cdef double* pivots = &self.pivots[0]
+        cdef double* inverse = &self.inverse_pivots[0]
+        cdef int j, p, first = self.layout.level_start[level], last = self.layout.level_start[level + 1]
+        cdef int start = self.layout.indptr[first], stop = self.layout.indptr[last]
+        if self.pivoting == LAPLACIAN:
+            for p in range(start, stop):
+                pivots[columns[p]] -= unscaled[p]
+        elif self.pivoting == SIGNED:
+            for j in range(first, last):
+                pivots[j] = floored(pivots[j], self.floors[j])
+        for j in range(first, last):
+            inverse[j] = reciprocal(pivots[j])
+        if self.pivoting == LAPLACIAN:
+            for p in range(start, stop):
+                values[p] = unscaled[p] * inverse[columns[p]]
+        else:
+            for p in range(start, stop):
+                values[p] = unscaled[p] * inverse[columns[p]]
+                pivots[rows[p]] -= values[p] * unscaled[p]
+
+    cdef void forward(self, double* x) noexcept nogil:
+        """Apply the inverses of L and D; past the pivots this leaves the side of the Schur complement."""
+        cdef int p
+        sweep_down(self.layout.indptr[self.layout.n_pivots], &self.layout.rows[0], &self.layout.columns[0],
+                   &self.values[0], x)
+        for p in range(self.layout.n_pivots):
+            x[p] *= self.inverse_pivots[p]
+
+    cdef void backward(self, double* x) noexcept nogil:
+        sweep_up(self.layout.indptr[self.layout.n_pivots], &self.layout.rows[0], &self.layout.columns[0],
+                 &self.values[0], x)
+
+    cdef int solve(self, double* x, int n_sides) noexcept nogil:
+        cdef Py_ssize_t p, s, stride = n_sides
+        if n_sides == 1:
+            self.forward(x)
+            self.backward(x)
+            return 0
+        for p in range(self.layout.size):
+            _subtract(n_sides, self.values[p], x + self.layout.columns[p] * stride, x + self.layout.rows[p] * stride)
+        for p in range(self.n):
+            for s in range(stride):
+                x[p * stride + s] *= self.inverse_pivots[p]
+        for p in range(self.layout.size - 1, -1, -1):
+            _subtract(n_sides, self.values[p], x + self.layout.rows[p] * stride, x + self.layout.columns[p] * stride)
+        return 0
+
+
+cdef inline void _subtract(int size, double factor, const double* source, double* target) noexcept nogil:
+    cdef int s
+    for s in range(size):
+        target[s] -= factor * source[s]

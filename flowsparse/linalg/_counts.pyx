@@ -1,0 +1,48 @@
+"""Column counts of L without forming it (Gilbert, Ng and Peyton)."""
+
+import numpy as np
+
+from flowsparse.linalg._graph cimport Graph
+
+
+cdef inline int _representative(int* link, int v) noexcept nogil:
+    while link[v] != v:
+        link[v] = link[link[v]]
+        v = link[v]
+    return v
+
+
+def column_counts(Graph graph, const int[::1] parent, const int[::1] post):
+    """Entries in each column of L, the diagonal included.
+
+    Column j has an entry in every row whose row subtree holds j. Each row subtree puts +1 on its leaves, -1 on
+    the least common ancestor of consecutive leaves and -1 above its root, so that the weights below any node sum
+    to 1 inside the subtree and to 0 outside it.
+    """
+    cdef int k, j, p, row, n = graph.n
+    cdef int[::1] weight = np.zeros(n, np.int32), first_below = np.full(n, -1, np.int32)
+    cdef int[::1] last_visit = np.full(n, -1, np.int32), last_leaf = np.full(n, -1, np.int32)
+    cdef int[::1] link = np.arange(n, dtype=np.int32)
+    with nogil:
+        for k in range(n):
+            j = post[k]
+            if first_below[j] < 0:
+                first_below[j] = k
+                weight[j] += 1
+            for p in range(graph.indptr[j], graph.indptr[j + 1]):
+                row = graph.indices[p]
+                if row < j:
+                    continue
+                # The entry is in the skeleton, and j a leaf of the row subtree, if no descendant of j met this row.
+                if last_visit[row] < first_below[j]:
+                    weight[j] += 1
+                    if last_leaf[row] >= 0:
+                        weight[_representative(&link[0], last_leaf[row])] -= 1
+                    last_leaf[row] = j
+                last_visit[row] = k
+            if parent[j] >= 0:
+                link[j] = parent[j]
+                weight[parent[j]] += weight[j] - 1
+                if first_below[parent[j]] < 0:
+                    first_below[parent[j]] = first_below[j]
+    return np.asarray(weight)

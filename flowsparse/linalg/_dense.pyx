@@ -1,0 +1,106 @@
+"""Dense work on the panels of a supernodal factor. The only module that calls BLAS."""
+
+from scipy.linalg.cython_blas cimport dgemm, dtrsm
+
+from flowsparse.linalg._factorization cimport LAPLACIAN, SIGNED, floored, reciprocal
+
+
+cdef extern from "_blocks.h" nogil:
+    void fs_update(int m, int n, int k, const double* a, Py_ssize_t lda, const double* pivots, double* c,
+                   Py_ssize_t ldc, const int* place)
+    void fs_subtract_product(int m, int n, const double* a, Py_ssize_t lda, const double* x, double* y)
+    void fs_forward(int m, int n, const double* a, double* x)
+    void fs_backward(int m, int n, const double* a, double* x)
+    double fs_sum(int m, const double* x)
+    void fs_scale(int m, double factor, double* x)
+
+cdef enum:
+    # Up to this depth or width, BLAS spends more on packing its operands than it gains.
+    THIN = 32
+    # Columns in a strip of the diagonal block, and in the base case of the panel's recursion.
+    STRIP = 64
+    BASE = 4
+
+
+cdef inline void _gemm(char* modes, int m, int n, int k, double alpha, const double* a, int lda, const double* b,
+                       int ldb, double beta, double* c, int ldc) noexcept nogil:
+    if m > 0:
+        dgemm(modes, modes + 1, &m, &n, &k, &alpha, <double*>a, &lda, <double*>b, &ldb, &beta, c, &ldc)
+
+
+cdef void update(int m, int n, int k, const double* a, int lda, const double* pivots, double* c, int ldc,
+                 const int* place, double* scratch) noexcept nogil:
+    """Subtract the lower trapezoid of ``a D a[:n]'`` from the rows and columns `place` of `c` (NULL: the first)."""
+    cdef Py_ssize_t i, j, start = 0
+    cdef int height, width
+    cdef double* product = scratch + PANEL_WIDTH * PANEL_WIDTH
+    cdef double* column
+    if place != NULL and place[m - 1] - place[0] == m - 1:
+        c += place[0] * (<Py_ssize_t>ldc + 1)
+        place = NULL
+    if k <= THIN or n <= 8:
+        fs_update(m, n, k, a, lda, pivots, c, ldc, place)
+        return
+    for j in range(k):
+        for i in range(n):
+            scratch[i + j * n] = a[i + j * lda] * pivots[j]
+    while start < m:
+        # Strips of the diagonal block stop at the diagonal, which saves most of the upper triangle.
+        height = min(STRIP if start + STRIP < n else BLOCK_HEIGHT if place != NULL else m, m - start)
+        width = min(n, start + height)
+        if place == NULL:
+            _gemm(b"NT", height, width, k, -1, a + start, lda, scratch, n, 1, c + start, ldc)
+        else:
+            _gemm(b"NT", height, width, k, 1, a + start, lda, scratch, n, 0, product, height)
+            for j in range(width):
+                column = c + place[j] * <Py_ssize_t>ldc
+                for i in range(max(j - start, 0), height):
+                    column[place[start + i]] -= product[i + j * height]
+        start += height
+
+
+cdef void factor_panel(int m, int n, double* a, int lda, Diagonal* diagonal, int first, double* scratch) noexcept nogil:
+    """Factor the `n` columns that start with number `first`, halving them so that products do nearly all the work."""
+    cdef Py_ssize_t j, s, half = (n // 2 + BASE - 1) // BASE * BASE
+    cdef double* pivots = diagonal.pivots + first
+    cdef double* column
+    cdef double[BASE] row
+    if n > BASE:
+        factor_panel(m, half, a, lda, diagonal, first, scratch)
+        column = a + half * lda + half
+        update(m - half, n - half, half, a + half, lda, pivots, column, lda, NULL, scratch)
+        factor_panel(m - half, n - half, column, lda, diagonal, first + half, scratch)
+        return
+    for j in range(n):
+        column = a + j * lda + j
+        if j:
+            for s in range(j):
+                row[s] = a[j + s * lda] * pivots[s]
+            fs_subtract_product(m - j, j, a + j, lda, row, column)
+        if diagonal.pivoting == LAPLACIAN:
+            pivots[j] = -fs_sum(m - j - 1, column + 1)
+        elif diagonal.pivoting == SIGNED:
+            pivots[j] = floored(column[0], diagonal.floors[first + j])
+        else:
+            pivots[j] = column[0]
+        diagonal.inverse[first + j] = reciprocal(pivots[j])
+        fs_scale(m - j - 1, diagonal.inverse[first + j], column + 1)
+
+
+cdef void forward(int m, int n, const double* a, double* x, int n_sides) noexcept nogil:
+    """Substitute forward with a panel. `x` has `m` rows, each with its sides next to each other."""
+    cdef double one = 1
+    if n_sides == 1:
+        fs_forward(m, n, a, x)
+        return
+    dtrsm(b"R", b"L", b"T", b"U", &n_sides, &n, &one, <double*>a, &m, x, &n_sides)
+    _gemm(b"NT", n_sides, m - n, n, -1, x, n_sides, a + n, m, 1, x + <Py_ssize_t>n * n_sides, n_sides)
+
+
+cdef void backward(int m, int n, const double* a, double* x, int n_sides) noexcept nogil:
+    cdef double one = 1
+    if n_sides == 1:
+        fs_backward(m, n, a, x)
+        return
+    _gemm(b"NN", n_sides, n, m - n, -1, x + <Py_ssize_t>n * n_sides, n_sides, a + n, m, 1, x, n_sides)
+    dtrsm(b"R", b"L", b"N", b"U", &n_sides, &n, &one, <double*>a, &m, x, &n_sides)

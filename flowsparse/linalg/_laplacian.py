@@ -1,0 +1,134 @@
+"""Linear systems in the Laplacian of a graph whose weights change: by the factor, or by conjugate gradients.
+
+A solution is fixed up to a constant on each component. What a side does not sum to zero by is left at one vertex.
+"""
+
+import numpy as np
+
+from .._typing import Floats, Indices
+from ._analysis import Analysis
+from ._columns import ColumnLayout
+from ._core import CoreLaplacian
+from ._factorization import Pivoting
+from ._graph import Graph, invert
+from ._krylov import conjugate_gradients
+from ._ordering import order
+from ._reduce import Reduction
+from ._tree import Tree
+
+# A solve by conjugate gradients costs about this many operations of the factorisation per edge of the core.
+_CG_FLOPS_PER_EDGE = 2500
+# Below this many, the factor is so quick that its accuracy decides.
+_TRIVIAL_FLOPS = 5e6
+# A preconditioner is kept while the weights have drifted less than this, and while it converges this fast.
+_MOST_DRIFT, _MOST_STALE_ITERATIONS = 1.5, 40
+_MOST_ITERATIONS = 500
+
+
+class _Direct:
+    name = "cholesky"
+
+    def __init__(self, tree: Tree, tails: Indices, heads: Indices, n_threads: int) -> None:
+        self.analysis = Analysis(tree, tails, heads)
+        self._numeric = self.analysis.layout.allocate(Pivoting.LAPLACIAN, n_threads)
+
+    def update(self, entries: Floats, n_threads: int) -> None:
+        self._numeric.n_threads = n_threads
+        self._numeric.update(entries)
+
+    def solve(self, side: Floats, tolerance: float) -> tuple[Floats, int, bool]:
+        return self.analysis.solve(self._numeric, side), 0, True
+
+
+class _Iterative:
+    name = "cg"
+
+    def __init__(self, reduction: Reduction, tails: Indices, heads: Indices) -> None:
+        self._order, *pattern = reduction.pattern()
+        self._position = invert(self._order)
+        layout = ColumnLayout(*pattern, self._position.take(tails), self._position.take(heads))
+        self._core = CoreLaplacian(layout, reduction.core)
+        self.n_builds, self._fresh = 0, False
+
+    def update(self, entries: Floats, n_threads: int) -> None:
+        self._core.n_threads, self._fresh = n_threads, False
+        if not self._core.update(entries) < _MOST_DRIFT or not self.n_builds:
+            self._refresh()
+
+    def _refresh(self) -> None:
+        self.n_builds, self._fresh = self.n_builds + 1, True
+        self._core.refresh(seed=self.n_builds)
+
+    def solve(self, side: Floats, tolerance: float) -> tuple[Floats, int, bool]:
+        x = side.take(self._order)
+        residual = self._core.condense(x)
+        # Rounding sets a limit to what can be reached.
+        tolerance = max(tolerance, 1e-14 * np.abs(residual).max(initial=0))
+        arguments = self._core, residual, x[len(x) - len(residual) :], tolerance
+        n_iter, converged = conjugate_gradients(*arguments, _MOST_ITERATIONS if self._fresh else _MOST_STALE_ITERATIONS)
+        if not converged and not self._fresh:
+            self._refresh()
+            n_more, converged = conjugate_gradients(*arguments, _MOST_ITERATIONS)
+            n_iter += n_more
+        self._core.expand(x)
+        return x.take(self._position), n_iter, converged
+
+
+class LaplacianSolver:
+    """`method` is "cholesky", "cg" or "auto". Whatever it is, the factor takes over if CG stalls."""
+
+    def __init__(self, n: int, tails: Indices, heads: Indices, method: str, ordering: str, n_threads: int) -> None:
+        self._n, self._ends, self._ordering = n, (tails, heads), ordering
+        self.n_threads, self.n_iterations = n_threads, 0
+        self._planned = self._active = self._choose(method)
+        self._spare: _Direct | None = None
+
+    def _choose(self, method: str) -> _Direct | _Iterative:
+        graph = Graph.from_pairs(self._n, *self._ends)
+        if method == "cholesky" or (method == "auto" and graph.n**3 <= 3 * _TRIVIAL_FLOPS):
+            return _Direct(order(graph, self._ordering), *self._ends, self.n_threads)
+        reduction = Reduction(graph)
+        budget = _CG_FLOPS_PER_EDGE * reduction.core.n_edges + _TRIVIAL_FLOPS
+        # A separator of s vertices alone costs s**3 / 3, so a wide graph is never ordered.
+        if method == "auto" and reduction.widest**3 <= 3 * budget:
+            tree = order(graph, "amd" if self._ordering == "auto" else self._ordering)
+            if tree.flops <= budget:
+                return _Direct(tree, *self._ends, self.n_threads)
+        return _Iterative(reduction, *self._ends)
+
+    @property
+    def name(self) -> str:
+        return self._active.name
+
+    @property
+    def analysis(self) -> Analysis | None:
+        return self._active.analysis if isinstance(self._active, _Direct) else None
+
+    def reset(self) -> None:
+        """Forget earlier systems, so that the same sequence of calls gives the same results."""
+        self._active, self.n_iterations = self._planned, 0
+        if isinstance(self._planned, _Iterative):
+            self._planned.n_builds = 0
+
+    def update(self, weights: Floats) -> None:
+        self._entries = -weights
+        self._active.update(self._entries, self.n_threads)
+
+    def solve(self, side: Floats, tolerance: float) -> Floats:
+        """Solve until no entry of the residual exceeds `tolerance`."""
+        x, n_iter, converged = self._active.solve(side, tolerance)
+        self.n_iterations += n_iter
+        if converged or not self._fall_back():
+            return x
+        return self.solve(side, tolerance)
+
+    def _fall_back(self) -> bool:
+        if self._spare is None:
+            tree = order(Graph.from_pairs(self._n, *self._ends), self._ordering)
+            try:
+                self._spare = _Direct(tree, *self._ends, self.n_threads)
+            except MemoryError:
+                return False  # the caller's own residuals will show what is missing
+        self._active = self._spare
+        self._active.update(self._entries, self.n_threads)
+        return True

@@ -1,0 +1,73 @@
+"""The matrix A D A' for a fixed A and changing diagonal D."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from .._memory import require_memory
+from .._pickling import Versioned
+from .._typing import Floats
+from .._validation import MOST_INDICES, real_vector
+from ._csc import as_csc
+from ._products import Products
+
+
+class NormalMatrix(Versioned):
+    """The pattern of ``A @ diag(d) @ A.T``, analysed once and refilled for each `d`.
+
+    Parameters
+    ----------
+    A : sparse matrix or array_like of shape (n_rows, n_columns)
+
+    Examples
+    --------
+    >>> normal = NormalMatrix([[1, 1, 0], [0, -1, 1]])
+    >>> normal.refill([1, 2, 3]).toarray()
+    array([[ 3., -2.],
+           [-2.,  5.]])
+    """
+
+    def __init__(self, A: Any) -> None:
+        self._A = A = as_csc(A, name="A")
+        counts = np.diff(A.indptr).astype(np.float64)
+        n_products = np.sum(counts * (counts + 1)) / 2
+        require_memory(24 * n_products, "the pattern of A D A'", "take the dense columns out of A")
+        if n_products + A.shape[0] >= MOST_INDICES:
+            raise MemoryError(f"A D A' sums {n_products:,.0f} products, beyond the limit of 32-bit indices")
+        self._products = Products(A.shape[0], A.indptr, A.indices, A.data)
+        self._rows, self._columns = self._products.rows, self._products.columns
+        self._full: sp.csc_array | None = None
+
+    def refill(self, d: ArrayLike) -> sp.csc_array:
+        """Return ``A @ diag(d) @ A.T``.
+
+        Parameters
+        ----------
+        d : float or array_like of shape (n_columns,)
+
+        Returns
+        -------
+        scipy.sparse.csc_array
+            Both triangles and the whole diagonal. The pattern is the same for every `d`, zeros included.
+        """
+        if self._full is None:
+            below = np.flatnonzero(self._rows != self._columns)
+            pairs = np.r_[self._rows, self._columns[below]], np.r_[self._columns, self._rows[below]]
+            sources = np.r_[np.arange(len(self._rows)), below]
+            self._full = sp.coo_array((sources, pairs), shape=(self._A.shape[0],) * 2).tocsc()
+        full, lower = self._full, self._lower(real_vector(d, "d", self._A.shape[1]))
+        return sp.csc_array((lower[full.data], full.indices.copy(), full.indptr.copy()), shape=full.shape)
+
+    def _lower(self, d: Floats) -> Floats:
+        """The values at `_rows` and `_columns`."""
+        values = np.empty(len(self._rows))
+        self._products.refill(d, values)
+        return values
+
+    def _state(self) -> dict[str, Any]:
+        return {"A": self._A}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        NormalMatrix.__init__(self, state["A"])

@@ -1,0 +1,58 @@
+"""The choice of a fill-reducing ordering."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._typing import Indices
+from .._validation import index_vector, require, require_choice
+from ._amd import minimum_degree
+from ._dissection import nested_dissection
+from ._graph import Graph
+from ._tree import Tree
+
+ORDERINGS = ("auto", "amd", "metis", "nested-dissection", "natural")
+
+# METIS takes about as long per edge as this many operations of the numeric factorisation.
+_METIS_FLOPS_PER_EDGE = 20_000
+
+
+def _metis(graph: Graph) -> Indices:
+    if graph.n_edges == 0:
+        return _natural(graph)
+    import pymetis  # slow to import, and most matrices never need it
+
+    width = pymetis.zero_copy_dtype()
+    adjacency = pymetis.CSRAdjacency(np.asarray(graph.indptr, width), np.asarray(graph.indices, width))
+    return np.asarray(pymetis.nested_dissection(adjacency, options=pymetis.Options(seed=0))[0], np.int32)
+
+
+def _natural(graph: Graph) -> Indices:
+    return np.arange(graph.n, dtype=np.int32)
+
+
+_METHODS = {"amd": minimum_degree, "metis": _metis, "nested-dissection": nested_dissection, "natural": _natural}
+
+
+def _permutation(values: ArrayLike, n: int) -> Indices:
+    perm = index_vector(values, "ordering", n)
+    if len(perm) != n:
+        raise ValueError(f"ordering has {len(perm)} entries, but the matrix has {n} columns")
+    require(np.bincount(perm, minlength=n)[perm] == 1, "ordering", perm, "a permutation holds each column once")
+    return perm
+
+
+def order(graph: Graph, ordering: str | ArrayLike) -> Tree:
+    """Order `graph` as a user asked."""
+    if not isinstance(ordering, str):
+        return Tree(graph, _permutation(ordering, graph.n), "given")
+    require_choice(ordering, "ordering", ORDERINGS)
+    if ordering != "auto":
+        return Tree(graph, _METHODS[ordering](graph), ordering)
+    return improve(graph, order(graph, "amd"))
+
+
+def improve(graph: Graph, tree: Tree) -> Tree:
+    """Try METIS as well, if the work that `tree` predicts would pay for it."""
+    if tree.flops <= _METIS_FLOPS_PER_EDGE * (graph.n_edges + graph.n):
+        return tree
+    return min(tree, order(graph, "metis"), key=lambda candidate: candidate.flops)

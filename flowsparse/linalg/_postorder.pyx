@@ -1,0 +1,24 @@
+"""Postorder of a forest."""
+
+import numpy as np
+
+
+def postorder(const int[::1] parent):
+    """List each subtree contiguously, its root last and siblings by number. Needs ``parent[j] > j`` or -1."""
+    cdef int j, above, n = parent.shape[0], roots_end = n
+    cdef int[::1] size = np.ones(n, np.int32), free_end = np.empty(n, np.int32), order = np.empty(n, np.int32)
+    with nogil:
+        for j in range(n):
+            if parent[j] >= 0:
+                size[parent[j]] += size[j]
+        # From the top down, each subtree takes the last free stretch of its parent's range.
+        for j in range(n - 1, -1, -1):
+            above = parent[j]
+            if above < 0:
+                free_end[j] = roots_end - 1
+                roots_end -= size[j]
+            else:
+                free_end[j] = free_end[above] - 1
+                free_end[above] -= size[j]
+            order[free_end[j]] = j
+    return np.asarray(order)

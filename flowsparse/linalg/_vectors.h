@@ -1,0 +1,32 @@
+/* The vector steps of conjugate gradients, each in one pass. */
+#include <math.h>
+
+#include "_machine.h"
+
+FS_INLINE double fs_dot_body(int n, const double *x, const double *y) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (int i = 0; i < n; i++) sum += x[i] * y[i];
+    return sum;
+}
+FS_DISPATCH(double, fs_dot, (int n, const double *x, const double *y), (n, x, y))
+
+/* Take a step, leave a copy of the new residual in `image`, and return its largest entry. */
+FS_INLINE double fs_advance_body(int n, double step, const double *direction, double *image, double *x, double *r) {
+    double largest = 0;
+#pragma omp simd reduction(max : largest)
+    for (int i = 0; i < n; i++) {
+        double residual = r[i] - step * image[i];
+        x[i] += step * direction[i];
+        image[i] = r[i] = residual;
+        largest = fabs(residual) > largest ? fabs(residual) : largest;
+    }
+    return largest;
+}
+FS_DISPATCH(double, fs_advance, (int n, double step, const double *direction, double *image, double *x, double *r),
+            (n, step, direction, image, x, r))
+
+FS_INLINE void fs_turn_body(int n, double factor, const double *x, double *restrict direction) {
+    for (int i = 0; i < n; i++) direction[i] = x[i] + factor * direction[i];
+}
+FS_DISPATCH(void, fs_turn, (int n, double factor, const double *x, double *direction), (n, factor, x, direction))

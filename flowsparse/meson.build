@@ -1,0 +1,42 @@
+# Cython's memoryview support is compiled once and shared by all the extensions.
+cyutility = custom_target(
+  output: '_cyutility.c',
+  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+)
+py.extension_module('_cyutility', cyutility, subdir: 'flowsparse', install: true)
+
+extensions = {
+  '.': ['_machine'],
+  'costs': ['_kernels'],
+  'solvers': ['_barrier', '_clipping'],
+  'linalg': [
+    '_amalgamate', '_amd', '_approximate', '_columns', '_core', '_counts', '_dense', '_dissection', '_etree',
+    '_factorization', '_graph', '_krylov', '_postorder', '_products', '_reach', '_reduce', '_saddle', '_supernodal',
+  ],
+}
+
+foreach folder, names : extensions
+  package = folder == '.' ? 'flowsparse' : 'flowsparse' / folder
+  foreach name : names
+    py.extension_module(
+      name, folder / name + '.pyx',
+      cython_args: cython_args,
+      include_directories: include_directories('.', 'costs', folder),
+      dependencies: [openmp, libm],
+      subdir: package,
+      install: true,
+    )
+  endforeach
+endforeach
+
+install_subdir(
+  '.',
+  install_dir: py.get_install_dir() / 'flowsparse',
+  strip_directory: true,
+  install_tag: 'python-runtime',
+  exclude_files: ['meson.build'],
+  exclude_directories: [
+    '__pycache__', 'costs/__pycache__', 'datasets/__pycache__', 'linalg/__pycache__', 'solvers/__pycache__',
+    'water/__pycache__',
+  ],
+)

@@ -1,0 +1,20 @@
+"""Problems, results and the three solvers. Import them from `flowsparse` itself."""
+
+from ._base import Solver
+from ._choose import solve
+from ._interior_point import InteriorPointSolver
+from ._newton import NewtonCGSolver
+from ._problem import Problem
+from ._projection import ProjectionFixedPointSolver
+from ._result import Iterate, Result
+
+__all__ = [
+    "InteriorPointSolver",
+    "Iterate",
+    "NewtonCGSolver",
+    "Problem",
+    "ProjectionFixedPointSolver",
+    "Result",
+    "Solver",
+    "solve",
+]

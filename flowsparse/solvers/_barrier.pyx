@@ -1,0 +1,76 @@
+"""The slacks and dual variables of the bounds in the primal-dual interior point method."""
+
+import numpy as np
+
+cimport cython
+
+
+@cython.final
+cdef class Barrier:
+    """One entry for each finite bound, with ``slack = sign * (x[variable] - bound)``.
+
+    Slacks are carried along and not recomputed from x, in which they would be lost to rounding.
+    """
+
+    cdef readonly Py_ssize_t size
+    cdef const int[::1] variable
+    cdef const double[::1] sign
+    cdef double[::1] slack, dual, inverse, slack_step, dual_step, target
+
+    def __init__(self, variable, sign, slack, dual):
+        self.size, self.variable, self.sign, self.slack, self.dual = len(variable), variable, sign, slack, dual
+        self.inverse, self.slack_step, self.dual_step, self.target = np.zeros((4, self.size))
+
+    def linearise(self, reduced):
+        """Return the curvature that the barrier adds to each variable, the dual residual, and the mean product."""
+        cdef double[::1] stiffness = np.zeros(len(reduced)), residual = np.array(reduced)
+        cdef Py_ssize_t k
+        cdef double total = 0
+        with nogil:
+            for k in range(self.size):
+                self.inverse[k] = 1 / self.slack[k]
+                stiffness[self.variable[k]] += self.dual[k] * self.inverse[k]
+                residual[self.variable[k]] -= self.sign[k] * self.dual[k]
+                total += self.slack[k] * self.dual[k]
+                self.slack_step[k] = self.dual_step[k] = self.target[k] = 0
+        return np.asarray(stiffness), np.asarray(residual), total / self.size
+
+    def force(self, reduced, double product, double second_order):
+        """The side of the Newton system that aims every product at `product`, correcting for the last direction."""
+        cdef double[::1] f = np.negative(reduced)
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(self.size):
+                self.target[k] = (product - second_order * self.slack_step[k] * self.dual_step[k]) * self.inverse[k]
+                f[self.variable[k]] += self.sign[k] * self.target[k]
+        return np.asarray(f)
+
+    def follow(self, const double[::1] dx):
+        """Complete the direction. Return the longest steps that keep the slacks, and the duals, positive."""
+        cdef Py_ssize_t k
+        cdef double relative, slack_rate = 1e-30, dual_rate = 1e-30
+        with nogil:
+            for k in range(self.size):
+                self.slack_step[k] = self.sign[k] * dx[self.variable[k]]
+                relative = self.slack_step[k] * self.inverse[k]
+                self.dual_step[k] = self.target[k] - self.dual[k] * (1 + relative)
+                slack_rate = max(slack_rate, -relative)
+                if -self.dual_step[k] > dual_rate * self.dual[k]:
+                    dual_rate = -self.dual_step[k] / self.dual[k]
+        return 1 / slack_rate, 1 / dual_rate
+
+    def mean_product(self, double primal, double dual):
+        """What it would be after these steps."""
+        cdef Py_ssize_t k
+        cdef double total = 0
+        with nogil:
+            for k in range(self.size):
+                total += (self.slack[k] + primal * self.slack_step[k]) * (self.dual[k] + dual * self.dual_step[k])
+        return total / self.size
+
+    def advance(self, double primal, double dual):
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(self.size):
+                self.slack[k] += primal * self.slack_step[k]
+                self.dual[k] += dual * self.dual_step[k]

@@ -1,0 +1,278 @@
+"""What the three solvers have in common: parameters, `fit` and `solve`."""
+
+import inspect
+import threading
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._pickling import Versioned
+from .._threads import resolve_threads, serial_blas
+from .._typing import Floats
+from .._validation import real_vector, require_choice
+from ..costs import Cost
+from ..exceptions import ConvergenceWarning
+from ..linalg._ordering import ORDERINGS
+from . import _certificates
+from ._constraints import Constraints
+from ._general import GeneralSystem
+from ._iterative import KrylovSystem
+from ._optimality import Model, Point
+from ._primal_dual import primal_dual
+from ._problem import Problem
+from ._result import HISTORY, Iterate, Result
+from ._run import Finished, Run
+from ._system import NetworkSystem, NewtonSystem
+
+Callback = Callable[[Iterate], Any]
+
+_MESSAGES = {
+    "optimal": "the optimality conditions hold",
+    "max_iter": "max_iter was reached",
+    "stalled": "the iteration stopped making progress",
+    "stopped": "the callback stopped the solve",
+}
+
+
+class Solver(Versioned, ABC):
+    """The base of the solvers, which follow scikit-learn's conventions.
+
+    Parameters
+    ----------
+    tol : float, default=1e-8
+        What both relative residuals must come within.
+    max_iter : int, default=200
+    linear_solver : {"auto", "cholesky", "cg"}, default="auto"
+        "auto" chooses by predicted cost. If conjugate gradients stall, the factor takes over.
+    ordering : {"auto", "amd", "metis", "nested-dissection", "natural"}, default="auto"
+        The ordering of the factor.
+    n_threads : int, optional
+        All cores by default.
+    warm_start : bool, default=False
+        Start each solve from the last verified solution.
+    verbose : bool, default=False
+        Print a line for each iteration.
+    callback : callable, optional
+        Called with an `Iterate` after each iteration. A true return value stops the solve.
+
+    Attributes
+    ----------
+    problem_ : Problem
+        What was fitted.
+    linear_solver_ : str
+        The linear solver that `fit` chose, or that the last solve ended on.
+    factor_nnz_ : int or None
+        The entries of the factor, if that is the linear solver.
+    n_factorizations_ : int
+        How many matrices the last solve factored, exactly or for conjugate gradients.
+    """
+
+    _linear_solvers: ClassVar[tuple[str, ...]] = ("auto", "cholesky", "cg")
+
+    def __init__(
+        self,
+        *,
+        tol: float = 1e-8,
+        max_iter: int = 200,
+        linear_solver: str = "auto",
+        ordering: str = "auto",
+        n_threads: int | None = None,
+        warm_start: bool = False,
+        verbose: bool = False,
+        callback: Callback | None = None,
+    ) -> None:
+        self.tol, self.max_iter, self.linear_solver, self.ordering = tol, max_iter, linear_solver, ordering
+        self.n_threads, self.warm_start, self.verbose, self.callback = n_threads, warm_start, verbose, callback
+
+    @classmethod
+    def _defaults(cls) -> dict[str, Any]:
+        return {name: parameter.default for name, parameter in inspect.signature(cls).parameters.items()}
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the constructor's arguments. `deep` is there for scikit-learn, and changes nothing."""
+        return {name: getattr(self, name) for name in self._defaults()}
+
+    def set_params(self, **parameters: Any) -> Self:
+        """Change the constructor's arguments, and return the solver."""
+        for name in parameters:
+            require_choice(name, f"a parameter of {type(self).__name__}", tuple(self._defaults()))
+        vars(self).update(parameters)
+        return self
+
+    def __repr__(self) -> str:
+        changed = (name for name, default in self._defaults().items() if getattr(self, name) != default)
+        return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in changed)})"
+
+    def _validate(self) -> None:
+        if not isinstance(self.tol, Real) or not 0 < self.tol < 1:
+            raise ValueError(f"tol must lie between 0 and 1, not {self.tol!r}")
+        if not isinstance(self.max_iter, Integral) or self.max_iter < 0:
+            raise ValueError(f"max_iter must be an integer of at least 0, not {self.max_iter!r}")
+        if self.callback is not None and not callable(self.callback):
+            raise ValueError(f"callback must be a function or None, not {self.callback!r}")
+        require_choice(self.linear_solver, "linear_solver", self._linear_solvers)
+        require_choice(self.ordering, "ordering", ORDERINGS)
+
+    def fit(self, problem: Problem) -> Self:
+        """Validate the parameters, and analyse the constraint matrix.
+
+        Parameters
+        ----------
+        problem : Problem
+
+        Returns
+        -------
+        self
+        """
+        self._validate()
+        if not isinstance(problem, Problem):
+            raise TypeError(f"fit takes a flowsparse.Problem, not {type(problem).__name__}")
+        with np.errstate(all="ignore"):
+            self._model = Model(problem, Constraints(problem.A))
+        self.problem_, self._lock = problem, threading.RLock()
+        self._last: tuple[Floats, Floats] | None = None
+        self._analyse()
+        return self
+
+    def _analyse(self) -> None:
+        self._system = make_system(self._model, self.linear_solver, self.ordering, resolve_threads(self.n_threads))
+        self._analysed_for = self.linear_solver, self.ordering
+        self._describe_system()
+
+    def _describe_system(self) -> None:
+        analysis = self._system.analysis
+        self.linear_solver_, self.n_factorizations_ = self._system.name, self._system.n_updates
+        self.factor_nnz_ = analysis.tree.nnz if analysis else None
+
+    def solve(
+        self,
+        *,
+        b: ArrayLike | None = None,
+        cost: Cost | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        x0: ArrayLike | None = None,
+    ) -> Result:
+        """Solve the fitted problem, or one that differs from it in anything but A, with no new analysis.
+
+        Parameters
+        ----------
+        b, cost, lower, upper : optional
+            Replacements, for this call only. To drop a bound pass an infinite one.
+        x0 : array_like of shape (n_variables,), optional
+            A starting point; it need not be feasible.
+
+        Returns
+        -------
+        Result
+
+        Raises
+        ------
+        InfeasibleError, UnboundedError
+            With a certificate.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the answer could not be verified.
+        """
+        return self._warn(self._solve(b=b, cost=cost, lower=lower, upper=upper, x0=x0))
+
+    def _warn(self, result: Result) -> Result:
+        if result.status in ("max_iter", "stalled"):
+            warnings.warn(f"{type(self).__name__}: {result.message}", ConvergenceWarning, stacklevel=3)
+        return result
+
+    def _require_fitted(self) -> None:
+        if not hasattr(self, "problem_"):
+            raise ValueError(f"this {type(self).__name__} is not fitted; call fit(problem) first")
+
+    def _solve(self, x0: ArrayLike | None = None, **changes: Any) -> Result:
+        self._require_fitted()
+        self._validate()
+        problem, constraints = self.problem_._replace(**changes), self._model.constraints
+        # Trial points may overflow; that shows as an infinite error and is dealt with there.
+        with self._lock, serial_blas(), np.errstate(all="ignore"):
+            model = self._model if problem is self.problem_ else Model(problem, constraints)
+            x, y = self._last if self.warm_start and self._last else (model.rest, np.zeros(constraints.n_rows))
+            if x0 is not None:
+                x = real_vector(x0, "x0", constraints.n_variables)
+            if self._analysed_for != (self.linear_solver, self.ordering):
+                self._analyse()
+            self._system.reset(resolve_threads(self.n_threads))
+            _certificates.check_balance(model, self.tol)
+            diagnose = partial(_certificates.diagnose, tol=self.tol, solve=self._solve_auxiliary)
+            options = {name: getattr(self, name) for name in ("tol", "max_iter", "verbose", "callback")}
+            run = Run(model, self._system, diagnose=diagnose, **options)
+            result = conclude(run, self._iterate, model.measure(model.clip(x), y), type(self).__name__)
+            self._describe_system()
+            if result.success:
+                self._last = result.x.copy(), result.multipliers.copy()
+        return result
+
+    def _solve_auxiliary(self, problem: Problem) -> Result:
+        model = Model(problem, Constraints(problem.A))
+        system = make_system(model, "auto", "auto", resolve_threads(self.n_threads))
+        run = Run(model, system, tol=1e-10, max_iter=100, verbose=False, callback=None, diagnose=None)
+        return conclude(run, primal_dual, model.measure(model.rest, np.zeros(len(problem.b))), "")
+
+    @abstractmethod
+    def _iterate(self, run: Run, start: Point) -> None:
+        """Iterate until `run` raises Finished. Returning means that the method has stalled."""
+
+    def _state(self) -> dict[str, Any]:
+        fitted = {"problem": self.problem_, "last": self._last} if hasattr(self, "problem_") else {}
+        return {"parameters": self.get_params(), **fitted}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        vars(self).update(self._defaults() | state["parameters"])
+        if "problem" in state:
+            self.fit(state["problem"])._last = state["last"]
+
+
+def make_system(model: Model, linear_solver: str, ordering: str, n_threads: int) -> NewtonSystem:
+    constraints = model.constraints
+    if linear_solver == "bicg" or (linear_solver == "cg" and not constraints.network):
+        return KrylovSystem(constraints, linear_solver, partial(make_system, model, "cholesky", ordering, n_threads))
+    if constraints.network:
+        return NetworkSystem(constraints, constraints.network, linear_solver, ordering, n_threads)
+    return GeneralSystem(constraints, ~model.limited & (model.secants(model.flow_scale) == 0), ordering, n_threads)
+
+
+def conclude(run: Run, method: Callable[[Run, Point], None], start: Point, name: str) -> Result:
+    """Run a method to its end, and report the best point that it found."""
+    status = "stalled"
+    try:
+        if run.consider(start):
+            run.record(start, 0.0)
+        method(run, start)
+    except Finished as end:
+        status = end.args[0]
+    point = run.best or start
+    success = point.error <= run.tol
+    if success:
+        status = "optimal"
+    elif status != "stopped":
+        run.suspect()
+    message = f"{_MESSAGES[status]} (primal residual {point.primal:.1e}, dual residual {point.dual:.1e})"
+    if run.handed_over:
+        name, message = "InteriorPointSolver", f"{message}, after Newton's method handed over to the interior point"
+    return Result(
+        success=success,
+        status=status,
+        message=message,
+        x=point.x.copy(),
+        multipliers=point.y,
+        objective=float(run.model.cost._integral(point.x).sum()),
+        n_iter=max(len(run.history) - 1, 0),
+        primal_residual=point.primal,
+        dual_residual=point.dual,
+        solver=name,
+        history=np.array(run.history or [(0, point.primal, point.dual, 0.0)], HISTORY),
+    )

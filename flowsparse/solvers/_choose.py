@@ -1,0 +1,35 @@
+"""Solving in one call."""
+
+from typing import Any
+
+import numpy as np
+
+from ._interior_point import InteriorPointSolver
+from ._newton import NewtonCGSolver
+from ._problem import Problem
+from ._result import Result
+
+
+def solve(problem: Problem, **parameters: Any) -> Result:
+    """Solve a problem with the solver that suits it.
+
+    That is `NewtonCGSolver` without bounds, and `InteriorPointSolver` with them.
+
+    Parameters
+    ----------
+    problem : Problem
+    **parameters
+        Any of those of `Solver`, such as `tol`, `n_threads` or `verbose`.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InfeasibleError, UnboundedError
+        With a certificate.
+    """
+    bounded = isinstance(problem, Problem) and (np.isfinite(problem.lower).any() or np.isfinite(problem.upper).any())
+    solver = (InteriorPointSolver if bounded else NewtonCGSolver)(**parameters).fit(problem)
+    return solver._warn(solver._solve())

@@ -1,0 +1,72 @@
+"""What depends on A alone: whether it is a network, and the scales of its rows and columns."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from .._typing import Floats, Indices
+from ..linalg._csc import column_indices
+
+
+class Constraints:
+    """``diag(row_scale) @ A @ diag(unit)`` is equilibrated, so ``x / unit`` and ``t * unit`` are comparable."""
+
+    def __init__(self, A: sp.csc_array) -> None:
+        self.A, self.AT = A, A.T
+        self.n_rows, self.n_variables = A.shape
+        self.network = Network.recognise(A)
+        self.row_scale: Any
+        self.unit: Any
+        self.row_scale, self.unit = (1.0, 1.0) if self.network else _equilibrate(A)
+
+    @cached_property
+    def magnitudes(self) -> sp.csc_array:
+        return abs(self.A)
+
+
+class Network:
+    """The arcs of an incidence matrix. A column with one entry is an arc to the ground, the last node."""
+
+    def __init__(self, n_rows: int, tails: Indices, heads: Indices) -> None:
+        self.ground, self.tails, self.heads = n_rows, tails, heads
+        arcs = sp.coo_array((np.ones(len(tails), bool), (tails, heads)), shape=(n_rows + 1,) * 2)
+        self.n_parts, self.part = connected_components(arcs, directed=False)
+        self.grounded = np.flatnonzero(self.part[:-1] == self.part[-1])
+        self._anchor = np.empty(self.n_parts, np.int32)
+        self._anchor[self.part[::-1]] = np.arange(n_rows, -1, -1)
+        self._anchor[self.part[-1]] = n_rows
+
+    @classmethod
+    def recognise(cls, A: sp.csc_array) -> "Network | None":
+        columns, entering = column_indices(A.indptr), A.data > 0
+        if not np.all(np.abs(A.data) == 1) or np.diff(A.indptr).max(initial=0) > 2:
+            return None
+        ends = np.full((2, A.shape[1]), A.shape[0], np.int32)
+        ends.ravel()[entering * A.shape[1] + columns] = A.indices
+        return cls(A.shape[0], *ends) if np.count_nonzero(ends < A.shape[0]) == A.nnz else None
+
+    def anchor(self, potentials: Floats) -> Floats:
+        """Shift potentials, the ground's included, to zero at the ground or else at the first node of each part."""
+        return (potentials - potentials.take(self._anchor).take(self.part))[:-1]
+
+
+def _equilibrate(A: sp.csc_array) -> tuple[Floats, Floats]:
+    """Powers of two that bring the largest entry of each row and column near 1 (Ruiz), so scaling loses no digit."""
+    columns, size = column_indices(A.indptr), np.abs(A.data)
+    row_scale, unit = np.ones(A.shape[0]), np.ones(A.shape[1])
+
+    def largest(groups: Indices, n_groups: int) -> Floats:
+        result = np.zeros(n_groups)
+        np.maximum.at(result, groups, size * row_scale[A.indices] * unit[columns])
+        return np.where(result > 0, result, 1)
+
+    for _ in range(10):
+        in_row, in_column = largest(A.indices, A.shape[0]), largest(columns, A.shape[1])
+        if np.abs(np.log2(np.r_[in_row, in_column])).max(initial=0) < 0.5:
+            break
+        row_scale /= np.sqrt(in_row)
+        unit /= np.sqrt(in_column)
+    return np.exp2(np.round(np.log2(row_scale))), np.exp2(np.round(np.log2(unit)))

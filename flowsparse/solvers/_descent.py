@@ -1,0 +1,99 @@
+"""The iteration on tangent problems that Newton's method, paper 2's method and the interior point's finish share."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Floats
+from ._domain import settle
+from ._optimality import Point, largest
+from ._run import Run
+from ._tangent import solve_tangent
+
+_LEAST_DAMPING = 1e-9
+# The line search takes a full step unless the Lagrangian then rises at this share of the rate at which it fell.
+_OVERSHOOT = 0.6
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How a method models the cost, and how well it solves each model."""
+
+    chords: bool
+    # Each tangent problem is solved to this share of the present error; 0 keeps the iterates feasible.
+    forcing: float
+    max_steps: int
+
+
+def typical_curvature(run: Run, point: Point) -> Floats:
+    """A slope for each variable that suits the scales of the problem, to stand in where its own is too small."""
+    model, secants = run.model, run.secants(point.flow_scale)
+    cost_scale = point.cost_scale
+    if not point.marginal.any():
+        cost_scale = largest(secants * model.unit**2) * point.flow_scale or 1.0
+    common = cost_scale / point.flow_scale / model.unit**2
+    return np.where(model.limited | (secants == 0), common, 0.01 * np.minimum(secants, common))
+
+
+def feasible_start(run: Run, point: Point, rule: Rule) -> Point:
+    """The nearest point with ``A x = b``, in the metric of the cost's mean slopes."""
+    model = run.model
+    if point.primal <= run.tol:
+        return point
+    curvature = np.maximum(run.secants(point.flow_scale), typical_curvature(run, point))
+    accuracy = max(0.1 * run.tol, 0.1 * rule.forcing)
+    tangent = solve_tangent(run, point, np.zeros_like(curvature), curvature, accuracy, 4 * rule.max_steps)
+    if not tangent.solved:
+        run.suspect()
+    x = model.inside(tangent.x, 0.01 * point.flow_scale, model.open_below, model.open_above)
+    return model.measure(x if model.has_domain else tangent.x, tangent.y)
+
+
+def descend(run: Run, point: Point, rule: Rule, damping: float = 1.0) -> Iterator[tuple[Point, float]]:
+    """Yield each iterate and its step length.
+
+    No slope is taken as less than `damping` times the typical one. That proximal term mends zero slopes, and it
+    fades as fast as the search for the used variables can follow.
+    """
+    model = run.model
+    if np.all(point.slope >= 0.5 * run.secants(point.flow_scale)) and np.all(point.slope > 0):
+        damping = _LEAST_DAMPING
+    while True:
+        slope = point.slope
+        if rule.chords:
+            slope = model.cost._chords(point.x, point.marginal, slope, point.marginal - point.reduced)
+        typical = typical_curvature(run, point)
+        ceiling = np.where(point.x == 0, 1e3 * np.maximum(typical, run.secants(point.flow_scale)), 1e250)
+        curvature = np.minimum(np.maximum(slope, damping * typical), ceiling)
+        accuracy = max(0.3 * run.tol, rule.forcing * min(point.dual, 1) * min(1, 30 * np.sqrt(point.dual)))
+        tangent = solve_tangent(run, point, point.reduced, curvature, accuracy, rule.max_steps)
+        if not tangent.solved and not rule.forcing and point.primal <= run.tol:
+            damping, point = min(max(100 * damping, 1e-3), 1e3), model.measure(point.x, tangent.y)
+            yield point, 0.0
+            continue
+        trial, dx, step = model.measure(settle(model, point, tangent.x, tangent.y), tangent.y), tangent.x - point.x, 1.0
+        rise = float(dx @ (trial.marginal - point.marginal)) - tangent.descent
+        if not (rise <= _OVERSHOOT * tangent.descent or trial.error <= max(run.tol, 0.1 * point.error)):
+            step = run.step_length(point, dx, tangent.descent, 0.0, 1.0, 0.1)
+            trial = model.measure(model.clip(point.x + step * dx), tangent.y)
+        if not tangent.solved:
+            damping = min(max(3 * damping, 1e-4), 1e3)
+        else:
+            damping = max(damping * (0.1 if tangent.n_steps <= 3 else 0.3), _LEAST_DAMPING)
+        point = trial
+        yield point, step
+
+
+def iterate(run: Run, point: Point, rule: Rule, patience: int) -> None:
+    """Iterate until the run ends, or return once `patience` iterations have brought no progress."""
+    point = feasible_start(run, point, rule)
+    run.record(point, 0.0)
+    least, n_idle = np.inf, 0
+    for point, step in descend(run, point, rule):  # noqa: B020
+        run.record(point, step)
+        least, n_idle = (point.error, 0) if point.error < 0.9 * least else (least, n_idle + 1)
+        if n_idle == 10:
+            run.suspect()
+        if n_idle == patience or point.error == np.inf:
+            return

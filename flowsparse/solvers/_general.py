@@ -1,0 +1,116 @@
+"""The Newton system of a general A, by a quasi-definite factor.
+
+Most variables are eliminated into ``A W A'``. Two kinds stay as rows of their own: those with dense columns, which
+would fill that matrix, and free ones without curvature, whose weights would swamp it. That gives
+
+    K = [[A_e W_e A_e', A_k], [A_k', -H_k]]
+
+which is factored with a little regularisation. Refinement against K itself then removes its effect.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._typing import Floats, Mask
+from ..linalg import NormalMatrix
+from ..linalg._analysis import Analysis
+from ..linalg._factorization import Pivoting
+from ..linalg._graph import Graph
+from ..linalg._ordering import order
+from ._constraints import Constraints
+from ._optimality import largest
+from ._system import NewtonSystem
+
+# Added to each row's diagonal entry: a share of that entry, and a share of what its kept columns could give it.
+_RELATIVE_SHIFT, _KEPT_SHIFT = 1e-15, 1e-14
+_MOST_REFINEMENTS = 12
+
+
+def dense_columns(A: sp.csc_array) -> Mask:
+    counts = np.diff(A.indptr)
+    return counts > max(40, min(np.sqrt(A.shape[0]), 10 * np.median(counts) if len(counts) else 0))
+
+
+class GeneralSystem(NewtonSystem):
+    name = "cholesky"
+
+    def __init__(self, constraints: Constraints, flat: Mask, ordering: str, n_threads: int) -> None:
+        super().__init__(constraints)
+        self._n_rows = n_rows = constraints.n_rows
+        self._row_scale = np.broadcast_to(constraints.row_scale, n_rows)
+        self._unit = np.broadcast_to(constraints.unit, constraints.n_variables)
+        scaled = sp.csc_array(sp.diags_array(self._row_scale) @ constraints.A @ sp.diags_array(self._unit))
+        kept = flat | dense_columns(scaled)
+        self._kept, self._gone = np.flatnonzero(kept), np.flatnonzero(~kept)
+        self._A, self._AT = scaled, scaled.T
+        self._normal, border = NormalMatrix(scaled[:, self._gone]), scaled[:, self._kept].tocoo()
+        self._border, self._border_squares = border.data, sp.csr_array(border.multiply(border))
+        self._border_T = sp.csr_array(border.T)
+        n, own = n_rows + len(self._kept), n_rows + np.arange(len(self._kept))
+        rows = np.r_[self._normal._rows, n_rows + border.col, own].astype(np.int32)
+        columns = np.r_[self._normal._columns, border.row, own].astype(np.int32)
+        self._diagonal = np.flatnonzero(rows == columns)
+        self._analysis = Analysis(order(Graph.from_pairs(n, rows, columns), ordering), rows, columns)
+        self._numeric = self._analysis.layout.allocate(Pivoting.SIGNED, n_threads)
+
+    @property
+    def analysis(self) -> Analysis:
+        return self._analysis
+
+    def reset(self, n_threads: int) -> None:
+        super().reset(n_threads)
+        self._numeric.n_threads = n_threads
+
+    def update(self, weights: Floats) -> None:
+        super().update(weights)
+        self._scaled_weights = scaled = weights / self._unit**2
+        least = 1e-40 * (scaled.max(initial=0) or 1)
+        self._curvature = 1 / np.maximum(scaled[self._kept], least)
+        entries = np.r_[self._normal._lower(scaled[self._gone]), self._border, -self._curvature]
+        diagonal = entries[self._diagonal]
+        own = diagonal[: self._n_rows]
+        shift = _RELATIVE_SHIFT * own + _KEPT_SHIFT * (self._border_squares @ (1 / self._curvature))
+        # A row in which no variable can move keeps its multiplier.
+        shift[shift == 0] = 1e60 * least
+        entries[self._diagonal[: self._n_rows]] += shift
+        floors = np.r_[shift, -self._curvature] / 2
+        np.asarray(self._numeric.floors)[:] = floors[self._analysis.order]
+        self._numeric.update(entries)
+
+    def _expand(self, z: Floats) -> tuple[Floats, Floats]:
+        """The dx that a vector of K's unknowns stands for, and K times that vector."""
+        pull = self._AT @ z[: self._n_rows]
+        dx = self._scaled_weights * pull
+        dx[self._kept] = z[self._n_rows :]
+        return dx, np.concatenate([self._A @ dx, pull[self._kept] - self._curvature * z[self._n_rows :]])
+
+    def solve(self, f: Floats | None, g: Floats, tolerance: Floats | float) -> tuple[Floats, Floats]:
+        force = np.zeros(len(self._unit)) if f is None else f * self._unit
+        dx = self._scaled_weights * force
+        dx[self._kept] = 0
+        residual = np.concatenate([g * self._row_scale - self._A @ dx, -force[self._kept]])
+        dy, norm = np.zeros(self._n_rows), None
+        steps: list[tuple[Floats, Floats, Floats]] = []
+        # Generalised conjugate residuals: plain refinement crawls where K has eigenvalues below the shift.
+        for _ in range(_MOST_REFINEMENTS):
+            z = self._analysis.solve(self._numeric, residual)
+            (step_x, image), step_y = self._expand(z), z[: self._n_rows]
+            if norm is None:
+                cost_size = max(largest(force[self._kept]), largest(self._AT @ step_y), 1e-200)
+                flow_size = np.maximum(tolerance * self._row_scale, 1e-16 * largest(residual[: self._n_rows]) + 1e-200)
+                norm = 1 / np.r_[flow_size, np.full(len(self._kept), 1e-9 * cost_size)]
+                norm /= (worst := largest(residual * norm)) or 1
+            for old_x, old_y, old_image in steps:
+                share = (image * norm) @ (old_image * norm)
+                step_x, step_y, image = step_x - share * old_x, step_y - share * old_y, image - share * old_image
+            length = np.linalg.norm(image * norm)
+            if not 0 < length < np.inf:
+                break
+            share, before = (residual * norm) @ (image * norm) / length**2, np.linalg.norm(residual * norm)
+            if steps and abs(share) * length < 0.1 * before:
+                break
+            dx, dy, residual = dx + share * step_x, dy + share * step_y, residual - share * image
+            if largest(residual * norm) * worst <= 1:
+                break
+            steps.append((step_x / length, step_y / length, image / length))
+        return dx * self._unit, dy * self._row_scale

@@ -1,0 +1,70 @@
+"""The interior point methods."""
+
+from numbers import Real
+
+from .._validation import require_choice
+from ._affine import affine_scaling
+from ._base import Callback, Solver
+from ._optimality import Point
+from ._primal_dual import finish, primal_dual
+from ._run import Run
+
+
+class InteriorPointSolver(Solver):
+    """An interior point method, finished so that variables at a bound are exactly there.
+
+    It is the most dependable solver with bounds, with little curvature or with a general A.
+
+    Parameters
+    ----------
+    method : {"primal-dual", "affine"}, default="primal-dual"
+        "primal-dual" uses a predictor and a corrector. "affine" is paper 1's affine scaling, which uses no
+        curvature and converges linearly, but needs only one factorisation when there are no bounds.
+    eps : float, optional
+        For "affine", the paper's stopping rule: stop when ``sqrt(sum(sigma * delta**2)) < eps``, in the problem's
+        own units. `success` still depends on `tol`. By default the iteration goes on until it is verified.
+    max_iter : int, default=1000
+    tol, linear_solver, ordering, n_threads, warm_start, verbose, callback
+        As for `Solver`.
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = "primal-dual",
+        eps: float | None = None,
+        tol: float = 1e-8,
+        max_iter: int = 1000,
+        linear_solver: str = "auto",
+        ordering: str = "auto",
+        n_threads: int | None = None,
+        warm_start: bool = False,
+        verbose: bool = False,
+        callback: Callback | None = None,
+    ) -> None:
+        super().__init__(
+            tol=tol,
+            max_iter=max_iter,
+            linear_solver=linear_solver,
+            ordering=ordering,
+            n_threads=n_threads,
+            warm_start=warm_start,
+            verbose=verbose,
+            callback=callback,
+        )
+        self.method, self.eps = method, eps
+
+    def _validate(self) -> None:
+        super()._validate()
+        require_choice(self.method, "method", ("primal-dual", "affine"))
+        if self.eps is not None and not (isinstance(self.eps, Real) and self.eps > 0):
+            raise ValueError(f"eps must be positive or None, not {self.eps!r}")
+
+    def _iterate(self, run: Run, start: Point) -> None:
+        if self.method == "affine":
+            affine_scaling(run, start, self.eps)
+            return
+        # An earlier solution lies on the boundary, where only an active-set step can make use of it.
+        if start.y.any() and run.model.has_bounds:
+            finish(run, start, 0.0)
+        primal_dual(run, start)

@@ -1,0 +1,35 @@
+"""Newton's method."""
+
+from ._base import Solver
+from ._descent import Rule, iterate
+from ._optimality import Point
+from ._primal_dual import primal_dual
+from ._run import Run
+
+_RULE = Rule(chords=True, forcing=0.03, max_steps=8)
+
+
+class NewtonCGSolver(Solver):
+    """Inexact Newton's method with a line search, and an active set where there are bounds.
+
+    It is the fastest solver when there are no bounds, and from a warm start. If it stops making progress it hands
+    over to the interior point method, as paper 1 does, and `Result.solver` says so.
+
+    The parameters and attributes are those of `Solver`. `linear_solver` may also be "bicg": paper 1's symmetric
+    biconjugate gradients on the saddle-point system.
+
+    Examples
+    --------
+    >>> import flowsparse as fs
+    >>> problem = fs.Problem.from_arcs([0, 0], [1, 1], [-3, 3], fs.costs.PowerLaw([1, 4]))
+    >>> solver = fs.NewtonCGSolver().fit(problem)
+    >>> solver.solve(b=[-6, 6]).x.round(6)
+    array([4., 2.])
+    """
+
+    _linear_solvers = (*Solver._linear_solvers, "bicg")
+
+    def _iterate(self, run: Run, start: Point) -> None:
+        iterate(run, start, _RULE, patience=10)
+        run.handed_over = True
+        primal_dual(run, run.model.measure(run.model.rest, 0 * start.y))

@@ -1,0 +1,129 @@
+"""The one verification: how far a point is from optimal, in measures that no change of units affects."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Floats
+from ._constraints import Constraints
+from ._problem import Problem
+
+_TINY = np.finfo(float).tiny
+
+
+def largest(values: Floats) -> float:
+    """The largest magnitude; NaN if there is one."""
+    return float(max(values.max(initial=0), -values.min(initial=0)))
+
+
+@dataclass(slots=True)
+class Point:
+    x: Floats
+    y: Floats
+    marginal: Floats
+    slope: Floats
+    # t(x) - A' y and b - A x.
+    reduced: Floats
+    imbalance: Floats
+    # The typical size of x / unit and of t * unit, and what each entry of `imbalance` is measured against.
+    flow_scale: float
+    cost_scale: float
+    row_size: Floats | float
+    primal: float
+    dual: float
+
+    @property
+    def error(self) -> float:
+        return max(self.primal, self.dual) if self.primal + self.dual < np.inf else np.inf
+
+
+class Model:
+    """A problem as the solvers see it: the cost's domain folded into the bounds, and the scales of its data."""
+
+    def __init__(self, problem: Problem, constraints: Constraints) -> None:
+        self.problem, self.constraints = problem, constraints
+        self.cost, self.b, self.unit = problem.cost, problem.b, constraints.unit
+        self.lower, self.upper = problem.lower, problem.upper
+        floor, ceiling = self.cost._domain()
+        # An end of the domain is approached but never reached; a bound just inside it keeps the cost finite.
+        self.open_below = (self.lower <= floor) & np.isfinite(floor)
+        self.open_above = (self.upper >= ceiling) & np.isfinite(ceiling)
+        self.has_domain = bool(self.open_below.any() or self.open_above.any())
+        if self.has_domain:
+            self.lower = np.where(self.open_below, _just_inside(floor, 1), self.lower)
+            self.upper = np.where(self.open_above, _just_inside(ceiling, -1), self.upper)
+        self.limited = np.isfinite(self.lower) | np.isfinite(self.upper)
+        self.has_bounds, self.fixed = bool(self.limited.any()), self.lower == self.upper
+        self.demand_scale = largest(constraints.row_scale * self.b)
+        self.rest = self.clip(np.zeros(constraints.n_variables))
+        self.flow_scale = max(self.demand_scale, largest(np.where(self.open_below, 0, self.rest / self.unit)))
+        self.flow_scale = self.flow_scale or self._driven_flow()
+        if self.has_domain:
+            self.rest = self.inside(self.rest, self.flow_scale, self.open_below, self.open_above)
+        self.rest_marginal = self.cost._evaluate(self.rest)[0]
+        rise = self.secants(self.flow_scale) * self.unit**2 * self.flow_scale
+        self._least_cost_scale = 1e-6 * float(rise.min(where=rise > 0, initial=np.inf)) if rise.any() else 0.0
+
+    def clip(self, x: Floats) -> Floats:
+        return np.minimum(np.maximum(x, self.lower), self.upper) if self.has_bounds else x
+
+    def inside(self, x: Floats, margin: float, below: Floats | bool = True, above: Floats | bool = True) -> Floats:
+        """`x` moved away from its bounds by `margin`, or by a quarter of the way between them."""
+        gap = np.minimum(margin * self.unit, (self.upper - self.lower) / 4)
+        return np.minimum(np.maximum(x, self.lower + gap * below), self.upper - gap * above)
+
+    def _driven_flow(self) -> float:
+        """With no demand, how far the costs push the variables before their bounds or their own slopes stop them."""
+        start = self.cost._evaluate(self.rest)[0]
+        low, high = np.full((2, len(start)), [[-100.0], [100.0]])
+        for _ in range(8):
+            middle = (low + high) / 2
+            x = self.rest - np.sign(start) * np.exp2(middle)
+            going = (self.clip(x) == x) & (np.sign(self.cost._evaluate(self.clip(x))[0]) == np.sign(start))
+            low, high = np.where(going, middle, low), np.where(going, high, middle)
+        reach = (np.exp2(low) / self.unit)[(low > -100) & (high < 100)]
+        if not len(reach):
+            ends = np.abs(np.r_[self.problem.lower / self.unit, self.problem.upper / self.unit])
+            reach = ends[(ends > 0) & (ends < np.inf)]
+        return float(np.median(reach)) if len(reach) else 1.0
+
+    def secants(self, flow_scale: float) -> Floats:
+        """The mean slope of each marginal cost over a typical flow."""
+        run = flow_scale * self.unit
+        if self.has_bounds:
+            up, down = self.upper - self.rest, self.rest - self.lower
+            run = np.where(up >= down, np.minimum(run, up / 2), -np.minimum(run, down / 2))
+        rise = self.cost._evaluate(self.clip(self.rest + run))[0] - self.rest_marginal
+        return np.clip(np.divide(rise, run, out=np.zeros_like(rise), where=~self.fixed), 0, 1e200)
+
+    def measure(self, x: Floats, y: Floats) -> Point:
+        """Evaluate the optimality conditions at `x`, which must be within the bounds."""
+        constraints = self.constraints
+        marginal, slope = self.cost._evaluate(x)
+        reduced, imbalance = marginal - constraints.AT @ y, self.b - constraints.A @ x
+        flow_scale = max(largest(x / self.unit), self.demand_scale)
+        if constraints.network:
+            row_size: Floats | float = max(self.demand_scale, 1e-3 * flow_scale, _TINY)
+        else:
+            row_size = np.maximum(constraints.magnitudes @ np.abs(x), np.abs(self.b))
+            row_size = np.maximum(row_size, max(1e-4 * flow_scale, _TINY) / constraints.row_scale)
+        # What x is known to within tol of, t is too. Variables held at a bound, whose costs may be huge, set no scale.
+        size, blur, error = np.abs(marginal) * self.unit, 0.01 * np.abs(slope * x) * self.unit, reduced * self.unit
+        free: Floats | bool = True
+        if self.has_bounds:
+            free = (x > self.lower) & (x < self.upper)
+            held = ((x == self.lower) & (reduced > 0)) | ((x == self.upper) & (reduced < 0))
+            error[held] = 0
+        cost_scale = max(size.max(where=free, initial=0), 0.01 * blur.max(where=free, initial=0))
+        overall = size.max(where=~self.fixed, initial=0)
+        cost_scale = max(cost_scale, 1e-5 * overall, self._least_cost_scale) if cost_scale else overall
+        cost_scale = max(cost_scale, self._least_cost_scale) or max(largest(y / constraints.row_scale), _TINY)
+        dual = largest(error / np.maximum(np.maximum(size, blur), cost_scale))
+        primal = largest(imbalance / row_size)
+        flow_scale = flow_scale or self.flow_scale
+        return Point(x, y, marginal, slope, reduced, imbalance, flow_scale, cost_scale, row_size, primal, dual)
+
+
+def _just_inside(end: Floats, direction: int) -> Floats:
+    end = np.where(np.isfinite(end), end, 0)
+    return end + direction * np.maximum(1e-15 * np.abs(end), 1e-150)

@@ -1,0 +1,109 @@
+"""The primal-dual interior point method, with Mehrotra's predictor and corrector, from an infeasible start."""
+
+from itertools import islice
+
+import numpy as np
+
+from .._typing import Floats
+from ._barrier import Barrier
+from ._descent import Rule, descend, iterate, typical_curvature
+from ._optimality import Point, largest
+from ._run import Run
+
+_NEWTON = Rule(chords=True, forcing=0.01, max_steps=1)
+_FINISH = Rule(chords=True, forcing=1e-3, max_steps=4)
+# The error at which the first finish is tried, and the proximal term on variables without curvature.
+_FINISH_ERROR, _PROXIMAL = 1e-5, 1e-10
+
+
+def primal_dual(run: Run, point: Point) -> None:
+    """Iterate until the run ends, or return if it stalls."""
+    model = run.model
+    if not (model.limited & ~model.fixed).any():
+        iterate(run, point, _NEWTON, patience=20)
+        return
+    point, barrier = _start(run, point)
+    step, threshold, least, n_idle = 0.0, _FINISH_ERROR, np.inf, 0
+    while n_idle < 30:
+        stiffness, residual, product = barrier.linearise(point.reduced)
+        residual[model.fixed] = 0
+        gap = product / (point.flow_scale * point.cost_scale)
+        dual = max(largest(residual * model.unit) / point.cost_scale, gap)
+        run.record(point, step, min(dual, point.dual))
+        error = max(point.primal, dual)
+        if not error < np.inf:
+            return
+        least, n_idle = (error, 0) if error < 0.8 * least else (least, n_idle + 1)
+        if n_idle == 8:
+            run.suspect()
+        if error < threshold or n_idle in (10, 29):
+            threshold = 0.01 * error
+            finish(run, point, gap)
+        point, step = _step(run, point, barrier, stiffness, product, gap)
+
+
+def _weights(run: Run, point: Point, stiffness: Floats, damping: float) -> tuple[Floats, Floats]:
+    """The inverse of the whole curvature, and the part of the curvature that is the cost's."""
+    typical = typical_curvature(run, point)
+    slope = np.minimum(point.slope, np.where(point.x == 0, 1e3 * run.secants(point.flow_scale), 1e250))
+    slope = np.maximum(slope, np.where(run.secants(point.flow_scale) > 0, damping, _PROXIMAL) * typical - stiffness)
+    weights = 1 / (slope + stiffness)
+    weights[run.model.fixed] = 0
+    return weights, slope
+
+
+def _start(run: Run, point: Point) -> tuple[Point, Barrier]:
+    """Solve once with the bounds as springs, then move inside them by about as much as that broke them."""
+    model = run.model
+    weights = 1 / np.maximum(run.secants(point.flow_scale), typical_curvature(run, point))
+    weights[model.fixed] = 0
+    run.system.update(weights)
+    dx, dy = run.system.solve(-point.reduced, point.imbalance, 1e-3 * point.row_size)
+    x = point.x + dx
+    margin = max(1.5 * largest((x - model.clip(x)) / model.unit), 0.1 * point.flow_scale)
+    point = model.measure(model.inside(x, margin), point.y + dy)
+    below, above = (np.flatnonzero(np.isfinite(bound) & ~model.fixed) for bound in (model.lower, model.upper))
+    variable, sign = np.r_[below, above].astype(np.int32), np.repeat([1.0, -1.0], [len(below), len(above)])
+    slack = np.r_[(point.x - model.lower)[below], (model.upper - point.x)[above]]
+    unit = np.broadcast_to(model.unit, len(x))[variable]
+    pressure = np.maximum(sign * point.reduced[variable], 0)
+    near = np.minimum(slack, margin * unit)
+    product = max(np.mean(near * np.abs(point.reduced[variable])), 0.01 * point.cost_scale * np.mean(near / unit))
+    return point, Barrier(variable, sign, slack, (product + pressure * near) / slack)
+
+
+def _step(
+    run: Run, point: Point, barrier: Barrier, stiffness: Floats, product: float, gap: float
+) -> tuple[Point, float]:
+    model, system = run.model, run.system
+    weights, slope = _weights(run, point, stiffness, min(max(gap, _PROXIMAL), 1))
+    system.update(weights)
+    tolerance = max(0.1 * run.tol, 0.01 * min(max(gap, 0.1 * point.primal), 1)) * point.row_size
+
+    dx, _ = system.solve(barrier.force(point.reduced, 0, 0), point.imbalance, 10 * tolerance)
+    primal, dual = np.minimum(barrier.follow(dx), 1)
+    centring = min(barrier.mean_product(primal, dual) / product, 1) ** 3
+    second_order = 1.0 if min(primal, dual) > 0.1 else min(primal, dual)
+
+    dx, dy = system.solve(barrier.force(point.reduced, centring * product, second_order), point.imbalance, tolerance)
+    primal, dual = np.minimum(max(0.99, 1 - gap) * 0.9999 * np.array(barrier.follow(dx)), 1)
+    if point.slope.any():
+        primal = dual = min(primal, dual)
+    squares = dx * dx
+    spring = float(squares @ stiffness)
+    length = run.step_length(point, dx, spring + float(squares @ slope), spring, primal, 0.5)
+    if length < primal:
+        primal = dual = length
+    barrier.advance(primal, dual)
+    return model.measure(model.clip(point.x + primal * dx), point.y + dual * dy), primal
+
+
+def finish(run: Run, point: Point, gap: float) -> None:
+    """Try a few active-set steps from an interior point, which put the variables exactly on their bounds."""
+    previous = np.inf
+    for trial, step in islice(descend(run, point, _FINISH, min(1.0, max(np.sqrt(gap), 1e-4))), 5):
+        if run.consider(trial):
+            run.record(trial, step)
+        if not trial.error < 0.3 * previous:
+            return
+        previous = trial.error

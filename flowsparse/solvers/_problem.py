@@ -1,0 +1,148 @@
+"""The problem that every solver takes."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from .._pickling import Versioned
+from .._typing import Floats
+from .._validation import index_vector, real_array, real_vector, require
+from ..costs import Cost
+from ..linalg import as_csc
+
+
+def _frozen(vector: Floats) -> Floats:
+    vector.flags.writeable = False
+    return vector
+
+
+class Problem(Versioned):
+    """Minimise a separable convex cost subject to ``A x = b`` and ``lower <= x <= upper``.
+
+    The arguments are validated and copied, and the copies are read-only.
+
+    Parameters
+    ----------
+    cost : flowsparse.costs.Cost
+    A : sparse matrix or array_like of shape (n_rows, n_variables)
+        Rows may be empty or dependent.
+    b : float or array_like of shape (n_rows,)
+    lower, upper : float or array_like of shape (n_variables,), optional
+        None, or an infinite entry, is no bound.
+
+    Examples
+    --------
+    >>> import flowsparse as fs
+    >>> problem = fs.Problem(fs.costs.PowerLaw([1, 4]), [[1, 1]], 3)
+    >>> fs.solve(problem).x.round(6)
+    array([2., 1.])
+    """
+
+    def __init__(
+        self, cost: Cost, A: Any, b: ArrayLike, lower: ArrayLike | None = None, upper: ArrayLike | None = None
+    ) -> None:
+        self._A = as_csc(A, name="A")
+        self._A.eliminate_zeros()
+        for array in self._A.data, self._A.indices, self._A.indptr:
+            array.flags.writeable = False
+        self._assign(cost, b, -np.inf if lower is None else lower, np.inf if upper is None else upper)
+
+    @classmethod
+    def from_arcs(
+        cls,
+        tails: ArrayLike,
+        heads: ArrayLike,
+        demand: ArrayLike,
+        cost: Cost,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+    ) -> "Problem":
+        """Make the problem of a network, in which row ``v`` of ``A x`` is inflow minus outflow at node ``v``.
+
+        Parameters
+        ----------
+        tails, heads : array_like of int, shape (n_arcs,)
+            A positive flow runs from tail to head. Parallel arcs and self-loops are allowed.
+        demand : array_like of shape (n_nodes,)
+            Negative at a source. It must sum to zero over each connected part.
+        cost, lower, upper
+            As for `Problem`.
+
+        Returns
+        -------
+        Problem
+        """
+        demand = real_array(demand, "demand")
+        if demand.ndim != 1:
+            raise ValueError(f"demand must have one entry for each node, but has shape {demand.shape}")
+        tails, heads = index_vector(tails, "tails", len(demand)), index_vector(heads, "heads", len(demand))
+        if len(tails) != len(heads):
+            raise ValueError(f"tails has {len(tails)} entries, but heads has {len(heads)}")
+        rows, signs = np.column_stack([tails, heads]).ravel(), np.tile([-1.0, 1.0], len(tails))
+        A = sp.csc_array((signs, rows, np.arange(0, len(rows) + 1, 2)), shape=(len(demand), len(tails)))
+        return cls(cost, A, demand, lower, upper)
+
+    @property
+    def cost(self) -> Cost:
+        """The cost."""
+        return self._cost
+
+    @property
+    def A(self) -> sp.csc_array:
+        """The constraint matrix."""
+        return self._A
+
+    @property
+    def b(self) -> Floats:
+        """The right-hand side."""
+        return self._b
+
+    @property
+    def lower(self) -> Floats:
+        """The lower bounds, -inf where there is none."""
+        return self._lower
+
+    @property
+    def upper(self) -> Floats:
+        """The upper bounds, inf where there is none."""
+        return self._upper
+
+    def _assign(self, cost: Cost, b: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        n_rows, n_variables = self._A.shape
+        if not isinstance(cost, Cost):
+            raise ValueError(f"cost must come from flowsparse.costs (see Custom for your own), not {cost!r}")
+        if cost.size not in (None, n_variables):
+            raise ValueError(f"cost is for {cost.size} variables, but A has {n_variables} columns")
+        self._cost, self._b = cost, _frozen(real_vector(b, "b", n_rows))
+        self._lower = lower = _frozen(real_vector(lower, "lower", n_variables, infinite=True))
+        self._upper = upper = _frozen(real_vector(upper, "upper", n_variables, infinite=True))
+        require(lower <= upper, "lower", lower, "it must not exceed upper")
+        floor, ceiling = cost._domain()
+        require(lower < ceiling, "lower", lower, "the cost is infinite from there up")
+        require(upper > floor, "upper", upper, "the cost is infinite from there down")
+
+    def _replace(self, cost: Any = None, b: Any = None, lower: Any = None, upper: Any = None) -> "Problem":
+        """A problem with the same A, in which None keeps what is here."""
+        changes = (cost, self.cost), (b, self.b), (lower, self.lower), (upper, self.upper)
+        if all(new is None for new, _ in changes):
+            return self
+        other = copy.copy(self)
+        other._assign(*(old if new is None else new for new, old in changes))
+        return other
+
+    def __copy__(self) -> "Problem":
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    def __repr__(self) -> str:
+        return f"<Problem: {self.A.shape[1]:,} variables, {self.A.shape[0]:,} rows, {type(self.cost).__name__}>"
+
+    def _state(self) -> dict[str, Any]:
+        return {"cost": self.cost, "A": self.A, "b": self.b, "lower": self.lower, "upper": self.upper}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        Problem.__init__(self, **state)

@@ -1,0 +1,104 @@
+"""Paper 2's fixed-point iteration."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from .._threads import resolve_threads, serial_blas
+from .._typing import Floats
+from .._validation import real_vector, require
+from ._base import Solver, make_system
+from ._descent import Rule, iterate, typical_curvature
+from ._optimality import Point, largest
+from ._run import Run
+from ._tangent import solve_tangent
+
+_RULE = Rule(chords=False, forcing=0.0, max_steps=40)
+
+
+class ProjectionFixedPointSolver(Solver):
+    """Paper 2's method: each step solves the problem with every marginal cost replaced by its tangent.
+
+    The iterates are feasible. Linear marginal costs need one step, and where slopes are positive the convergence
+    is quadratic. The parameters and attributes are those of `Solver`.
+
+    Examples
+    --------
+    >>> import flowsparse as fs
+    >>> cost = fs.costs.Quadratic(slope=[2, 1, 3], intercept=[1, 2, 2])
+    >>> problem = fs.Problem(cost, [[2, 1, 2], [1, 1, 3]], [10, 9], lower=0)
+    >>> result = fs.ProjectionFixedPointSolver().fit(problem).solve()
+    >>> (3 * result.x).round(6), result.n_iter
+    (array([8., 4., 5.]), 1)
+    """
+
+    def _iterate(self, run: Run, start: Point) -> None:
+        iterate(run, start, _RULE, patience=40)
+
+    def fixed_point_operator(self, x: ArrayLike) -> tuple[Floats, Floats]:
+        """Apply the operator whose fixed point is the optimum, once and with no line search.
+
+        Parameters
+        ----------
+        x : array_like of shape (n_variables,)
+            A point within the bounds. A slope of zero there is replaced by a small positive one.
+
+        Returns
+        -------
+        x : ndarray of shape (n_variables,)
+            The solution of the problem with each marginal cost replaced by its tangent at the argument.
+        w : ndarray of shape (n_rows,)
+            Its multipliers.
+        """
+        with serial_blas(), np.errstate(all="ignore"):
+            run, point, curvature = self._linearise(x)
+            with self._lock:
+                run.system.reset(resolve_threads(self.n_threads))
+                tangent = solve_tangent(run, point, point.reduced, curvature, 0.01 * self.tol, 1000)
+        if not tangent.solved:
+            raise np.linalg.LinAlgError("the used variables were not found; is the problem feasible?")
+        return tangent.x, tangent.y
+
+    def projection_matrix(self, x: ArrayLike) -> LinearOperator:
+        """Return the generalised projection ``P = I - A_k' (A_k G_k A_k')^-1 A_k G_k`` at a point.
+
+        ``G = diag(1 / t'(x))``, and ``k`` selects the variables that are off their bounds at `x`; the other rows
+        and columns of P are zero. While no bound interferes, an iteration from a feasible point is
+        ``x - G P t(x)``.
+
+        Parameters
+        ----------
+        x : array_like of shape (n_variables,)
+            A point within the bounds.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator of shape (n_variables, n_variables)
+            It holds a factor of its own, and has a transpose.
+        """
+        with serial_blas(), np.errstate(all="ignore"):
+            _, point, curvature = self._linearise(x)
+            model, used = self._model, (point.x > self._model.lower) & (point.x < self._model.upper)
+            system = make_system(model, "cholesky", self.ordering, resolve_threads(self.n_threads))
+            system.update(used / curvature)
+
+        def scaled(v: Floats) -> Floats:
+            """``G P v``; that matrix is symmetric."""
+            with serial_blas(), np.errstate(all="ignore"):
+                return system.solve(v, np.zeros_like(point.y), 1e-14 * largest(system.weights * v))[0]
+
+        return LinearOperator(
+            (len(used),) * 2,
+            matvec=lambda v: curvature * scaled(np.ravel(v).astype(float)),
+            rmatvec=lambda v: scaled(curvature * np.ravel(v)),
+            dtype=float,
+        )
+
+    def _linearise(self, x: ArrayLike) -> tuple[Run, Point, Floats]:
+        self._require_fitted()
+        model = self._model
+        x = real_vector(x, "x", len(model.rest))
+        require(model.clip(x) == x, "x", x, "it must lie within the bounds")
+        point = model.measure(x, np.zeros(len(model.b)))
+        run = Run(model, self._system, tol=self.tol, max_iter=0, verbose=False, callback=None, diagnose=None)
+        return run, point, np.where(point.slope > 0, point.slope, 1e-6 * typical_curvature(run, point))

@@ -1,0 +1,75 @@
+"""What a solver returns, and what it shows a callback."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._pickling import Versioned
+from .._typing import Floats
+
+HISTORY = np.dtype([("iteration", int), ("primal_residual", float), ("dual_residual", float), ("step", float)])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Iterate:
+    """The state of a solve after an iteration, as passed to `callback`.
+
+    Attributes
+    ----------
+    iteration : int
+        0 for the starting point.
+    x, multipliers : ndarray
+        Copies.
+    primal_residual, dual_residual : float
+        As in `Result`. Interior iterates count their distance from complementarity in the dual residual.
+    step : float
+        The share of its direction that the iteration took.
+    """
+
+    iteration: int
+    x: Floats
+    multipliers: Floats
+    primal_residual: float
+    dual_residual: float
+    step: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result(Versioned):
+    """The outcome of a solve.
+
+    Attributes
+    ----------
+    success : bool
+        Whether `x` is within its bounds and both residuals, computed from `x` and `multipliers`, are within `tol`.
+    status : {"optimal", "max_iter", "stalled", "stopped"}
+        "stopped" is by the callback. Unless optimal, the result holds the best point found.
+    message : str
+    x : ndarray of shape (n_variables,)
+        A variable at a bound equals it exactly.
+    multipliers : ndarray of shape (n_rows,)
+        ``t(x) = A.T @ multipliers`` off the bounds, ``>=`` at a lower and ``<=`` at an upper bound. In a network
+        only differences matter, and the first node of each connected part gets 0.
+    objective : float
+    n_iter : int
+    primal_residual, dual_residual : float
+        The largest error in ``A x = b`` and in the conditions on `multipliers`, each relative to its natural scale.
+    solver : str
+        The class whose method finished the solve; after a hand-over, not the one that began it.
+    history : structured ndarray of shape (n_iter + 1,)
+        The ``iteration``, ``primal_residual``, ``dual_residual`` and ``step`` of each `Iterate`.
+    """
+
+    success: bool
+    status: str
+    message: str
+    x: Floats
+    multipliers: Floats
+    objective: float
+    n_iter: int
+    primal_residual: float
+    dual_residual: float
+    solver: str
+    history: NDArray[Any] = field(repr=False)

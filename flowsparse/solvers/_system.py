@@ -1,0 +1,78 @@
+"""The one Newton system: ``H dx - A' dy = f`` and ``A dx = g``, with H diagonal.
+
+H is given by its inverse, the weights, so that a weight of zero holds a variable still.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .._typing import Floats
+from ..linalg._analysis import Analysis
+from ..linalg._laplacian import LaplacianSolver
+from ._constraints import Constraints, Network
+
+
+class NewtonSystem(ABC):
+    def __init__(self, constraints: Constraints) -> None:
+        self.constraints, self.n_updates = constraints, 0
+        self.weights = np.empty(0)
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """The linear solver now in use."""
+
+    @property
+    @abstractmethod
+    def analysis(self) -> Analysis | None:
+        """The layout of the factor, if one is in use."""
+
+    def reset(self, n_threads: int) -> None:
+        """Start a solve, which must not depend on those before it."""
+        self.n_updates = 0
+
+    def update(self, weights: Floats) -> None:
+        self.weights, self.n_updates = weights, self.n_updates + 1
+
+    @abstractmethod
+    def solve(self, f: Floats | None, g: Floats, tolerance: Floats | float) -> tuple[Floats, Floats]:
+        """Return dx and dy, with errors in `g` of at most `tolerance` if that can be had. No `f` is zero."""
+
+
+class NetworkSystem(NewtonSystem):
+    """``A W A'`` is the Laplacian of the network."""
+
+    def __init__(self, constraints: Constraints, network: Network, method: str, ordering: str, n_threads: int) -> None:
+        super().__init__(constraints)
+        self._network = network
+        self._laplacian = LaplacianSolver(network.ground + 1, network.tails, network.heads, method, ordering, n_threads)
+
+    @property
+    def name(self) -> str:
+        return self._laplacian.name
+
+    @property
+    def analysis(self) -> Analysis | None:
+        return self._laplacian.analysis
+
+    def reset(self, n_threads: int) -> None:
+        super().reset(n_threads)
+        self._laplacian.reset()
+        self._laplacian.n_threads = n_threads
+
+    def update(self, weights: Floats) -> None:
+        super().update(weights)
+        self._laplacian.update(weights)
+
+    def solve(self, f: Floats | None, g: Floats, tolerance: Floats | float) -> tuple[Floats, Floats]:
+        side = g if f is None else g - self.constraints.A @ (self.weights * f)
+        side = np.append(side, -side[self._network.grounded].sum())
+        potentials = self._laplacian.solve(side, float(tolerance))
+        # Differences come first: shifting to the anchor could round away those across heavy arcs.
+        dx = potentials.take(self._network.heads)
+        dx -= potentials.take(self._network.tails)
+        if f is not None:
+            dx += f
+        dx *= self.weights
+        return dx, self._network.anchor(potentials)
