@@ -86,6 +86,10 @@ class Entropy(_Compiled):
     def _domain(self) -> tuple[Any, Any]:
         return 0.0, np.inf
 
+    def _chords(self, x: Floats, value: Floats, slope: Floats, target: Floats) -> Floats:
+        growth = np.clip((target - value) / self.weight, 1e-9, 5)
+        return slope * growth / np.expm1(growth)
+
 
 class Conical(_Compiled):
     """Spiess's conical travel time, which doubles at capacity and grows linearly far beyond it.

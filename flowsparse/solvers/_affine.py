@@ -9,6 +9,8 @@ from ._run import Run
 
 # The share of the way to a bound that a step may go. Up to 2/3 the method converges on degenerate problems too.
 _REACH = 2 / 3
+# The relative measure at which the variables at a bound are first sought.
+_FIRST_FINISH = 1e-3
 
 
 def _weights(model: Model, x: Floats) -> Floats:
@@ -71,6 +73,3 @@ def affine_scaling(run: Run, start: Point, eps: float | None) -> None:
         if not 0 < step < np.inf:
             return
         point = model.measure(model.clip(point.x + step * direction), point.y)
-
-
-_FIRST_FINISH = 1e-3

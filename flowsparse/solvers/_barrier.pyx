@@ -12,7 +12,7 @@ cdef class Barrier:
     Slacks are carried along and not recomputed from x, in which they would be lost to rounding.
     """
 
-    cdef readonly Py_ssize_t size
+    cdef Py_ssize_t size
     cdef const int[::1] variable
     cdef const double[::1] sign
     cdef double[::1] slack, dual, inverse, slack_step, dual_step, target

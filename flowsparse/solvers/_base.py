@@ -258,7 +258,7 @@ def conclude(run: Run, method: Callable[[Run, Point], None], start: Point, name:
     success = point.error <= run.tol
     if success:
         status = "optimal"
-    elif status != "stopped":
+    if status != "stopped" and (not success or point.flow_scale > 1e6 * run.model.flow_scale):
         run.suspect()
     message = f"{_MESSAGES[status]} (primal residual {point.primal:.1e}, dual residual {point.dual:.1e})"
     if run.handed_over:

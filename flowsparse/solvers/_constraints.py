@@ -53,10 +53,22 @@ class Network:
         return (potentials - potentials.take(self._anchor).take(self.part))[:-1]
 
 
+def _geometric_scales(rows: Indices, columns: Indices, logs: Floats, shape: tuple[int, int]) -> tuple[Floats, Floats]:
+    """Scales that bring each row's and column's geometric mean near 1. They undo whatever units the user chose."""
+    per_row, per_column = (np.maximum(np.bincount(*side), 1) for side in ((rows, None, shape[0]), (columns, None, shape[1])))
+    row_log, column_log = np.zeros(shape[0]), np.zeros(shape[1])
+    for _ in range(30):
+        previous, row_log = row_log, -np.bincount(rows, logs + column_log[columns], shape[0]) / per_row
+        column_log = -np.bincount(columns, logs + row_log[rows], shape[1]) / per_column
+        if np.abs(row_log - previous).max(initial=0) < 0.05:
+            break
+    return np.exp(row_log), np.exp(column_log)
+
+
 def _equilibrate(A: sp.csc_array) -> tuple[Floats, Floats]:
     """Powers of two that bring the largest entry of each row and column near 1 (Ruiz), so scaling loses no digit."""
     columns, size = column_indices(A.indptr), np.abs(A.data)
-    row_scale, unit = np.ones(A.shape[0]), np.ones(A.shape[1])
+    row_scale, unit = _geometric_scales(A.indices, columns, np.log(size), A.shape)
 
     def largest(groups: Indices, n_groups: int) -> Floats:
         result = np.zeros(n_groups)

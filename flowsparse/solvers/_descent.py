@@ -8,7 +8,7 @@ import numpy as np
 from .._typing import Floats
 from ._domain import settle
 from ._optimality import Point, largest
-from ._run import Run
+from ._run import Progress, Run
 from ._tangent import solve_tangent
 
 _LEAST_DAMPING = 1e-9
@@ -33,7 +33,8 @@ def typical_curvature(run: Run, point: Point) -> Floats:
     if not point.marginal.any():
         cost_scale = largest(secants * model.unit**2) * point.flow_scale or 1.0
     common = cost_scale / point.flow_scale / model.unit**2
-    return np.where(model.limited | (secants == 0), common, 0.01 * np.minimum(secants, common))
+    flat = common if model.has_bounds else 1e-4 * common
+    return np.where(model.limited | (secants == 0), flat, 0.01 * np.minimum(secants, common))
 
 
 def feasible_start(run: Run, point: Point, rule: Rule) -> Point:
@@ -89,11 +90,8 @@ def iterate(run: Run, point: Point, rule: Rule, patience: int) -> None:
     """Iterate until the run ends, or return once `patience` iterations have brought no progress."""
     point = feasible_start(run, point, rule)
     run.record(point, 0.0)
-    least, n_idle = np.inf, 0
-    for point, step in descend(run, point, rule):  # noqa: B020
-        run.record(point, step)
-        least, n_idle = (point.error, 0) if point.error < 0.9 * least else (least, n_idle + 1)
-        if n_idle == 10:
-            run.suspect()
-        if n_idle == patience or point.error == np.inf:
+    progress = Progress(run)
+    for trial, step in descend(run, point, rule):
+        run.record(trial, step)
+        if trial.error == np.inf or progress.update(trial, [trial.error]) == patience:
             return

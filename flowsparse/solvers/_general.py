@@ -22,7 +22,7 @@ from ._optimality import largest
 from ._system import NewtonSystem
 
 # Added to each row's diagonal entry: a share of that entry, and a share of what its kept columns could give it.
-_RELATIVE_SHIFT, _KEPT_SHIFT = 1e-15, 1e-14
+_RELATIVE_SHIFT, _KEPT_SHIFT = 1e-15, 1e-10
 _MOST_REFINEMENTS = 12
 
 
@@ -61,7 +61,7 @@ class GeneralSystem(NewtonSystem):
         super().reset(n_threads)
         self._numeric.n_threads = n_threads
 
-    def update(self, weights: Floats) -> None:
+    def update(self, weights: Floats, typical: float = 0.0) -> None:
         super().update(weights)
         self._scaled_weights = scaled = weights / self._unit**2
         least = 1e-40 * (scaled.max(initial=0) or 1)
@@ -69,7 +69,11 @@ class GeneralSystem(NewtonSystem):
         entries = np.r_[self._normal._lower(scaled[self._gone]), self._border, -self._curvature]
         diagonal = entries[self._diagonal]
         own = diagonal[: self._n_rows]
-        shift = _RELATIVE_SHIFT * own + _KEPT_SHIFT * (self._border_squares @ (1 / self._curvature))
+        # A row that is eliminated before its kept variables adds 1 / shift to their pivots, which must not drown
+        # their own curvature, nor the typical one that they meet through the other rows.
+        kept = 1 / self._curvature
+        give = np.maximum(_RELATIVE_SHIFT * kept, _KEPT_SHIFT * np.minimum(kept, typical or np.inf))
+        shift = _RELATIVE_SHIFT * np.maximum(own, typical) + self._border_squares @ give
         # A row in which no variable can move keeps its multiplier.
         shift[shift == 0] = 1e60 * least
         entries[self._diagonal[: self._n_rows]] += shift
@@ -77,40 +81,41 @@ class GeneralSystem(NewtonSystem):
         np.asarray(self._numeric.floors)[:] = floors[self._analysis.order]
         self._numeric.update(entries)
 
-    def _expand(self, z: Floats) -> tuple[Floats, Floats]:
-        """The dx that a vector of K's unknowns stands for, and K times that vector."""
+    def _correction(self, residual: Floats) -> tuple[Floats, Floats, Floats]:
+        """Solve with the factor. Return dx, dy, and what K itself makes of that solution."""
+        z = self._analysis.solve(self._numeric, residual)
         pull = self._AT @ z[: self._n_rows]
         dx = self._scaled_weights * pull
         dx[self._kept] = z[self._n_rows :]
-        return dx, np.concatenate([self._A @ dx, pull[self._kept] - self._curvature * z[self._n_rows :]])
+        return dx, z[: self._n_rows], np.concatenate([self._A @ dx, pull[self._kept] - self._curvature * z[self._n_rows :]])
 
     def solve(self, f: Floats | None, g: Floats, tolerance: Floats | float) -> tuple[Floats, Floats]:
         force = np.zeros(len(self._unit)) if f is None else f * self._unit
         dx = self._scaled_weights * force
         dx[self._kept] = 0
         residual = np.concatenate([g * self._row_scale - self._A @ dx, -force[self._kept]])
-        dy, norm = np.zeros(self._n_rows), None
-        steps: list[tuple[Floats, Floats, Floats]] = []
-        # Generalised conjugate residuals: plain refinement crawls where K has eigenvalues below the shift.
-        for _ in range(_MOST_REFINEMENTS):
-            z = self._analysis.solve(self._numeric, residual)
-            (step_x, image), step_y = self._expand(z), z[: self._n_rows]
-            if norm is None:
-                cost_size = max(largest(force[self._kept]), largest(self._AT @ step_y), 1e-200)
-                flow_size = np.maximum(tolerance * self._row_scale, 1e-16 * largest(residual[: self._n_rows]) + 1e-200)
-                norm = 1 / np.r_[flow_size, np.full(len(self._kept), 1e-9 * cost_size)]
-                norm /= (worst := largest(residual * norm)) or 1
-            for old_x, old_y, old_image in steps:
-                share = (image * norm) @ (old_image * norm)
-                step_x, step_y, image = step_x - share * old_x, step_y - share * old_y, image - share * old_image
-            length = np.linalg.norm(image * norm)
-            if not 0 < length < np.inf:
-                break
-            share, before = (residual * norm) @ (image * norm) / length**2, np.linalg.norm(residual * norm)
-            if steps and abs(share) * length < 0.1 * before:
-                break
-            dx, dy, residual = dx + share * step_x, dy + share * step_y, residual - share * image
-            if largest(residual * norm) * worst <= 1:
-                break
-            steps.append((step_x / length, step_y / length, image / length))
+        step_x, dy, image = self._correction(residual)
+        allowed, cost_size = tolerance * self._row_scale, max(largest(force[self._kept]), largest(self._AT @ dy))
+        flow_size = np.clip(1e-8 * max(largest(residual[: self._n_rows]), largest(step_x)), 1e-4 * allowed, allowed)
+        goal = np.maximum(np.concatenate([flow_size, np.full(len(self._kept), 1e-8 * cost_size)]), 1e-100)
+        dx, dy = self._refine(dx + step_x, dy, (residual - image) / goal, goal)
         return dx * self._unit, dy * self._row_scale
+
+    def _refine(self, dx: Floats, dy: Floats, error: Floats, goal: Floats) -> tuple[Floats, Floats]:
+        """Generalised conjugate residuals, since plain refinement crawls where K has eigenvalues below the shift."""
+        steps: list[tuple[Floats, Floats, Floats]] = []
+        while largest(error) > 1 and len(steps) < _MOST_REFINEMENTS:
+            step_x, step_y, image = self._correction(error * goal)
+            image /= goal
+            for old_x, old_y, old_image in steps:
+                share = image @ old_image
+                step_x, step_y, image = step_x - share * old_x, step_y - share * old_y, image - share * old_image
+            length = np.linalg.norm(image)
+            step_x, step_y, image = step_x / length, step_y / length, image / length
+            share = error @ image
+            # What is left may be the rounding of dependent rows, which only a runaway dy could chase.
+            if not (abs(share) > 0.1 * np.linalg.norm(error) and abs(share) * largest(step_y) <= 1e3 * largest(dy)):
+                break
+            dx, dy, error = dx + share * step_x, dy + share * step_y, error - share * image
+            steps.append((step_x, step_y, image))
+        return dx, dy

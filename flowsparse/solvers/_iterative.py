@@ -34,10 +34,10 @@ class KrylovSystem(NewtonSystem):
         super().reset(n_threads)
         self._direct, self._n_threads = None, n_threads
 
-    def update(self, weights: Floats) -> None:
+    def update(self, weights: Floats, typical: float = 0.0) -> None:
         super().update(weights)
         if self._direct:
-            self._direct.update(weights)
+            self._direct.update(weights, typical)
             return
         A, self._roots = self.constraints.A, np.sqrt(weights)
         diagonal = self.constraints.magnitudes.power(2) @ weights

@@ -33,6 +33,11 @@ class Point:
     dual: float
 
     @property
+    def compliance(self) -> float:
+        """A typical weight of the Newton system, in scaled units."""
+        return self.flow_scale / self.cost_scale if self.cost_scale > _TINY else 0.0
+
+    @property
     def error(self) -> float:
         return max(self.primal, self.dual) if self.primal + self.dual < np.inf else np.inf
 
@@ -57,7 +62,7 @@ class Model:
         self.demand_scale = largest(constraints.row_scale * self.b)
         self.rest = self.clip(np.zeros(constraints.n_variables))
         self.flow_scale = max(self.demand_scale, largest(np.where(self.open_below, 0, self.rest / self.unit)))
-        self.flow_scale = self.flow_scale or self._driven_flow()
+        self.flow_scale = max(self.flow_scale, self._driven_flow()) or self.typical_bound()
         if self.has_domain:
             self.rest = self.inside(self.rest, self.flow_scale, self.open_below, self.open_above)
         self.rest_marginal = self.cost._evaluate(self.rest)[0]
@@ -73,8 +78,10 @@ class Model:
         return np.minimum(np.maximum(x, self.lower + gap * below), self.upper - gap * above)
 
     def _driven_flow(self) -> float:
-        """With no demand, how far the costs push the variables before their bounds or their own slopes stop them."""
+        """How far the costs alone typically push a variable before a bound or its own slope stops it."""
         start = self.cost._evaluate(self.rest)[0]
+        if self.has_domain or not np.any(np.where(start > 0, self.rest > self.lower, start < 0)):
+            return 0.0
         low, high = np.full((2, len(start)), [[-100.0], [100.0]])
         for _ in range(8):
             middle = (low + high) / 2
@@ -82,10 +89,12 @@ class Model:
             going = (self.clip(x) == x) & (np.sign(self.cost._evaluate(self.clip(x))[0]) == np.sign(start))
             low, high = np.where(going, middle, low), np.where(going, high, middle)
         reach = (np.exp2(low) / self.unit)[(low > -100) & (high < 100)]
-        if not len(reach):
-            ends = np.abs(np.r_[self.problem.lower / self.unit, self.problem.upper / self.unit])
-            reach = ends[(ends > 0) & (ends < np.inf)]
-        return float(np.median(reach)) if len(reach) else 1.0
+        return float(np.median(reach)) if len(reach) else 0.0
+
+    def typical_bound(self) -> float:
+        ends = np.abs(np.r_[self.problem.lower / self.unit, self.problem.upper / self.unit])
+        ends = ends[(ends > 0) & (ends < np.inf)]
+        return float(np.median(ends)) if len(ends) else 1.0
 
     def secants(self, flow_scale: float) -> Floats:
         """The mean slope of each marginal cost over a typical flow."""
@@ -96,17 +105,24 @@ class Model:
         rise = self.cost._evaluate(self.clip(self.rest + run))[0] - self.rest_marginal
         return np.clip(np.divide(rise, run, out=np.zeros_like(rise), where=~self.fixed), 0, 1e200)
 
+    def row_size(self, x: Floats) -> Floats | float:
+        """What an error in each row is measured against.
+
+        The scale of the data bounds it both ways: an x near 0 is allowed its rounding, and a runaway x no slack.
+        """
+        constraints, flows = self.constraints, largest(x / self.unit)
+        least, most = 1e-8 * self.flow_scale, 1e4 * self.flow_scale
+        if constraints.network:
+            return min(max(self.demand_scale, 1e-3 * flows, least), most)
+        terms = np.maximum(constraints.magnitudes @ np.abs(x), np.abs(self.b)) * constraints.row_scale
+        return np.minimum(np.maximum(terms, max(1e-4 * self.demand_scale, 1e-4 * flows, least)), most) / constraints.row_scale
+
     def measure(self, x: Floats, y: Floats) -> Point:
         """Evaluate the optimality conditions at `x`, which must be within the bounds."""
         constraints = self.constraints
         marginal, slope = self.cost._evaluate(x)
         reduced, imbalance = marginal - constraints.AT @ y, self.b - constraints.A @ x
-        flow_scale = max(largest(x / self.unit), self.demand_scale)
-        if constraints.network:
-            row_size: Floats | float = max(self.demand_scale, 1e-3 * flow_scale, _TINY)
-        else:
-            row_size = np.maximum(constraints.magnitudes @ np.abs(x), np.abs(self.b))
-            row_size = np.maximum(row_size, max(1e-4 * flow_scale, _TINY) / constraints.row_scale)
+        row_size = self.row_size(x)
         # What x is known to within tol of, t is too. Variables held at a bound, whose costs may be huge, set no scale.
         size, blur, error = np.abs(marginal) * self.unit, 0.01 * np.abs(slope * x) * self.unit, reduced * self.unit
         free: Floats | bool = True
@@ -120,7 +136,7 @@ class Model:
         cost_scale = max(cost_scale, self._least_cost_scale) or max(largest(y / constraints.row_scale), _TINY)
         dual = largest(error / np.maximum(np.maximum(size, blur), cost_scale))
         primal = largest(imbalance / row_size)
-        flow_scale = flow_scale or self.flow_scale
+        flow_scale = max(largest(x / self.unit), self.demand_scale, 0.01 * self.flow_scale)
         return Point(x, y, marginal, slope, reduced, imbalance, flow_scale, cost_scale, row_size, primal, dual)
 
 

@@ -8,7 +8,7 @@ from .._typing import Floats
 from ._barrier import Barrier
 from ._descent import Rule, descend, iterate, typical_curvature
 from ._optimality import Point, largest
-from ._run import Run
+from ._run import Progress, Run
 
 _NEWTON = Rule(chords=True, forcing=0.01, max_steps=1)
 _FINISH = Rule(chords=True, forcing=1e-3, max_steps=4)
@@ -22,9 +22,9 @@ def primal_dual(run: Run, point: Point) -> None:
     if not (model.limited & ~model.fixed).any():
         iterate(run, point, _NEWTON, patience=20)
         return
-    point, barrier = _start(run, point)
-    step, threshold, least, n_idle = 0.0, _FINISH_ERROR, np.inf, 0
-    while n_idle < 30:
+    point, barrier, margin = _start(run, point)
+    step, threshold, progress = 0.0, _FINISH_ERROR, Progress(run)
+    while progress.n_idle < 30:
         stiffness, residual, product = barrier.linearise(point.reduced)
         residual[model.fixed] = 0
         gap = product / (point.flow_scale * point.cost_scale)
@@ -33,13 +33,16 @@ def primal_dual(run: Run, point: Point) -> None:
         error = max(point.primal, dual)
         if not error < np.inf:
             return
-        least, n_idle = (error, 0) if error < 0.8 * least else (least, n_idle + 1)
-        if n_idle == 8:
-            run.suspect()
+        # The primal residual is relative to each row's own terms, which hides progress while they shrink too.
+        errors = [largest(point.imbalance * model.constraints.row_scale), largest(residual), product]
+        n_idle = progress.update(point, errors, np.array([point.primal, dual, gap]) > 1e-3 * error)
         if error < threshold or n_idle in (10, 29):
             threshold = 0.01 * error
             finish(run, point, gap)
-        point, step = _step(run, point, barrier, stiffness, product, gap)
+        # A spring towards zero that fades with the products. Without it the barrier would push the variables far
+        # out along any ray that costs nothing.
+        tether = (max(3 * margin, 0.5 * point.flow_scale) * model.unit) ** -2.0
+        point, step = _step(run, point, barrier, stiffness, tether, product, gap, dual)
 
 
 def _weights(run: Run, point: Point, stiffness: Floats, damping: float) -> tuple[Floats, Floats]:
@@ -52,15 +55,18 @@ def _weights(run: Run, point: Point, stiffness: Floats, damping: float) -> tuple
     return weights, slope
 
 
-def _start(run: Run, point: Point) -> tuple[Point, Barrier]:
-    """Solve once with the bounds as springs, then move inside them by about as much as that broke them."""
+def _start(run: Run, point: Point) -> tuple[Point, Barrier, float]:
+    """Solve once with the bounds as springs, then move inside them by about as much as that broke them: the margin."""
     model = run.model
     weights = 1 / np.maximum(run.secants(point.flow_scale), typical_curvature(run, point))
     weights[model.fixed] = 0
-    run.system.update(weights)
+    run.system.update(weights, point.compliance)
     dx, dy = run.system.solve(-point.reduced, point.imbalance, 1e-3 * point.row_size)
-    x = point.x + dx
-    margin = max(1.5 * largest((x - model.clip(x)) / model.unit), 0.1 * point.flow_scale)
+    # A start that is too tight costs far more than one too wide, except in a network, which hides no large scales.
+    x, caution = point.x + dx, 0.1 if model.constraints.network else 1.0
+    margin = max(1.5 * largest((x - model.clip(x)) / model.unit), caution * max(point.flow_scale, largest(x / model.unit)))
+    if not model.constraints.network:
+        margin = max(margin, model.typical_bound())
     point = model.measure(model.inside(x, margin), point.y + dy)
     below, above = (np.flatnonzero(np.isfinite(bound) & ~model.fixed) for bound in (model.lower, model.upper))
     variable, sign = np.r_[below, above].astype(np.int32), np.repeat([1.0, -1.0], [len(below), len(above)])
@@ -68,27 +74,31 @@ def _start(run: Run, point: Point) -> tuple[Point, Barrier]:
     unit = np.broadcast_to(model.unit, len(x))[variable]
     pressure = np.maximum(sign * point.reduced[variable], 0)
     near = np.minimum(slack, margin * unit)
-    product = max(np.mean(near * np.abs(point.reduced[variable])), 0.01 * point.cost_scale * np.mean(near / unit))
-    return point, Barrier(variable, sign, slack, (product + pressure * near) / slack)
+    product = max(np.mean(near * np.abs(point.reduced[variable])), 10 * caution * max(point.cost_scale, largest(point.reduced * model.unit)) * np.mean(near / unit))
+    return point, Barrier(variable, sign, slack, (product + pressure * near) / slack), max(margin, point.flow_scale)
 
 
 def _step(
-    run: Run, point: Point, barrier: Barrier, stiffness: Floats, product: float, gap: float
+    run: Run, point: Point, barrier: Barrier, stiffness: Floats, tether: Floats, product: float, gap: float, error: float
 ) -> tuple[Point, float]:
     model, system = run.model, run.system
+    stiffness, stretch = stiffness + product * tether, tether * (point.x - model.rest)
     weights, slope = _weights(run, point, stiffness, min(max(gap, _PROXIMAL), 1))
-    system.update(weights)
+    system.update(weights, point.compliance)
     tolerance = max(0.1 * run.tol, 0.01 * min(max(gap, 0.1 * point.primal), 1)) * point.row_size
 
     dx, _ = system.solve(barrier.force(point.reduced, 0, 0), point.imbalance, 10 * tolerance)
     primal, dual = np.minimum(barrier.follow(dx), 1)
     centring = min(barrier.mean_product(primal, dual) / product, 1) ** 3
+    # Products that vanish before the other errors do would pin the iterate to the boundary.
+    centring = max(centring, min(0.5, 1e-3 * error / gap))
     second_order = 1.0 if min(primal, dual) > 0.1 else min(primal, dual)
 
-    dx, dy = system.solve(barrier.force(point.reduced, centring * product, second_order), point.imbalance, tolerance)
+    # Closing the imbalance no faster than the products keeps the multipliers bounded when there is no interior.
+    keep = max(min(centring, 0.5), min(1e-3 * gap / max(point.primal, 1e-300), 0.9))
+    force = barrier.force(point.reduced + centring * product * stretch, centring * product, second_order)
+    dx, dy = system.solve(force, (1 - keep) * point.imbalance, tolerance)
     primal, dual = np.minimum(max(0.99, 1 - gap) * 0.9999 * np.array(barrier.follow(dx)), 1)
-    if point.slope.any():
-        primal = dual = min(primal, dual)
     squares = dx * dx
     spring = float(squares @ stiffness)
     length = run.step_length(point, dx, spring + float(squares @ slope), spring, primal, 0.5)

@@ -16,6 +16,25 @@ class Finished(Exception):
     """Ends a solve, from however deep in its iteration, with a status."""
 
 
+class Progress:
+    """Counts the iterations since any of some errors last fell, and looks for a certificate when that is long."""
+
+    def __init__(self, run: "Run") -> None:
+        self._run, self._least, self._flow_scale, self.n_idle = run, np.array(np.inf), np.inf, 0
+
+    def update(self, point: Point, errors: list[float], relevant: Any = True) -> int:
+        fell = (np.array(errors) < 0.85 * self._least) & relevant
+        self._least = np.where(fell, errors, self._least)
+        self.n_idle = 0 if fell.any() else self.n_idle + 1
+        if self.n_idle == 8:
+            self._run.suspect()
+        # With unboundedness ruled out, flows that still grow are on their way to a distant solution.
+        if self.n_idle >= 8 and point.flow_scale > 1.2 * self._flow_scale:
+            self._least, self.n_idle = np.array(errors), 7
+        self._flow_scale = point.flow_scale
+        return self.n_idle
+
+
 class Run:
     def __init__(
         self,

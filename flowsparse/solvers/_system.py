@@ -32,7 +32,8 @@ class NewtonSystem(ABC):
         """Start a solve, which must not depend on those before it."""
         self.n_updates = 0
 
-    def update(self, weights: Floats) -> None:
+    def update(self, weights: Floats, typical: float = 0.0) -> None:
+        """Take new weights. `typical` is `Point.compliance`, or 0 if that is not known."""
         self.weights, self.n_updates = weights, self.n_updates + 1
 
     @abstractmethod
@@ -61,7 +62,7 @@ class NetworkSystem(NewtonSystem):
         self._laplacian.reset()
         self._laplacian.n_threads = n_threads
 
-    def update(self, weights: Floats) -> None:
+    def update(self, weights: Floats, typical: float = 0.0) -> None:
         super().update(weights)
         self._laplacian.update(weights)
 

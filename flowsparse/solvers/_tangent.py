@@ -15,6 +15,11 @@ from ._optimality import Point, largest
 from ._run import Run
 from ._search import line_search
 
+# A variable beyond its bound is weighted as if it had to carry this share of the largest imbalance.
+_REACH = 0.1
+# A dual function that still rises after so long a step rises for ever: a sign of infeasibility.
+_FARTHEST = 1e6
+
 
 class Tangent(NamedTuple):
     x: Floats
@@ -32,7 +37,7 @@ def solve_tangent(
     model, system, tolerance = run.model, run.system, accuracy * point.row_size
     weights = 1 / curvature
     if not model.has_bounds:
-        system.update(weights)
+        system.update(weights, point.compliance)
         dx, dy = system.solve(-reduced, point.imbalance, tolerance)
         return Tangent(point.x + dx, point.y + dy, float(dx @ (curvature * dx)), True, 1)
 
@@ -42,13 +47,14 @@ def solve_tangent(
     while True:
         x = model.clip(wanted)
         imbalance = model.b - model.constraints.A @ x
+        tolerance = accuracy * model.row_size(x)
         error = largest(imbalance / tolerance)
         if (error <= 1 and n_steps) or n_steps == max_steps or not 0 < error < np.inf:
             break
         size = largest(imbalance * model.constraints.row_scale)
         reach = np.broadcast_to(_REACH * size * model.unit, len(x)).copy()
         soft, n_beyond = soft_weights(weights, wanted, model.lower, model.upper, reach)
-        system.update(soft)
+        system.update(soft, point.compliance)
         change, dy = system.solve(
             None, imbalance, tolerance * max(min(0.3, 0.3 * error), 0.03 * error * (n_beyond > 0))
         )
@@ -60,14 +66,11 @@ def solve_tangent(
         step = line_search(
             lambda step: response(wanted, change, pull, model.lower, model.upper, step) - rate,  # noqa: B023
             -rate,
-            1e6,
-            0.01,
+            _FARTHEST if error > 10 else 1.0,
+            0.02,
         )
-        if step == 1e6 and error > 0.999 * previous:
+        if step == _FARTHEST and error > 0.999 * previous:
             run.suspect()
             break
         wanted, y, previous = wanted + step * change, y + step * dy, error
     return Tangent(x, y, float((curvature * (wanted - point.x)) @ (x - point.x)), error <= 1, n_steps)
-
-
-_REACH = 0.1
