@@ -8,7 +8,7 @@ py.extension_module('_cyutility', cyutility, subdir: 'flowsparse', install: true
 extensions = {
   '.': ['_machine'],
   'costs': ['_kernels'],
-  'solvers': ['_barrier', '_clipping'],
+  'solvers': ['_barrier', '_clipping', '_passes'],
   'linalg': [
     '_amalgamate', '_amd', '_approximate', '_columns', '_core', '_counts', '_dense', '_dissection', '_etree',
     '_factorization', '_graph', '_krylov', '_postorder', '_products', '_reach', '_reduce', '_saddle', '_supernodal',

@@ -3,7 +3,7 @@
 import numpy as np
 
 # Costs in processor cycles.
-cdef double NODE_COST = 500, SCATTER_COST = 1.5, ZERO_COST = 6, MULTIPLY_COST = 0.1
+cdef double NODE_COST = 350, SCATTER_COST = 1.2, ZERO_COST = 6, MULTIPLY_COST = 0.1
 
 
 cdef inline bint _pays(double width, double below, double new_below) noexcept nogil:

@@ -12,7 +12,7 @@ from ._amalgamate import amalgamate
 from ._columns import ColumnLayout
 from ._etree import heights
 from ._factorization import Factorization, Layout
-from ._graph import group_by, invert
+from ._graph import group_by, invert, take
 from ._postorder import postorder
 from ._reach import row_reach
 from ._supernodal import SupernodalLayout
@@ -46,7 +46,7 @@ class Analysis:
         self.layout: Layout = (self._by_columns if self.method == "column" else self._by_supernodes)(rows, columns)
 
     def _renumber(self, order: Indices) -> None:
-        self.order = self.tree.perm.take(order)
+        self.order = take(self.tree.perm, order)
         self.position = invert(self.order)
 
     def _by_columns(self, rows: Indices, columns: Indices) -> Layout:
@@ -54,24 +54,24 @@ class Analysis:
         height = heights(tree.parent)
         order, level_start = group_by(height, height.max(initial=-1) + 1)
         self._renumber(order)
-        indptr, each = offsets(tree.counts.take(order)), np.arange(len(order) + 1, dtype=np.int32)
+        indptr, each = offsets(take(tree.counts, order)), np.arange(len(order) + 1, dtype=np.int32)
         pattern = row_reach(tree.graph.induced(order), each[:-1], _relabel(tree.parent, order), indptr)
         below = (indptr - each).astype(np.int32), np.delete(pattern, indptr[:-1])
-        return ColumnLayout(*below, level_start, self.position.take(rows), self.position.take(columns))
+        return ColumnLayout(*below, level_start, take(self.position, rows), take(self.position, columns))
 
     def _by_supernodes(self, rows: Indices, columns: Indices) -> Layout:
         tree = self.tree
         top = amalgamate(tree.parent, tree.counts)
         is_top = top == np.arange(len(top))
-        tops, node = np.flatnonzero(is_top), (np.cumsum(is_top, dtype=np.int32) - 1).take(top)
+        tops, node = np.flatnonzero(is_top), take(np.cumsum(is_top, dtype=np.int32) - 1, top)
         parent = np.append(node, np.int32(-1))[tree.parent[tops]]
         post = postorder(parent)
-        node = invert(post).take(node)
+        node = take(invert(post), node)
         order, first_columns = group_by(node, len(tops))
         self._renumber(order)
         indptr = offsets(np.diff(first_columns) + tree.counts[tops[post]] - 1)
-        pattern = row_reach(tree.graph.induced(order), node.take(order), _relabel(parent, post), indptr)
-        return SupernodalLayout(first_columns, indptr, pattern, self.position.take(rows), self.position.take(columns))
+        pattern = row_reach(tree.graph.induced(order), take(node, order), _relabel(parent, post), indptr)
+        return SupernodalLayout(first_columns, indptr, pattern, take(self.position, rows), take(self.position, columns))
 
     def blas(self) -> AbstractContextManager[None]:
         """The context in which to run this layout's kernels."""
@@ -79,6 +79,10 @@ class Analysis:
 
     def solve(self, numeric: Factorization, b: Floats) -> Floats:
         """Solve for a vector or for the columns of a matrix, in the original numbering."""
-        x = np.ascontiguousarray(b.take(self.order, axis=0))
-        numeric.solve_in_place(x[:, None] if x.ndim == 1 else x)
-        return x.take(self.position, axis=0)
+        if b.ndim == 2:
+            x = np.ascontiguousarray(b[self.order])
+            numeric.solve_in_place(x)
+            return x[self.position]
+        x = take(np.ascontiguousarray(b), self.order)
+        numeric.solve_in_place(x[:, None])
+        return take(x, self.position)

@@ -10,6 +10,9 @@ cdef struct Vertex:
     int start, length, room  # its list in the pool, which may still hold edges to eliminated vertices
     int degree               # edges to vertices that are left, parallel ones included
 
+cdef struct Column:
+    int vertex, heaviest, length  # the heaviest neighbour takes what the `length` others leave of the column
+
 cdef struct Neighbour:
     double weight, rest  # `rest` sums the weights that follow it
     int vertex
@@ -22,17 +25,19 @@ cdef class ApproximateCholesky:
     cdef Edge* pool
     cdef Neighbour* star
     cdef int* place
-    cdef int* rows
-    cdef int* columns
-    cdef double* values
+    cdef Edge* entries
+    cdef Column* columns
+    cdef readonly int n_eliminated
     cdef Py_ssize_t used, pool_room, room
     cdef readonly Py_ssize_t size
     cdef readonly double[::1] inverse_pivots
     cdef int[::1] waiting
     cdef double unit
 
-    cdef int factor(self, const double* weights) noexcept nogil
+    cdef int factor(self, const double* weights, int most_degree) noexcept nogil
     cdef int load(self, const double* weights) noexcept nogil
+    cdef bint is_lopsided(self, int v) noexcept nogil
+    cdef double strength(self, int v, double* heaviest) noexcept nogil
     cdef int gather(self, int v) noexcept nogil
     cdef int eliminate(self, int v) noexcept nogil
     cdef int widen(self, int v) noexcept nogil

@@ -12,7 +12,6 @@ from libc.stdlib cimport free, malloc, qsort, realloc
 from libc.string cimport memcpy, memset
 
 from flowsparse._machine cimport fs_prefetch
-from flowsparse.linalg._columns cimport sweep_down, sweep_up
 
 cdef enum:
     # Values of `place` for a vertex that is not in the star being gathered.
@@ -31,7 +30,8 @@ cdef class ApproximateCholesky:
         self.vertices = <Vertex*>malloc((graph.n + 1) * sizeof(Vertex))
         self.star = <Neighbour*>malloc((graph.n + 1) * sizeof(Neighbour))
         self.place = <int*>malloc((graph.n + 1) * sizeof(int))
-        if self.vertices == NULL or self.star == NULL or self.place == NULL:
+        self.columns = <Column*>malloc((graph.n + 1) * sizeof(Column))
+        if self.columns == NULL or self.vertices == NULL or self.star == NULL or self.place == NULL:
             raise MemoryError("no memory is left for the preconditioner")
         self.inverse_pivots, self.waiting = np.zeros(graph.n), np.empty(graph.n, np.int32)
 
@@ -40,23 +40,28 @@ cdef class ApproximateCholesky:
         free(self.star)
         free(self.place)
         free(self.pool)
-        free(self.rows)
         free(self.columns)
-        free(self.values)
+        free(self.entries)
 
-    def update(self, const double[::1] weights, seed):
-        """Factor the Laplacian with these weights, one for each entry of the graph's lists."""
+    def update(self, const double[::1] weights, int most_degree, seed):
+        """Factor the Laplacian with these weights, one for each entry of the graph's lists.
+
+        Once degrees pass `most_degree` the rest of the graph is replaced by its diagonal, which serves well if it is
+        an expander. Vertices that hang mostly on one edge are eliminated even then.
+        """
         cdef int status
         self.random_state = seed
         with nogil:
-            status = self.factor(&weights[0] if weights.shape[0] else NULL)
+            status = self.factor(&weights[0] if weights.shape[0] else NULL, most_degree)
         if status:
             raise MemoryError("no memory is left for the preconditioner")
 
-    cdef int factor(self, const double* weights) noexcept nogil:
+    cdef int factor(self, const double* weights, int most_degree) noexcept nogil:
         """Sweep the vertices in memory order, each time taking about the third that have the lowest degrees."""
         cdef int[N_DEGREES] with_degree
         cdef int k, v, limit, count, n_waiting = self.graph.n
+        cdef bint last
+        cdef double total, heaviest
         if self.load(weights):
             return -1
         while n_waiting:
@@ -69,18 +74,42 @@ cdef class ApproximateCholesky:
                 count += with_degree[limit]
             if limit == N_DEGREES - 1:
                 limit = INT32_MAX
+            last = limit > most_degree
+            limit = min(limit, most_degree)
             count = 0
             for k in range(n_waiting):
                 v = self.waiting[k]
                 if k + 4 < n_waiting:
                     fs_prefetch(self.pool + self.vertices[self.waiting[k + 4]].start)
-                if self.vertices[v].degree > limit:
+                if self.vertices[v].degree > limit and not (last and self.is_lopsided(v)):
                     self.waiting[count] = v
                     count += 1
                 elif self.eliminate(v):
                     return -1
+            last &= 10 * (n_waiting - count) <= n_waiting
             n_waiting = count
+            if last:
+                break
+        for k in range(n_waiting):
+            total = self.strength(self.waiting[k], &heaviest)
+            self.inverse_pivots[self.waiting[k]] = 1 / (total * self.unit) if total else 0
         return 0
+
+    cdef inline double strength(self, int v, double* heaviest) noexcept nogil:
+        """The total weight of the edges left at `v`."""
+        cdef const Edge* edges = self.pool + self.vertices[v].start
+        cdef int p
+        cdef double weight, total = 0
+        heaviest[0] = 0
+        for p in range(self.vertices[v].length):
+            weight = edges[p].weight * (self.place[edges[p].end] != ELIMINATED)
+            total += weight
+            heaviest[0] = max(heaviest[0], weight)
+        return total
+
+    cdef inline bint is_lopsided(self, int v) noexcept nogil:
+        cdef double heaviest, total = self.strength(v, &heaviest)
+        return heaviest >= 0.5 * total
 
     cdef int load(self, const double* weights) noexcept nogil:
         cdef int v, p, length
@@ -93,7 +122,7 @@ cdef class ApproximateCholesky:
             self.pool_room = 8 * <Py_ssize_t>self.graph.n_edges + 8 * <Py_ssize_t>self.graph.n + 1
             if self.pool_room > INT32_MAX or _resize(<void**>&self.pool, self.pool_room * sizeof(Edge)):
                 return -1
-        self.used = self.size = 0
+        self.used = self.size = self.n_eliminated = 0
         for v in range(self.graph.n):
             length = 0
             for p in range(self.graph.indptr[v], self.graph.indptr[v + 1]):
@@ -134,9 +163,7 @@ cdef class ApproximateCholesky:
         cdef float weight
         if self.size + size > self.room:
             self.room = max(3 * (self.size + size) // 2, 3 * <Py_ssize_t>self.graph.n_edges)
-            if (_resize(<void**>&self.rows, self.room * sizeof(int))
-                    or _resize(<void**>&self.columns, self.room * sizeof(int))
-                    or _resize(<void**>&self.values, self.room * sizeof(double))):
+            if _resize(<void**>&self.entries, self.room * sizeof(Edge)):
                 self.room = 0
                 return -1
         for i in range(size - 1, -1, -1):
@@ -144,11 +171,12 @@ cdef class ApproximateCholesky:
             total += star[i].weight
         inverse = 1 / total if size else 0
         self.inverse_pivots[v] = inverse / self.unit
-        for i in range(size):
-            self.rows[self.size + i], self.columns[self.size + i] = star[i].vertex, v
-            self.values[self.size + i] = -star[i].weight * inverse
-        self.size += size
+        if size:
+            self.columns[self.n_eliminated] = Column(v, star[size - 1].vertex, size - 1)
+            self.n_eliminated += 1
         for i in range(size - 1):
+            self.entries[self.size] = Edge(star[i].vertex, star[i].weight * inverse)
+            self.size += 1
             # Join it to one of the heavier neighbours, drawn in proportion to weight.
             level, j, span = _uniform(&self.random_state) * star[i].rest, i, size - 1 - i
             while span > 1:
@@ -195,16 +223,34 @@ cdef class ApproximateCholesky:
         return 0
 
     cdef void forward(self, double* x) noexcept nogil:
-        sweep_down(self.size, self.rows, self.columns, self.values, x)
+        """Each vertex hands all it has to its neighbours: exactly all, although their shares are rounded."""
+        cdef const Edge* entry = self.entries
+        cdef int k, p
+        cdef double whole, part, rest
+        for k in range(self.n_eliminated):
+            whole = rest = x[self.columns[k].vertex]
+            for p in range(self.columns[k].length):
+                part = entry[p].weight * whole
+                x[entry[p].end] += part
+                rest -= part
+            x[self.columns[k].heaviest] += rest
+            entry += self.columns[k].length
 
     cdef void solve(self, double* x) noexcept nogil:
         """The last vertex of each component has no pivot, and gets a zero."""
         cdef const double* inverse = &self.inverse_pivots[0]
-        cdef int v
+        cdef const Edge* entry = self.entries + self.size
+        cdef int k, p
+        cdef double base, total
         self.forward(x)
-        for v in range(self.graph.n):
-            x[v] *= inverse[v]
-        sweep_up(self.size, self.rows, self.columns, self.values, x)
+        for k in range(self.graph.n):
+            x[k] *= inverse[k]
+        for k in range(self.n_eliminated - 1, -1, -1):
+            entry -= self.columns[k].length
+            base, total = x[self.columns[k].heaviest], x[self.columns[k].vertex]
+            for p in range(self.columns[k].length):
+                total += entry[p].weight * (x[entry[p].end] - base)
+            x[self.columns[k].vertex] = total + base
 
 
 cdef int _resize(void** block, size_t n_bytes) noexcept nogil:

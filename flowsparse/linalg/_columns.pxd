@@ -24,19 +24,3 @@ cdef class ColumnFactorization(Factorization):
     cdef void cdiv(self, int level) noexcept nogil
     cdef void forward(self, double* x) noexcept nogil
     cdef void backward(self, double* x) noexcept nogil
-
-
-cdef inline void sweep_down(Py_ssize_t size, const int* rows, const int* columns, const double* values,
-                            double* x) noexcept nogil:
-    """Apply the inverse of a unit L whose entries are listed in the order of elimination."""
-    cdef Py_ssize_t p
-    for p in range(size):
-        x[rows[p]] -= values[p] * x[columns[p]]
-
-
-cdef inline void sweep_up(Py_ssize_t size, const int* rows, const int* columns, const double* values,
-                          double* x) noexcept nogil:
-    """Apply the inverse of its transpose."""
-    cdef Py_ssize_t p
-    for p in range(size - 1, -1, -1):
-        x[columns[p]] -= values[p] * x[rows[p]]

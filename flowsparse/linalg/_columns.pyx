@@ -136,15 +136,22 @@ cdef class ColumnFactorization(Factorization):
 
     cdef void forward(self, double* x) noexcept nogil:
         """Apply the inverses of L and D; past the pivots this leaves the side of the Schur complement."""
+        cdef const int* rows = &self.layout.rows[0]
+        cdef const int* columns = &self.layout.columns[0]
+        cdef const double* values = &self.values[0]
         cdef int p
-        sweep_down(self.layout.indptr[self.layout.n_pivots], &self.layout.rows[0], &self.layout.columns[0],
-                   &self.values[0], x)
+        for p in range(self.layout.indptr[self.layout.n_pivots]):
+            x[rows[p]] -= values[p] * x[columns[p]]
         for p in range(self.layout.n_pivots):
             x[p] *= self.inverse_pivots[p]
 
     cdef void backward(self, double* x) noexcept nogil:
-        sweep_up(self.layout.indptr[self.layout.n_pivots], &self.layout.rows[0], &self.layout.columns[0],
-                 &self.values[0], x)
+        cdef const int* rows = &self.layout.rows[0]
+        cdef const int* columns = &self.layout.columns[0]
+        cdef const double* values = &self.values[0]
+        cdef int p
+        for p in range(self.layout.indptr[self.layout.n_pivots] - 1, -1, -1):
+            x[columns[p]] -= values[p] * x[rows[p]]
 
     cdef int solve(self, double* x, int n_sides) noexcept nogil:
         cdef Py_ssize_t p, s, stride = n_sides

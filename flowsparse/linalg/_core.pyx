@@ -26,36 +26,32 @@ cdef class CoreLaplacian(Operator):
     cdef readonly ApproximateCholesky preconditioner
     cdef Graph core
     cdef ColumnFactorization exact
-    cdef const int[::1] slots, sources
+    cdef const int[::1] slots
     cdef double[::1] weights, preconditioned_weights
 
     def __init__(self, ColumnLayout layout, Graph core):
         self.n, self.core, self.n_threads = core.n, core, 1
         self.exact, self.preconditioner = layout.allocate(Pivoting.LAPLACIAN, 1), ApproximateCholesky(core)
-        self.sources = np.repeat(np.arange(core.n, dtype=np.int32), np.diff(core.indptr))
-        self.slots = layout.positions(np.add(self.sources, layout.n_pivots), np.add(core.indices, layout.n_pivots))
+        sources = np.repeat(np.arange(core.n, dtype=np.int32), np.diff(core.indptr))
+        self.slots = layout.positions(np.add(sources, layout.n_pivots), np.add(core.indices, layout.n_pivots))
         self.weights, self.preconditioned_weights = np.zeros(2 * core.n_edges), np.zeros(2 * core.n_edges)
 
     def update(self, entries):
-        """Take new off-diagonal entries. Return how far the weights are from the preconditioner's: 1 if not at all."""
-        cdef int p, count = 0
-        cdef double old, new, up = 0, down = 0
+        """Take new off-diagonal entries. Return how many weights are now far from the preconditioner's."""
+        cdef int p, n_drifted = 0
+        cdef double old, new
         self.exact.update(entries)
         with nogil:
             for p in range(self.slots.shape[0]):
-                self.weights[p] = -self.exact.unscaled[self.slots[p]]
-            for p in range(self.slots.shape[0]):
-                old, new = self.preconditioned_weights[p], self.weights[p]
-                if old > 0 or new > 0:
-                    up += new / old
-                    down += old / new
-                    count += 1
-        return (up / count) * (down / count) if count else np.inf
+                old, new = self.preconditioned_weights[p], -self.exact.unscaled[self.slots[p]]
+                n_drifted += (new > 2 * old) | (old > 2 * new)
+                self.weights[p] = new
+        return n_drifted // 2
 
-    def refresh(self, seed):
+    def refresh(self, most_degree, seed):
         """Build the preconditioner anew from the present weights."""
-        self.preconditioner.update(self.weights, seed)
-        self.preconditioned_weights[:] = self.weights
+        self.preconditioner.update(self.weights, most_degree, seed)
+        np.copyto(np.asarray(self.preconditioned_weights), self.weights)
 
     def condense(self, double[::1] x):
         """Solve forward in place, and return the side for the core, less what does not sum to zero."""

@@ -112,3 +112,18 @@ def group_by(const int[::1] keys, int n_keys):
             order[start[keys[k] + 1]] = k
             start[keys[k] + 1] += 1
     return np.asarray(order), np.asarray(start)[:n_keys + 1]
+
+
+ctypedef fused Value:
+    int
+    double
+
+
+def take(const Value[::1] values, const int[::1] indices):
+    """``values[indices]`` for valid indices, without the widening and checking on which NumPy spends most of it."""
+    cdef Value[::1] result = np.empty(indices.shape[0], np.int32 if Value is int else np.float64)
+    cdef Py_ssize_t k
+    with nogil:
+        for k in range(indices.shape[0]):
+            result[k] = values[indices[k]]
+    return np.asarray(result)

@@ -10,18 +10,20 @@ from ._analysis import Analysis
 from ._columns import ColumnLayout
 from ._core import CoreLaplacian
 from ._factorization import Pivoting
-from ._graph import Graph, invert
+from ._graph import Graph, invert, take
 from ._krylov import conjugate_gradients
 from ._ordering import order
 from ._reduce import Reduction
 from ._tree import Tree
 
 # A solve by conjugate gradients costs about this many operations of the factorisation per edge of the core.
-_CG_FLOPS_PER_EDGE = 2500
+_CG_FLOPS_PER_EDGE = 5000
 # Below this many, the factor is so quick that its accuracy decides.
 _TRIVIAL_FLOPS = 5e6
-# A preconditioner is kept while the weights have drifted less than this, and while it converges this fast.
-_MOST_DRIFT, _MOST_STALE_ITERATIONS = 1.5, 40
+# Each edge whose weight has drifted costs about one more iteration, so a preconditioner outlives only a few.
+_MOST_DRIFTED = 4
+# On an expander the preconditioner stops at this degree, and goes deeper whenever a solve needs more iterations.
+_FIRST_DEPTH, _FULL_DEPTH, _PATIENCE = 6, 2**30, 40
 _MOST_ITERATIONS = 500
 
 
@@ -46,32 +48,41 @@ class _Iterative:
     def __init__(self, reduction: Reduction, tails: Indices, heads: Indices) -> None:
         self._order, *pattern = reduction.pattern()
         self._position = invert(self._order)
-        layout = ColumnLayout(*pattern, self._position.take(tails), self._position.take(heads))
+        layout = ColumnLayout(*pattern, take(self._position, tails), take(self._position, heads))
         self._core = CoreLaplacian(layout, reduction.core)
-        self.n_builds, self._fresh = 0, False
+        self._expander = 8 * reduction.widest > reduction.core.n
+        self.reset()
+
+    def reset(self) -> None:
+        self._n_builds, self._depth = 0, _FIRST_DEPTH if self._expander else _FULL_DEPTH
 
     def update(self, entries: Floats, n_threads: int) -> None:
         self._core.n_threads, self._fresh = n_threads, False
-        if not self._core.update(entries) < _MOST_DRIFT or not self.n_builds:
+        if self._core.update(entries) > _MOST_DRIFTED or not self._n_builds:
             self._refresh()
 
     def _refresh(self) -> None:
-        self.n_builds, self._fresh = self.n_builds + 1, True
-        self._core.refresh(seed=self.n_builds)
+        self._n_builds, self._fresh = self._n_builds + 1, True
+        self._core.refresh(self._depth, seed=self._n_builds)
 
     def solve(self, side: Floats, tolerance: float) -> tuple[Floats, int, bool]:
-        x = side.take(self._order)
+        x = take(side, self._order)
         residual = self._core.condense(x)
         # Rounding sets a limit to what can be reached.
         tolerance = max(tolerance, 1e-14 * np.abs(residual).max(initial=0))
-        arguments = self._core, residual, x[len(x) - len(residual) :], tolerance
-        n_iter, converged = conjugate_gradients(*arguments, _MOST_ITERATIONS if self._fresh else _MOST_STALE_ITERATIONS)
-        if not converged and not self._fresh:
-            self._refresh()
-            n_more, converged = conjugate_gradients(*arguments, _MOST_ITERATIONS)
+        core_x, n_iter = x[len(x) - len(residual) :], 0
+        while True:
+            final = self._fresh and self._depth == _FULL_DEPTH
+            limit = _MOST_ITERATIONS if final else _PATIENCE
+            n_more, converged = conjugate_gradients(self._core, residual, core_x, tolerance, limit)
             n_iter += n_more
+            if converged or final:
+                break
+            if self._fresh:
+                self._depth = 2 * self._depth if self._depth < 4 * _FIRST_DEPTH else _FULL_DEPTH
+            self._refresh()
         self._core.expand(x)
-        return x.take(self._position), n_iter, converged
+        return take(x, self._position), n_iter, converged
 
 
 class LaplacianSolver:
@@ -108,7 +119,7 @@ class LaplacianSolver:
         """Forget earlier systems, so that the same sequence of calls gives the same results."""
         self._active, self.n_iterations = self._planned, 0
         if isinstance(self._planned, _Iterative):
-            self._planned.n_builds = 0
+            self._planned.reset()
 
     def update(self, weights: Floats) -> None:
         self._entries = -weights

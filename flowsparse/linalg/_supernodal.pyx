@@ -18,7 +18,7 @@ from flowsparse.linalg cimport _dense
 from flowsparse.linalg._dense cimport PANEL_WIDTH, SCRATCH_SIZE, Diagonal
 from flowsparse.linalg._factorization cimport Factorization, Layout, find_row
 
-from flowsparse.linalg._graph import group_by
+from flowsparse.linalg._graph import group_by, take
 
 cdef struct Panel:
     int first, width, height
@@ -76,9 +76,7 @@ cdef class SupernodalLayout(Layout):
         self.storage = panels, links
         self.sum_subtrees()
 
-        entries, self.entry_start = group_by(
-            np.asarray(self.owner).take(np.minimum(entry_rows, entry_columns)), self.n_panels
-        )
+        entries, self.entry_start = group_by(take(self.owner, np.minimum(entry_rows, entry_columns)), self.n_panels)
         self.entries, self.slots = entries, self.positions(entry_rows, entry_columns).take(entries)
 
     cdef void cut(self, const int[::1] first_columns, const int64_t[::1] indptr, const int[::1] n_pieces) noexcept:

@@ -133,10 +133,11 @@ def _check_boundedness(model: Model, tol: float, solve: Callable[[Problem], Resu
     variable, direction, rate = map(np.concatenate, (variables, signs, rates))
     if not np.any(rate < 0):
         return
-    unit = np.broadcast_to(model.unit, len(model.rest))[variable]
+    unit = model.units[variable]
     A = model.constraints.A[:, variable] @ sp.diags_array(direction.astype(float))
     steepest = solve(Problem(Quadratic(1 / unit**2, rate), A, 0, lower=0))
-    if steepest.success and largest(steepest.x / unit) > 10 * tol * largest(rate * unit) and rate @ steepest.x < 0:
+    verified = max(steepest.primal_residual, steepest.dual_residual) <= max(tol, 1e-8)
+    if verified and largest(steepest.x / unit) > 10 * tol * largest(rate * unit) and rate @ steepest.x < 0:
         ray = np.bincount(variable, direction * steepest.x, len(model.rest))
         moving = np.flatnonzero(np.abs(ray) > 1e-6 * largest(ray))
         raise UnboundedError(

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def soft_weights(const double[::1] weights, const double[::1] wanted, const double[::1] lower,
-                 const double[::1] upper, const double[::1] reach):
+                 const double[::1] upper, const double[:] reach):
     """Weights for the dual Newton step, and how many variables lie beyond a bound.
 
     Such a variable gets the slope of the chord along which it would move by `reach`, not zero. That keeps the

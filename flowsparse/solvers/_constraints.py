@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._typing import Floats, Indices
 from ..linalg._csc import column_indices
+from ..linalg._graph import take
 
 
 class Constraints:
@@ -35,9 +36,10 @@ class Network:
         arcs = sp.coo_array((np.ones(len(tails), bool), (tails, heads)), shape=(n_rows + 1,) * 2)
         self.n_parts, self.part = connected_components(arcs, directed=False)
         self.grounded = np.flatnonzero(self.part[:-1] == self.part[-1])
-        self._anchor = np.empty(self.n_parts, np.int32)
-        self._anchor[self.part[::-1]] = np.arange(n_rows, -1, -1)
-        self._anchor[self.part[-1]] = n_rows
+        anchors = np.empty(self.n_parts, np.int32)
+        anchors[self.part[::-1]] = np.arange(n_rows, -1, -1)
+        anchors[self.part[-1]] = n_rows
+        self._anchor = take(anchors, self.part[:-1])
 
     @classmethod
     def recognise(cls, A: sp.csc_array) -> "Network | None":
@@ -50,7 +52,7 @@ class Network:
 
     def anchor(self, potentials: Floats) -> Floats:
         """Shift potentials, the ground's included, to zero at the ground or else at the first node of each part."""
-        return (potentials - potentials.take(self._anchor).take(self.part))[:-1]
+        return potentials[:-1] - take(potentials, self._anchor)
 
 
 def _geometric_scales(rows: Indices, columns: Indices, logs: Floats, shape: tuple[int, int]) -> tuple[Floats, Floats]:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import Floats
 from ._domain import settle
-from ._optimality import Point, largest
+from ._optimality import Point
 from ._run import Progress, Run
 from ._tangent import solve_tangent
 
@@ -26,23 +25,12 @@ class Rule:
     max_steps: int
 
 
-def typical_curvature(run: Run, point: Point) -> Floats:
-    """A slope for each variable that suits the scales of the problem, to stand in where its own is too small."""
-    model, secants = run.model, run.secants(point.flow_scale)
-    cost_scale = point.cost_scale
-    if not point.marginal.any():
-        cost_scale = largest(secants * model.unit**2) * point.flow_scale or 1.0
-    common = cost_scale / point.flow_scale / model.unit**2
-    flat = common if model.has_bounds else 1e-4 * common
-    return np.where(model.limited | (secants == 0), flat, 0.01 * np.minimum(secants, common))
-
-
 def feasible_start(run: Run, point: Point, rule: Rule) -> Point:
     """The nearest point with ``A x = b``, in the metric of the cost's mean slopes."""
     model = run.model
     if point.primal <= run.tol:
         return point
-    curvature = np.maximum(run.secants(point.flow_scale), typical_curvature(run, point))
+    curvature = run.curvature(point, run.secants(point.flow_scale), 1.0)
     accuracy = max(0.1 * run.tol, 0.1 * rule.forcing)
     tangent = solve_tangent(run, point, np.zeros_like(curvature), curvature, accuracy, 4 * rule.max_steps)
     if not tangent.solved:
@@ -64,9 +52,7 @@ def descend(run: Run, point: Point, rule: Rule, damping: float = 1.0) -> Iterato
         slope = point.slope
         if rule.chords:
             slope = model.cost._chords(point.x, point.marginal, slope, point.marginal - point.reduced)
-        typical = typical_curvature(run, point)
-        ceiling = np.where(point.x == 0, 1e3 * np.maximum(typical, run.secants(point.flow_scale)), 1e250)
-        curvature = np.minimum(np.maximum(slope, damping * typical), ceiling)
+        curvature = run.curvature(point, slope, damping)
         accuracy = max(0.3 * run.tol, rule.forcing * min(point.dual, 1) * min(1, 30 * np.sqrt(point.dual)))
         tangent = solve_tangent(run, point, point.reduced, curvature, accuracy, rule.max_steps)
         if not tangent.solved and not rule.forcing and point.primal <= run.tol:

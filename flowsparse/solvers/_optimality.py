@@ -6,6 +6,7 @@ import numpy as np
 
 from .._typing import Floats
 from ._constraints import Constraints
+from ._passes import cost_sizes, dual_error, residuals
 from ._problem import Problem
 
 _TINY = np.finfo(float).tiny
@@ -59,6 +60,9 @@ class Model:
             self.upper = np.where(self.open_above, _just_inside(ceiling, -1), self.upper)
         self.limited = np.isfinite(self.lower) | np.isfinite(self.upper)
         self.has_bounds, self.fixed = bool(self.limited.any()), self.lower == self.upper
+        self.units = np.broadcast_to(self.unit, constraints.n_variables)
+        ends = (self.lower, self.upper) if self.has_bounds else (-np.inf, np.inf)
+        self._columns = *(np.broadcast_to(end, constraints.n_variables) for end in ends), self.units
         self.demand_scale = largest(constraints.row_scale * self.b)
         self.rest = self.clip(np.zeros(constraints.n_variables))
         self.flow_scale = max(self.demand_scale, largest(np.where(self.open_below, 0, self.rest / self.unit)))
@@ -105,12 +109,15 @@ class Model:
         rise = self.cost._evaluate(self.clip(self.rest + run))[0] - self.rest_marginal
         return np.clip(np.divide(rise, run, out=np.zeros_like(rise), where=~self.fixed), 0, 1e200)
 
-    def row_size(self, x: Floats) -> Floats | float:
+    def _flows(self, x: Floats) -> float:
+        return largest(x if self.constraints.network else x / self.unit)
+
+    def row_size(self, x: Floats, flows: float | None = None) -> Floats | float:
         """What an error in each row is measured against.
 
         The scale of the data bounds it both ways: an x near 0 is allowed its rounding, and a runaway x no slack.
         """
-        constraints, flows = self.constraints, largest(x / self.unit)
+        constraints, flows = self.constraints, self._flows(x) if flows is None else flows
         least, most = 1e-8 * self.flow_scale, 1e4 * self.flow_scale
         if constraints.network:
             return min(max(self.demand_scale, 1e-3 * flows, least), most)
@@ -119,24 +126,16 @@ class Model:
 
     def measure(self, x: Floats, y: Floats) -> Point:
         """Evaluate the optimality conditions at `x`, which must be within the bounds."""
-        constraints = self.constraints
         marginal, slope = self.cost._evaluate(x)
-        reduced, imbalance = marginal - constraints.AT @ y, self.b - constraints.A @ x
-        row_size = self.row_size(x)
-        # What x is known to within tol of, t is too. Variables held at a bound, whose costs may be huge, set no scale.
-        size, blur, error = np.abs(marginal) * self.unit, 0.01 * np.abs(slope * x) * self.unit, reduced * self.unit
-        free: Floats | bool = True
-        if self.has_bounds:
-            free = (x > self.lower) & (x < self.upper)
-            held = ((x == self.lower) & (reduced > 0)) | ((x == self.upper) & (reduced < 0))
-            error[held] = 0
-        cost_scale = max(size.max(where=free, initial=0), 0.01 * blur.max(where=free, initial=0))
-        overall = size.max(where=~self.fixed, initial=0)
-        cost_scale = max(cost_scale, 1e-5 * overall, self._least_cost_scale) if cost_scale else overall
-        cost_scale = max(cost_scale, self._least_cost_scale) or max(largest(y / constraints.row_scale), _TINY)
-        dual = largest(error / np.maximum(np.maximum(size, blur), cost_scale))
+        reduced, imbalance = residuals(self.constraints.A, self.b, x, y, marginal)
+        # Variables held at a bound, whose costs may be huge, set the scale only where their rounding would show.
+        free, overall = cost_sizes(x, marginal, slope, *self._columns)
+        cost_scale = max(free, 1e-5 * overall, self._least_cost_scale) if free else max(overall, self._least_cost_scale)
+        cost_scale = cost_scale or max(largest(y / self.constraints.row_scale), _TINY)
+        dual = dual_error(x, marginal, slope, reduced, *self._columns, cost_scale)
+        flows = self._flows(x)
+        row_size, flow_scale = self.row_size(x, flows), max(flows, self.demand_scale, 0.01 * self.flow_scale)
         primal = largest(imbalance / row_size)
-        flow_scale = max(largest(x / self.unit), self.demand_scale, 0.01 * self.flow_scale)
         return Point(x, y, marginal, slope, reduced, imbalance, flow_scale, cost_scale, row_size, primal, dual)
 
 

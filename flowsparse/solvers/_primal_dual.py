@@ -6,14 +6,14 @@ import numpy as np
 
 from .._typing import Floats
 from ._barrier import Barrier
-from ._descent import Rule, descend, iterate, typical_curvature
+from ._descent import Rule, descend, iterate
 from ._optimality import Point, largest
 from ._run import Progress, Run
 
 _NEWTON = Rule(chords=True, forcing=0.01, max_steps=1)
-_FINISH = Rule(chords=True, forcing=1e-3, max_steps=4)
+_FINISH = Rule(chords=True, forcing=0.03, max_steps=5)
 # The error at which the first finish is tried, and the proximal term on variables without curvature.
-_FINISH_ERROR, _PROXIMAL = 1e-5, 1e-10
+_FINISH_ERROR, _PROXIMAL = 3e-6, 1e-10
 
 
 def primal_dual(run: Run, point: Point) -> None:
@@ -45,20 +45,10 @@ def primal_dual(run: Run, point: Point) -> None:
         point, step = _step(run, point, barrier, stiffness, tether, product, gap, dual)
 
 
-def _weights(run: Run, point: Point, stiffness: Floats, damping: float) -> tuple[Floats, Floats]:
-    """The inverse of the whole curvature, and the part of the curvature that is the cost's."""
-    typical = typical_curvature(run, point)
-    slope = np.minimum(point.slope, np.where(point.x == 0, 1e3 * run.secants(point.flow_scale), 1e250))
-    slope = np.maximum(slope, np.where(run.secants(point.flow_scale) > 0, damping, _PROXIMAL) * typical - stiffness)
-    weights = 1 / (slope + stiffness)
-    weights[run.model.fixed] = 0
-    return weights, slope
-
-
 def _start(run: Run, point: Point) -> tuple[Point, Barrier, float]:
     """Solve once with the bounds as springs, then move inside them by about as much as that broke them: the margin."""
     model = run.model
-    weights = 1 / np.maximum(run.secants(point.flow_scale), typical_curvature(run, point))
+    weights = 1 / run.curvature(point, run.secants(point.flow_scale), 1.0)
     weights[model.fixed] = 0
     run.system.update(weights, point.compliance)
     dx, dy = run.system.solve(-point.reduced, point.imbalance, 1e-3 * point.row_size)
@@ -71,7 +61,7 @@ def _start(run: Run, point: Point) -> tuple[Point, Barrier, float]:
     below, above = (np.flatnonzero(np.isfinite(bound) & ~model.fixed) for bound in (model.lower, model.upper))
     variable, sign = np.r_[below, above].astype(np.int32), np.repeat([1.0, -1.0], [len(below), len(above)])
     slack = np.r_[(point.x - model.lower)[below], (model.upper - point.x)[above]]
-    unit = np.broadcast_to(model.unit, len(x))[variable]
+    unit = model.units[variable]
     pressure = np.maximum(sign * point.reduced[variable], 0)
     near = np.minimum(slack, margin * unit)
     product = max(np.mean(near * np.abs(point.reduced[variable])), 10 * caution * max(point.cost_scale, largest(point.reduced * model.unit)) * np.mean(near / unit))
@@ -82,8 +72,10 @@ def _step(
     run: Run, point: Point, barrier: Barrier, stiffness: Floats, tether: Floats, product: float, gap: float, error: float
 ) -> tuple[Point, float]:
     model, system = run.model, run.system
-    stiffness, stretch = stiffness + product * tether, tether * (point.x - model.rest)
-    weights, slope = _weights(run, point, stiffness, min(max(gap, _PROXIMAL), 1))
+    stiffness += product * tether
+    slope = run.curvature(point, point.slope, min(max(gap, _PROXIMAL), 1), _PROXIMAL)
+    weights = 1 / (slope + stiffness)
+    weights[model.fixed] = 0
     system.update(weights, point.compliance)
     tolerance = max(0.1 * run.tol, 0.01 * min(max(gap, 0.1 * point.primal), 1)) * point.row_size
 
@@ -96,7 +88,7 @@ def _step(
 
     # Closing the imbalance no faster than the products keeps the multipliers bounded when there is no interior.
     keep = max(min(centring, 0.5), min(1e-3 * gap / max(point.primal, 1e-300), 0.9))
-    force = barrier.force(point.reduced + centring * product * stretch, centring * product, second_order)
+    force = barrier.force(point.reduced + (centring * product * tether) * (point.x - model.rest), centring * product, second_order)
     dx, dy = system.solve(force, (1 - keep) * point.imbalance, tolerance)
     primal, dual = np.minimum(max(0.99, 1 - gap) * 0.9999 * np.array(barrier.follow(dx)), 1)
     squares = dx * dx

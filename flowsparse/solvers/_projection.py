@@ -8,7 +8,7 @@ from .._threads import resolve_threads, serial_blas
 from .._typing import Floats
 from .._validation import real_vector, require
 from ._base import Solver, make_system
-from ._descent import Rule, iterate, typical_curvature
+from ._descent import Rule, iterate
 from ._optimality import Point, largest
 from ._run import Run
 from ._tangent import solve_tangent
@@ -101,4 +101,4 @@ class ProjectionFixedPointSolver(Solver):
         require(model.clip(x) == x, "x", x, "it must lie within the bounds")
         point = model.measure(x, np.zeros(len(model.b)))
         run = Run(model, self._system, tol=self.tol, max_iter=0, verbose=False, callback=None, diagnose=None)
-        return run, point, np.where(point.slope > 0, point.slope, 1e-6 * typical_curvature(run, point))
+        return run, point, np.where(point.slope > 0, point.slope, run.curvature(point, point.slope, 1e-6))

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._typing import Floats
-from ._optimality import Model, Point
+from ._optimality import Model, Point, largest
+from ._passes import damped
 from ._result import Iterate
 from ._search import line_search
 from ._system import NewtonSystem
@@ -97,6 +98,16 @@ class Run:
         if self._secants is None or not 0.1 < self._secants[0] / flow_scale < 10:
             self._secants = flow_scale, self.model.secants(flow_scale)
         return self._secants[1]
+
+    def curvature(self, point: Point, slope: Floats, damping: float, flat_damping: float | None = None) -> Floats:
+        """`slope`, but no less than `damping` times a typical slope, or `flat_damping` times it if the cost is linear."""
+        model, secants, cost_scale = self.model, self.secants(point.flow_scale), point.cost_scale
+        if not point.marginal.any():
+            cost_scale = largest(secants * model.unit**2) * point.flow_scale or 1.0
+        common = cost_scale / point.flow_scale
+        # Without bounds there is no search for the used variables for the damping to ease.
+        flat = common if model.has_bounds else 1e-4 * common
+        return damped(point.x, slope, secants, model.limited, model.units, common, flat, damping, flat_damping or damping)
 
     def step_length(
         self, point: Point, dx: Floats, descent: float, stiffness: float, limit: float, accuracy: float

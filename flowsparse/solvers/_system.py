@@ -11,6 +11,7 @@ from .._typing import Floats
 from ..linalg._analysis import Analysis
 from ..linalg._laplacian import LaplacianSolver
 from ._constraints import Constraints, Network
+from ._passes import arc_flows, node_sides
 
 
 class NewtonSystem(ABC):
@@ -67,13 +68,10 @@ class NetworkSystem(NewtonSystem):
         self._laplacian.update(weights)
 
     def solve(self, f: Floats | None, g: Floats, tolerance: Floats | float) -> tuple[Floats, Floats]:
-        side = g if f is None else g - self.constraints.A @ (self.weights * f)
-        side = np.append(side, -side[self._network.grounded].sum())
-        potentials = self._laplacian.solve(side, float(tolerance))
-        # Differences come first: shifting to the anchor could round away those across heavy arcs.
-        dx = potentials.take(self._network.heads)
-        dx -= potentials.take(self._network.tails)
+        network, side = self._network, np.append(g, -g[self._network.grounded].sum())
         if f is not None:
-            dx += f
-        dx *= self.weights
-        return dx, self._network.anchor(potentials)
+            node_sides(network.tails, network.heads, self.weights, f, side)
+        potentials = self._laplacian.solve(side, float(tolerance))
+        # Flows come first: shifting to the anchor could round away the differences across heavy arcs.
+        force = np.broadcast_to(0.0, len(self.weights)) if f is None else f
+        return arc_flows(network.tails, network.heads, self.weights, force, potentials), network.anchor(potentials)

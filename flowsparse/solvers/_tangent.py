@@ -52,7 +52,7 @@ def solve_tangent(
         if (error <= 1 and n_steps) or n_steps == max_steps or not 0 < error < np.inf:
             break
         size = largest(imbalance * model.constraints.row_scale)
-        reach = np.broadcast_to(_REACH * size * model.unit, len(x)).copy()
+        reach = np.broadcast_to(_REACH * size * model.unit, len(x))
         soft, n_beyond = soft_weights(weights, wanted, model.lower, model.upper, reach)
         system.update(soft, point.compliance)
         change, dy = system.solve(

@@ -1,0 +1,84 @@
+"""Random problems, and a check of optimality that shares nothing with the solvers."""
+
+import numpy as np
+import scipy.optimize
+
+import flowsparse as fs
+
+SOLVERS = [fs.InteriorPointSolver, fs.NewtonCGSolver, fs.ProjectionFixedPointSolver]
+
+
+def certify(problem, result, tol=1e-6):
+    assert result.success, result.message
+    x, lower, upper = result.x, problem.lower, problem.upper
+    assert np.all((lower <= x) & (x <= upper))
+    size = max((abs(problem.A) @ np.abs(x)).max(initial=0), np.abs(problem.b).max(initial=0))
+    assert np.abs(problem.A @ x - problem.b).max(initial=0) <= tol * size + 1e-12 * np.abs(x).max(initial=1e-3)
+    marginal = problem.cost.marginal(x)
+    reduced = marginal - problem.A.T @ result.multipliers
+    wrong = np.maximum(np.where(x > lower, reduced, 0), np.where(x < upper, -reduced, 0))
+    scale = np.abs(np.r_[marginal, 0.01 * problem.cost.derivative(x) * np.abs(x).max(initial=0)]).max(initial=0)
+    assert wrong.max(initial=0) <= tol * scale + 1e-13
+
+
+def random_bounds(rng, x):
+    """Bounds around x: absent, loose, touching and fixed."""
+    gaps = rng.choice([np.inf, np.inf, 0.0, 1.0, 2.0], (2, len(x)))
+    return x - gaps[0], x + gaps[1]
+
+
+def random_matrix(rng, network):
+    n_rows, n = rng.integers(1, 9), rng.integers(1, 16)
+    if network:
+        return fs.Problem.from_arcs(*rng.integers(0, n_rows, (2, n)), np.zeros(n_rows), fs.costs.Quadratic(1)).A.toarray()
+    A = rng.integers(-3, 4, (n_rows, n)) * (rng.random((n_rows, n)) < 0.5)
+    if n_rows > 2 and rng.random() < 0.4:
+        A[0] = A[1] - 2 * A[2]
+    return A.astype(float)
+
+
+def random_quadratic(seed):
+    """Small whole numbers make ties, dependent rows, infeasibility and unboundedness common."""
+    rng = np.random.default_rng(seed)
+    A = random_matrix(rng, network=rng.random() < 0.5)
+    x = rng.integers(-2, 3, A.shape[1]).astype(float)
+    lower, upper = random_bounds(rng, x)
+    b = A @ (x + (rng.random() < 0.3) * rng.integers(-3, 4, len(x)))
+    b[0] += rng.random() < 0.05
+    slope = rng.integers(1, 4, len(x)) * (rng.random(len(x)) < rng.choice([0, 0.5, 1]))
+    return fs.Problem(fs.costs.Quadratic(slope, rng.integers(-3, 4, len(x))), A, b, lower, upper)
+
+
+def random_nonlinear(seed):
+    """Always feasible, with a cost that grows in every direction left open."""
+    rng = np.random.default_rng(seed)
+    A = random_matrix(rng, network=rng.random() < 0.7)
+    n, kind = A.shape[1], seed % 5
+    x = rng.uniform(0.1, 2, n) if kind > 1 else rng.normal(size=n) * (rng.random(n) < 0.7)
+    lower, upper = random_bounds(rng, x) if rng.random() < 0.6 else (np.full(n, -np.inf), np.full(n, np.inf))
+    positive, signed = rng.lognormal(0, 1, n), rng.normal(size=n) * (rng.random(n) < 0.3)
+    cost = [
+        fs.costs.PowerLaw(positive, 1.852, signed),
+        fs.costs.PowerLaw(positive, rng.choice([0.5, 1, 2, 3.5], n), signed),
+        fs.costs.BPR(positive, rng.uniform(0.3, 3, n)),
+        fs.costs.Kleinrock((np.abs(x) + 0.01) * rng.uniform(1.01, 3, n)),
+        fs.costs.Entropy(positive, intercept=10 * signed),
+    ][kind]
+    return fs.Problem(cost, A, A @ x, np.maximum(lower, 0) if kind in (2, 3) else lower, upper)
+
+
+def rescaled(problem, flow, price):
+    """The same quadratic problem in other units."""
+    cost = fs.costs.Quadratic(problem.cost.slope * price / flow, problem.cost.intercept * price)
+    return fs.Problem(cost, problem.A, problem.b * flow, problem.lower * flow, problem.upper * flow)
+
+
+def classify(problem):
+    """What HiGHS makes of a quadratic problem: infeasible, unbounded or optimal."""
+    A, n = problem.A.toarray(), len(problem.lower)
+    if scipy.optimize.linprog(np.zeros(n), A_eq=A, b_eq=problem.b, bounds=np.c_[problem.lower, problem.upper]).status:
+        return "infeasible"
+    flat = problem.cost.slope == 0
+    cone = np.c_[-1.0 * (flat & np.isinf(problem.lower)), flat & np.isinf(problem.upper)]
+    ray = scipy.optimize.linprog(problem.cost.intercept, A_eq=A, b_eq=0 * problem.b, bounds=cone)
+    return "unbounded" if ray.fun < -1e-9 else "optimal"
