@@ -1,6 +1,6 @@
 """Flow distribution in networks: minimise a separable convex cost subject to ``A x = b`` and bounds."""
 
-from . import costs, exceptions, linalg
+from . import costs, datasets, exceptions, linalg
 from .exceptions import ConvergenceWarning, FileFormatError, InfeasibleError, NotPositiveDefiniteError, UnboundedError
 from .solvers import (
     InteriorPointSolver,
@@ -29,6 +29,7 @@ __all__ = [
     "Solver",
     "UnboundedError",
     "costs",
+    "datasets",
     "exceptions",
     "linalg",
     "solve",

@@ -10,7 +10,7 @@ extensions = {
   'costs': ['_kernels'],
   'solvers': ['_barrier', '_clipping', '_passes'],
   'linalg': [
-    '_amalgamate', '_amd', '_approximate', '_columns', '_core', '_counts', '_dense', '_dissection', '_etree',
+    '_amalgamate', '_amd', '_approximate', '_columns', '_components', '_core', '_counts', '_dense', '_dissection', '_etree',
     '_factorization', '_graph', '_krylov', '_postorder', '_products', '_reach', '_reduce', '_saddle', '_supernodal',
   ],
 }

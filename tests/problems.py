@@ -30,7 +30,9 @@ def random_bounds(rng, x):
 def random_matrix(rng, network):
     n_rows, n = rng.integers(1, 9), rng.integers(1, 16)
     if network:
-        return fs.Problem.from_arcs(*rng.integers(0, n_rows, (2, n)), np.zeros(n_rows), fs.costs.Quadratic(1)).A.toarray()
+        return fs.Problem.from_arcs(
+            *rng.integers(0, n_rows, (2, n)), np.zeros(n_rows), fs.costs.Quadratic(1)
+        ).A.toarray()
     A = rng.integers(-3, 4, (n_rows, n)) * (rng.random((n_rows, n)) < 0.5)
     if n_rows > 2 and rng.random() < 0.4:
         A[0] = A[1] - 2 * A[2]
@@ -82,3 +84,23 @@ def classify(problem):
     cone = np.c_[-1.0 * (flat & np.isinf(problem.lower)), flat & np.isinf(problem.upper)]
     ray = scipy.optimize.linprog(problem.cost.intercept, A_eq=A, b_eq=0 * problem.b, bounds=cone)
     return "unbounded" if ray.fun < -1e-9 else "optimal"
+
+
+def pipes(network):
+    return fs.Problem.from_arcs(*network, fs.costs.PowerLaw(1e-3))
+
+
+def bounded_pipes(network):
+    rng, free = np.random.default_rng(0), pipes(network)
+    flow = rng.normal(size=len(free.lower))
+    width = np.abs(flow) * rng.uniform(0.05, 1.5, (2, len(flow)))
+    return fs.Problem(free.cost, free.A, free.A @ flow, flow - width[0], flow + width[1])
+
+
+def roads(side, seed):
+    """One origin and one destination on a two-way grid."""
+    (tails, heads, demand), rng = fs.datasets.make_grid_network(side), np.random.default_rng(seed)
+    demand[:] = 0
+    demand[[side + 1, -2 * side - 3]] = -8000, 8000
+    cost = fs.costs.BPR(rng.uniform(1, 3, 2 * len(tails)), rng.uniform(500, 2000, 2 * len(tails)))
+    return fs.Problem.from_arcs(np.r_[tails, heads], np.r_[heads, tails], demand, cost, lower=0)

@@ -2,14 +2,8 @@
 
 import numpy as np
 
+from flowsparse.linalg._components cimport representative
 from flowsparse.linalg._graph cimport Graph
-
-
-cdef inline int _representative(int* link, int v) noexcept nogil:
-    while link[v] != v:
-        link[v] = link[link[v]]
-        v = link[v]
-    return v
 
 
 def column_counts(Graph graph, const int[::1] parent, const int[::1] post):
@@ -37,7 +31,7 @@ def column_counts(Graph graph, const int[::1] parent, const int[::1] post):
                 if last_visit[row] < first_below[j]:
                     weight[j] += 1
                     if last_leaf[row] >= 0:
-                        weight[_representative(&link[0], last_leaf[row])] -= 1
+                        weight[representative(&link[0], last_leaf[row])] -= 1
                     last_leaf[row] = j
                 last_visit[row] = k
             if parent[j] >= 0:

@@ -16,7 +16,7 @@ cdef enum:
     BLOCKED = -2
 
 # A round that removes a smaller share of the vertices is the last.
-cdef double WORTHWHILE = 0.02
+cdef double WORTHWHILE = 0.04
 
 
 cdef int _choose(Graph graph, int[::1] number) noexcept nogil:

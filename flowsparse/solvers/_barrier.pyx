@@ -55,8 +55,7 @@ cdef class Barrier:
                 relative = self.slack_step[k] * self.inverse[k]
                 self.dual_step[k] = self.target[k] - self.dual[k] * (1 + relative)
                 slack_rate = max(slack_rate, -relative)
-                if -self.dual_step[k] > dual_rate * self.dual[k]:
-                    dual_rate = -self.dual_step[k] / self.dual[k]
+                dual_rate = max(dual_rate, -self.dual_step[k] / self.dual[k])
         return 1 / slack_rate, 1 / dual_rate
 
     def mean_product(self, double primal, double dual):

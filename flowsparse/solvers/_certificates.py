@@ -22,7 +22,7 @@ def listing(items: object, most: int = 8) -> str:
 def check_balance(model: Model, tol: float) -> None:
     """Raise if the demands of a connected part of a network do not sum to zero."""
     if network := model.constraints.network:
-        sums = np.bincount(network.part[:-1], model.b, network.n_parts)
+        sums = np.bincount(network.part[:-1], model.b, network.ground + 1)
         sums[network.part[-1]] = 0
         worst = np.argmax(np.abs(sums))
         if abs(sums[worst]) > 0.2 * tol * model.demand_scale:

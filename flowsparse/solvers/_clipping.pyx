@@ -2,21 +2,30 @@
 
 import numpy as np
 
+from libc.math cimport fabs
 
-def soft_weights(const double[::1] weights, const double[::1] wanted, const double[::1] lower,
-                 const double[::1] upper, const double[:] reach):
+
+def soft_weights(A, const double[::1] imbalance, double worst, const double[::1] weights, const double[::1] wanted,
+                 const double[::1] lower, const double[::1] upper, const double[:] unit):
     """Weights for the dual Newton step, and how many variables lie beyond a bound.
 
-    Such a variable gets the slope of the chord along which it would move by `reach`, not zero. That keeps the
-    matrix regular when a node carries no flow, and vanishes with the residual.
+    Such a variable gets, in place of zero, the slope of the chord along which it would carry a share of the
+    imbalance in its own rows. That keeps the matrix regular when a node carries no flow, and fades with the
+    residual. `imbalance` comes multiplied by the square of the row scale, and `worst` by the scale itself.
     """
+    cdef const int[::1] indptr = A.indptr, indices = A.indices
+    cdef const double[::1] data = A.data
     cdef double[::1] soft = np.empty(weights.shape[0])
-    cdef Py_ssize_t j, n_beyond = 0
-    cdef double beyond
+    cdef Py_ssize_t j, p, n_beyond = 0
+    cdef double beyond, reach
     with nogil:
         for j in range(weights.shape[0]):
+            reach = 0
+            for p in range(indptr[j], indptr[j + 1]):
+                reach += fabs(data[p] * imbalance[indices[p]])
+            reach = (0.3 * min(reach * unit[j], 2 * worst) + 0.01 * worst) * unit[j]
             beyond = max(lower[j] - wanted[j], wanted[j] - upper[j], 0.0)
-            soft[j] = weights[j] * (reach[j] / (reach[j] + beyond))
+            soft[j] = weights[j] * (reach / (reach + beyond))
             n_beyond += (beyond > 0) & (weights[j] > 0)
     return np.asarray(soft), n_beyond
 

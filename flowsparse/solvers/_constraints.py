@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from .._typing import Floats, Indices
+from ..linalg._components import first_vertices
 from ..linalg._csc import column_indices
 from ..linalg._graph import take
 
@@ -33,13 +33,11 @@ class Network:
 
     def __init__(self, n_rows: int, tails: Indices, heads: Indices) -> None:
         self.ground, self.tails, self.heads = n_rows, tails, heads
-        arcs = sp.coo_array((np.ones(len(tails), bool), (tails, heads)), shape=(n_rows + 1,) * 2)
-        self.n_parts, self.part = connected_components(arcs, directed=False)
+        # Each connected part is named by its first node.
+        self.part = first_vertices(n_rows + 1, tails, heads)
         self.grounded = np.flatnonzero(self.part[:-1] == self.part[-1])
-        anchors = np.empty(self.n_parts, np.int32)
-        anchors[self.part[::-1]] = np.arange(n_rows, -1, -1)
-        anchors[self.part[-1]] = n_rows
-        self._anchor = take(anchors, self.part[:-1])
+        self._anchor = self.part[:-1].copy()
+        self._anchor[self.grounded] = n_rows
 
     @classmethod
     def recognise(cls, A: sp.csc_array) -> "Network | None":
@@ -57,7 +55,9 @@ class Network:
 
 def _geometric_scales(rows: Indices, columns: Indices, logs: Floats, shape: tuple[int, int]) -> tuple[Floats, Floats]:
     """Scales that bring each row's and column's geometric mean near 1. They undo whatever units the user chose."""
-    per_row, per_column = (np.maximum(np.bincount(*side), 1) for side in ((rows, None, shape[0]), (columns, None, shape[1])))
+    per_row, per_column = (
+        np.maximum(np.bincount(*side), 1) for side in ((rows, None, shape[0]), (columns, None, shape[1]))
+    )
     row_log, column_log = np.zeros(shape[0]), np.zeros(shape[1])
     for _ in range(30):
         previous, row_log = row_log, -np.bincount(rows, logs + column_log[columns], shape[0]) / per_row

@@ -87,7 +87,11 @@ class GeneralSystem(NewtonSystem):
         pull = self._AT @ z[: self._n_rows]
         dx = self._scaled_weights * pull
         dx[self._kept] = z[self._n_rows :]
-        return dx, z[: self._n_rows], np.concatenate([self._A @ dx, pull[self._kept] - self._curvature * z[self._n_rows :]])
+        return (
+            dx,
+            z[: self._n_rows],
+            np.concatenate([self._A @ dx, pull[self._kept] - self._curvature * z[self._n_rows :]]),
+        )
 
     def solve(self, f: Floats | None, g: Floats, tolerance: Floats | float) -> tuple[Floats, Floats]:
         force = np.zeros(len(self._unit)) if f is None else f * self._unit

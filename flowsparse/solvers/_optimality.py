@@ -122,7 +122,10 @@ class Model:
         if constraints.network:
             return min(max(self.demand_scale, 1e-3 * flows, least), most)
         terms = np.maximum(constraints.magnitudes @ np.abs(x), np.abs(self.b)) * constraints.row_scale
-        return np.minimum(np.maximum(terms, max(1e-4 * self.demand_scale, 1e-4 * flows, least)), most) / constraints.row_scale
+        return (
+            np.minimum(np.maximum(terms, max(1e-4 * self.demand_scale, 1e-4 * flows, least)), most)
+            / constraints.row_scale
+        )
 
     def measure(self, x: Floats, y: Floats) -> Point:
         """Evaluate the optimality conditions at `x`, which must be within the bounds."""

@@ -107,7 +107,9 @@ class Run:
         common = cost_scale / point.flow_scale
         # Without bounds there is no search for the used variables for the damping to ease.
         flat = common if model.has_bounds else 1e-4 * common
-        return damped(point.x, slope, secants, model.limited, model.units, common, flat, damping, flat_damping or damping)
+        return damped(
+            point.x, slope, secants, model.limited, model.units, common, flat, damping, flat_damping or damping
+        )
 
     def step_length(
         self, point: Point, dx: Floats, descent: float, stiffness: float, limit: float, accuracy: float

@@ -15,8 +15,6 @@ from ._optimality import Point, largest
 from ._run import Run
 from ._search import line_search
 
-# A variable beyond its bound is weighted as if it had to carry this share of the largest imbalance.
-_REACH = 0.1
 # A dual function that still rises after so long a step rises for ever: a sign of infeasibility.
 _FARTHEST = 1e6
 
@@ -51,9 +49,16 @@ def solve_tangent(
         error = largest(imbalance / tolerance)
         if (error <= 1 and n_steps) or n_steps == max_steps or not 0 < error < np.inf:
             break
-        size = largest(imbalance * model.constraints.row_scale)
-        reach = np.broadcast_to(_REACH * size * model.unit, len(x))
-        soft, n_beyond = soft_weights(weights, wanted, model.lower, model.upper, reach)
+        soft, n_beyond = soft_weights(
+            model.constraints.A,
+            imbalance * model.constraints.row_scale**2,
+            largest(imbalance * model.constraints.row_scale),
+            weights,
+            wanted,
+            model.lower,
+            model.upper,
+            model.units,
+        )
         system.update(soft, point.compliance)
         change, dy = system.solve(
             None, imbalance, tolerance * max(min(0.3, 0.3 * error), 0.03 * error * (n_beyond > 0))

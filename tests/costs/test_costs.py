@@ -1,0 +1,69 @@
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.integrate import quad
+
+from flowsparse.costs import BPR, Conical, Custom, Entropy, Kleinrock, PowerLaw, Quadratic, Stack
+
+X = np.array([0.3, 1.1, 2.6])
+FORMULAS = [
+    (PowerLaw([1, 2, 3], 1.852, 0.5), [1, 2, 3] * X**1.852 - 0.5),
+    (PowerLaw(2, [0.5, 1, 3.3]), 2 * X ** [0.5, 1, 3.3]),
+    (Quadratic([0, 1, 2], 4), [0, 1, 2] * X + 4),
+    (BPR(2, [1, 2, 3]), 2 * (1 + 0.15 * (X / [1, 2, 3]) ** 4)),
+    (BPR(2, 3, [0, 1, 1], [4, 0, 0.5]), [2, 4, 2 * (1 + np.sqrt(2.6 / 3))]),
+    (Kleinrock(3, 2, 1), 6 / (3 - X) ** 2 + 1),
+    (Entropy(2, [1, 2, 3], 1), 2 * np.log(X / [1, 2, 3]) + 1),
+    (Conical(5, 2), 5 * (2 + np.sqrt(16 * (1 - X / 2) ** 2 + 49 / 36) - 4 * (1 - X / 2) - 7 / 6)),
+    (Custom(np.log, np.reciprocal, domain=(0, np.inf)), np.log(X)),
+    (Stack([Kleinrock([1]), PowerLaw(1)], sizes=[1, 2]), [1 / 0.49, 1.21, 6.76]),
+]
+
+
+@pytest.mark.parametrize(("cost", "expected"), FORMULAS, ids=lambda value: type(value).__name__)
+def test_marginal_slope_and_integral_agree(cost, expected):
+    cost = pickle.loads(pickle.dumps(cost))
+    assert np.allclose(cost.marginal(X), expected, rtol=1e-13)
+    assert np.allclose(cost.derivative(X), (cost.marginal(X + 1e-6) - cost.marginal(X - 1e-6)) / 2e-6, atol=1e-7)
+    areas = [quad(lambda share, i=i: cost.marginal(share * X)[i] * X[i], 0, 1)[0] for i in range(3)]
+    assert np.allclose(cost.integral(X), areas, rtol=1e-7)
+
+
+@given(st.sampled_from([1, 1.25, 1.5, 2, 3, 4, 5]) | st.floats(0.1, 6))
+def test_powers_match_numpy_over_many_decades(exponent):
+    x = np.r_[0, np.geomspace(1e-30, 1e30, 1001) * (-1) ** np.arange(1001)]
+    for exponents in exponent, np.linspace(exponent, 2, len(x)):
+        expected = np.sign(x) * np.abs(x) ** exponents
+        assert np.allclose(PowerLaw(1, exponents).marginal(x), expected, rtol=2e-13, atol=0)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: PowerLaw([1, -1]), r"resistance\[1\] is -1.0.*non-convex"),
+        (lambda: PowerLaw(1, 0), "exponent"),
+        (lambda: PowerLaw([1, 2], head=[1, 2, 3]), "head has shape"),
+        (lambda: Quadratic([1, np.nan]), r"slope\[1\] is nan"),
+        (lambda: BPR(1, [1, 0]), r"capacity\[1\]"),
+        (lambda: Conical(1, 1, 1), "alpha"),
+        (lambda: Kleinrock(1).marginal([2]), "outside the domain"),
+        (lambda: Custom(np.cos, np.negative).marginal([0, 1]), r"derivative\(x\)\[1\].*non-convex"),
+        (lambda: Stack([PowerLaw(1)]), "pass sizes"),
+        (lambda: Stack([PowerLaw([1])], [2]), r"sizes\[0\]"),
+    ],
+)
+def test_bad_parameters(make, message):
+    with pytest.raises(ValueError, match=message):
+        make()
+
+
+def test_a_cost_cannot_drift_from_its_parameters():
+    resistance = np.ones(2)
+    cost = PowerLaw(resistance)
+    resistance[0] = 5
+    assert cost.marginal([1, 1]).tolist() == [1, 1]
+    with pytest.raises(AttributeError):
+        cost.resistance = resistance

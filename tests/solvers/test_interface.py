@@ -1,0 +1,117 @@
+import pickle
+import signal
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import sklearn.base
+from problems import SOLVERS, bounded_pipes, certify, pipes
+
+import flowsparse as fs
+from flowsparse.costs import PowerLaw, Quadratic
+from flowsparse.datasets import make_grid_network, make_random_network
+from flowsparse.solvers import _base
+
+PROBLEM = bounded_pipes(make_random_network(80, 140))
+each_solver = pytest.mark.parametrize("Solver", SOLVERS)
+
+
+@each_solver
+def test_scikit_learn_conventions(Solver):
+    solver = Solver(tol=1e-6).fit(PROBLEM)
+    clone = sklearn.base.clone(solver)
+    assert repr(clone) == f"{Solver.__name__}(tol=1e-06)" and clone.get_params() == solver.get_params()
+    with pytest.raises(ValueError, match="not fitted"):
+        clone.solve()
+    with pytest.raises(ValueError, match="tolerance"):
+        clone.set_params(tolerance=1)
+    assert solver.set_params(linear_solver="cg").solve().success and solver.linear_solver_ == "cg"
+
+
+@each_solver
+def test_pickles_keep_the_problem_and_the_warm_start(Solver):
+    solver = Solver(warm_start=True).fit(PROBLEM)
+    first = pickle.loads(pickle.dumps(solver.solve()))
+    again = pickle.loads(pickle.dumps(solver)).solve()
+    assert again.n_iter == 0 and np.array_equal(again.x, first.x)
+
+
+@each_solver
+def test_new_data_reuse_the_analysis_and_leave_the_problem_alone(Solver, monkeypatch):
+    solver = Solver().fit(PROBLEM)
+    first = solver.solve()
+    monkeypatch.delattr(_base, "make_system")
+    cost, b = Quadratic(np.arange(1, 141)), PROBLEM.b / 2
+    certify(fs.Problem(cost, PROBLEM.A, b, upper=3), solver.solve(b=b, cost=cost, lower=-np.inf, upper=3))
+    assert np.array_equal(solver.solve().x, first.x)
+
+
+@each_solver
+def test_a_warm_start_saves_iterations(Solver):
+    solver = Solver(warm_start=True).fit(PROBLEM)
+    cold, warm = solver.solve(), solver.solve(b=PROBLEM.b * 1.0001)
+    assert warm.success and warm.n_iter < cold.n_iter
+
+
+@each_solver
+def test_running_out_of_iterations_warns(Solver):
+    with pytest.warns(fs.ConvergenceWarning, match="max_iter"):
+        result = Solver(max_iter=1).fit(PROBLEM).solve()
+    assert (result.success, result.status, result.n_iter) == (False, "max_iter", 1)
+
+
+@each_solver
+def test_callback_stops_and_verbose_prints(Solver, capsys):
+    result = Solver(callback=lambda iterate: iterate.iteration == 2, verbose=True).fit(PROBLEM).solve()
+    assert (result.success, result.status, result.history["iteration"].tolist()) == (False, "stopped", [0, 1, 2])
+    assert len(capsys.readouterr().out.splitlines()) == 4
+
+
+def test_an_interrupt_ends_a_long_solve():
+    solver = fs.InteriorPointSolver(method="affine", eps=1e-300, max_iter=10**6).fit(pipes(make_grid_network(150)))
+    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_REAL, 0.05)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solver.solve()
+    finally:
+        signal.signal(signal.SIGALRM, previous)
+    assert solver.set_params(method="primal-dual").solve().success
+
+
+def test_dense_columns_stay_out_of_the_factor():
+    rng, n = np.random.default_rng(0), 3000
+    A = sp.hstack([rng.normal(size=(n, 3)), sp.eye_array(n), -sp.eye_array(n)])
+    problem = fs.Problem(
+        Quadratic(0, np.r_[0, 0, 0, np.ones(2 * n)]), A, rng.normal(size=n), np.r_[[-np.inf] * 3, np.zeros(2 * n)]
+    )
+    solver = fs.InteriorPointSolver().fit(problem)
+    certify(problem, solver.solve())
+    assert solver.factor_nnz_ < 5 * n
+
+
+@each_solver
+def test_no_rows(Solver):
+    problem = fs.Problem(Quadratic([1, 0], [-2, 1]), np.empty((0, 2)), [], lower=-1)
+    assert Solver().fit(problem).solve().x == pytest.approx([2, -1])
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: fs.Problem(PowerLaw(1), [[1, 1]], [1, 2]), "b has shape"),
+        (lambda: fs.Problem(PowerLaw(1), [[1, np.nan]], 1), r"A\[0, 1\] is nan"),
+        (lambda: fs.Problem(PowerLaw([1, 2, 3]), [[1, 1]], 1), "cost is for 3 variables"),
+        (lambda: fs.Problem(np.sin, [[1, 1]], 1), "Custom"),
+        (lambda: fs.Problem(PowerLaw(1), [[1, 1]], 1, [0, 2], 1), r"lower\[1\] is 2.0"),
+        (lambda: fs.Problem(PowerLaw(1), [[1, 1]], 1, np.inf), r"lower\[0\] is inf"),
+        (lambda: fs.Problem(fs.costs.Entropy(), [[1, 1]], 1, upper=[1, 0]), r"upper\[1\]"),
+        (lambda: fs.Problem.from_arcs([0], [2], [0, 0], PowerLaw(1)), r"heads\[0\] is 2"),
+        (lambda: fs.solve(PROBLEM, tol=0), "tol"),
+        (lambda: fs.solve(PROBLEM, linear_solver="lu"), "linear_solver"),
+        (lambda: fs.NewtonCGSolver().fit(PROBLEM).solve(x0=[1]), "x0"),
+    ],
+)
+def test_bad_input(make, message):
+    with pytest.raises(ValueError, match=message):
+        make()
