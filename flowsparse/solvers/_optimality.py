@@ -9,7 +9,6 @@ from ._constraints import Constraints
 from ._passes import cost_sizes, dual_error, residuals
 from ._problem import Problem
 
-_TINY = np.finfo(float).tiny
 
 
 def largest(values: Floats) -> float:
@@ -36,7 +35,7 @@ class Point:
     @property
     def compliance(self) -> float:
         """A typical weight of the Newton system, in scaled units."""
-        return self.flow_scale / self.cost_scale if self.cost_scale > _TINY else 0.0
+        return self.flow_scale / self.cost_scale
 
     @property
     def error(self) -> float:
@@ -134,7 +133,9 @@ class Model:
         # Variables held at a bound, whose costs may be huge, set the scale only where their rounding would show.
         free, overall = cost_sizes(x, marginal, slope, *self._columns)
         cost_scale = max(free, 1e-5 * overall, self._least_cost_scale) if free else max(overall, self._least_cost_scale)
-        cost_scale = cost_scale or max(largest(y / self.constraints.row_scale), _TINY)
+        if not cost_scale:
+            # Nothing costs anything, so every feasible point is optimal, with multipliers of zero.
+            cost_scale, y, reduced = 1.0, np.zeros_like(y), np.zeros_like(x)
         dual = dual_error(x, marginal, slope, reduced, *self._columns, cost_scale)
         flows = self._flows(x)
         row_size, flow_scale = self.row_size(x, flows), max(flows, self.demand_scale, 0.01 * self.flow_scale)

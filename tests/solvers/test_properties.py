@@ -54,6 +54,7 @@ def piqp_objective(problem):
 @example(seed=16)  # dependent rows and free linear variables
 @example(seed=46)  # the optimum is x = 0 with b = 0
 @example(seed=122)
+@example(seed=510509)  # nothing costs anything
 @example(seed=847)  # the bounds leave no interior
 def test_quadratic_problems_against_highs_and_piqp(Solver, seed):
     problem = random_quadratic(seed)
