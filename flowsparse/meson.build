@@ -8,6 +8,10 @@ py.extension_module('_cyutility', cyutility, subdir: 'flowsparse', install: true
 extensions = {
   '.': ['_machine'],
   'costs': ['_kernels'],
+  'water': [
+    '_bordered', '_circuit', '_devices', '_journal', '_operations', '_period', '_rules', '_skeleton', '_steady',
+    '_switching', '_zones',
+  ],
   'solvers': ['_barrier', '_clipping', '_passes'],
   'linalg': [
     '_amalgamate', '_amd', '_approximate', '_columns', '_components', '_core', '_counts', '_dense', '_dissection', '_etree',

@@ -1,4 +1,7 @@
 /* A power function that vectorises, which the C library's does not. */
+#ifndef FLOWSPARSE_POWER_H
+#define FLOWSPARSE_POWER_H
+
 #include <math.h>
 #include <stdint.h>
 
@@ -60,3 +63,5 @@ FS_INLINE void fs_power_each_body(int n, const double *x, const double *e, doubl
     FS_EACH(fs_power(x[i], e[i]));
 }
 FS_DISPATCH(void, fs_power_each, (int n, const double *x, const double *e, double *out), (n, x, e, out))
+
+#endif

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
+from .._text import listing
 from .._typing import Floats, Mask
 from ..costs import Quadratic
 from ..exceptions import InfeasibleError, UnboundedError
@@ -12,11 +13,6 @@ from ._constraints import Network
 from ._optimality import Model, largest
 from ._problem import Problem
 from ._result import Result
-
-
-def listing(items: object, most: int = 8) -> str:
-    values = np.asarray(items).tolist()
-    return ", ".join(map(str, values[:most])) + (f" and {len(values) - most:,} more" if len(values) > most else "")
 
 
 def check_balance(model: Model, tol: float) -> None:

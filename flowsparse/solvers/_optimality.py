@@ -10,7 +10,6 @@ from ._passes import cost_sizes, dual_error, residuals
 from ._problem import Problem
 
 
-
 def largest(values: Floats) -> float:
     """The largest magnitude; NaN if there is one."""
     return float(max(values.max(initial=0), -values.min(initial=0)))

@@ -1,0 +1,18 @@
+from flowsparse.linalg._factorization cimport Factorization
+from flowsparse.water._circuit cimport Circuit
+from flowsparse.water._zones cimport Zones
+
+
+cdef class BorderedSystem:
+    cdef Circuit circuit
+    cdef Zones zones
+    cdef Factorization numeric
+    cdef const int[::1] anchors
+    cdef readonly double[::1] weights
+    cdef double[::1] entries, change, moved, unmoved
+    cdef double[:, ::1] responses, transfers, images
+
+    cdef int factor(self) noexcept nogil
+    cdef int solve(self, double accuracy) noexcept nogil
+    cdef double absorbed(self, const double* change, int valve) noexcept nogil
+    cdef int step(self, const double* surplus, double length, double accuracy) noexcept nogil

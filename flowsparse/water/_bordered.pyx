@@ -1,0 +1,141 @@
+"""The Newton step: a Laplacian, bordered by the valves that hold a head.
+
+A held or pinned node is tied to the ground by a weight so large that its head stays put, and the flow that the tie
+absorbs is read from the solution. At a held node that flow must instead pass through the valve to its other end.
+Those transfers solve a small system, whose products are solves with the same factor.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport fabs, sqrt
+from libc.string cimport memset
+
+from flowsparse.water._devices cimport FREE, PRV, Device, held_node, loose_node
+
+from flowsparse.linalg._factorization import Pivoting
+
+cdef double RIGID = 1e40
+# No slope is taken as less than this, in metres per cubic metre per second. It changes steps, not solutions.
+cdef double LEAST_SLOPE = 1e-6
+cdef int MOST_TRANSFERS = 32
+
+
+@cython.final
+cdef class BorderedSystem:
+    def __init__(self, Circuit circuit, Zones zones, layout):
+        self.circuit, self.zones, self.anchors = circuit, zones, layout.anchors
+        self.numeric = layout.analysis.layout.allocate(Pivoting.LAPLACIAN, 1)
+        self.weights, self.entries = np.zeros(circuit.n_arcs + 1), np.zeros(circuit.n_arcs + len(layout.anchors) + 1)
+        n_valves = layout.n_regulators + 1
+        self.change, (self.moved, self.unmoved) = np.zeros(circuit.n_core), np.zeros((2, n_valves))
+        self.responses = np.zeros((min(n_valves, MOST_TRANSFERS), circuit.ground + 1))
+        self.transfers, self.images = np.zeros((2, min(n_valves, MOST_TRANSFERS), n_valves))
+
+    cdef int factor(self) noexcept nogil:
+        """Set the weights from the circuit's slopes and states, and factor their Laplacian."""
+        cdef int k, node, zone, n_arcs = self.circuit.n_arcs
+        cdef bint rigid
+        for k in range(n_arcs):
+            self.weights[k] = 1 / max(self.circuit.slope[k], LEAST_SLOPE)
+        for k in range(self.circuit.n_devices):
+            if self.circuit.devices[k].state != FREE:
+                self.weights[k] = 0
+        for k in range(n_arcs):
+            self.entries[k] = -self.weights[k]
+        for k in range(self.anchors.shape[0]):
+            node = self.anchors[k]
+            zone = self.zones.zone[node]
+            rigid = self.zones.holder[node] >= 0 or (zone > 0 and self.zones.pins[zone] == node)
+            self.entries[n_arcs + k] = -RIGID if rigid else 0
+        return self.numeric.factor(&self.entries[0])
+
+    cdef inline double absorbed(self, const double* change, int valve) noexcept nogil:
+        return RIGID * change[held_node(&self.circuit.devices[self.zones.holding[valve]])]
+
+    cdef int solve(self, double accuracy) noexcept nogil:
+        """Turn the surplus in `change` into changes of head, and find what is `moved` through each valve.
+
+        The small system is solved by generalised conjugate residuals. Valves that feed separate zones need one
+        product, and a cascade one for each level.
+        """
+        cdef int depth, old, v, i, n = self.circuit.ground + 1, n_valves = self.zones.n_holding
+        cdef double share, largest
+        cdef double* response
+        if self.numeric.solve(&self.change[0], 1):
+            return -1
+        for v in range(n_valves):
+            self.moved[v], self.unmoved[v] = 0, self.absorbed(&self.change[0], v)
+        for depth in range(min(n_valves, self.responses.shape[0])):
+            response, largest = &self.responses[depth, 0], 0
+            memset(response, 0, n * sizeof(double))
+            for v in range(n_valves):
+                response[min(loose_node(&self.circuit.devices[self.zones.holding[v]]), n - 1)] += self.unmoved[v]
+                largest = max(largest, fabs(self.unmoved[v]))
+            if largest <= accuracy:
+                break
+            if self.numeric.solve(response, 1):
+                return -1
+            for v in range(n_valves):
+                self.transfers[depth, v] = self.unmoved[v]
+                self.images[depth, v] = self.unmoved[v] - self.absorbed(response, v)
+            for old in range(depth):
+                share = -_dot(n_valves, &self.images[depth, 0], &self.images[old, 0])
+                share /= _dot(n_valves, &self.images[old, 0], &self.images[old, 0])
+                _add(n_valves, share, &self.images[old, 0], &self.images[depth, 0])
+                _add(n_valves, share, &self.transfers[old, 0], &self.transfers[depth, 0])
+                _add(n, share, &self.responses[old, 0], response)
+            share = _dot(n_valves, &self.images[depth, 0], &self.images[depth, 0])
+            if not sqrt(share) > 1e-14 * largest:
+                break
+            share = _dot(n_valves, &self.unmoved[0], &self.images[depth, 0]) / share
+            _add(n_valves, -share, &self.images[depth, 0], &self.unmoved[0])
+            _add(n_valves, share, &self.transfers[depth, 0], &self.moved[0])
+            _add(n, share, response, &self.change[0])
+        for v in range(n_valves):
+            self.moved[v] += self.unmoved[v]
+        for i in range(n - 1, self.circuit.n_core):
+            self.change[i] = 0
+        return 0
+
+    cdef int step(self, const double* surplus, double length, double accuracy) noexcept nogil:
+        """Move the circuit by a share `length` of the Newton step. `surplus` is inflow less demand at each node."""
+        cdef const int* tails = &self.circuit.tails[0]
+        cdef const int* heads = &self.circuit.arc_heads[0]
+        cdef double* change = &self.change[0]
+        cdef double push
+        cdef int k
+        cdef Device* valve
+        if self.factor():
+            return -1
+        for k in range(self.circuit.n_core):
+            change[k] = surplus[k]
+        for k in range(self.circuit.n_arcs):
+            push = self.weights[k] * (self.circuit.drop[k] - self.circuit.loss[k]) * (tails[k] != heads[k])
+            change[heads[k]] += push
+            change[tails[k]] -= push
+        if self.solve(accuracy):
+            return -1
+        for k in range(self.circuit.n_arcs):
+            push = (self.circuit.drop[k] - self.circuit.loss[k]) + (change[tails[k]] - change[heads[k]])
+            self.circuit.flow[k] += length * self.weights[k] * push
+        for k in range(self.circuit.ground):
+            self.circuit.head[k] += length * change[k]
+        for k in range(self.zones.n_holding):
+            valve = &self.circuit.devices[self.zones.holding[k]]
+            self.circuit.flow[self.zones.holding[k]] += length * (-self.moved[k] if valve.kind == PRV else self.moved[k])
+        return 0
+
+
+cdef inline double _dot(int n, const double* x, const double* y) noexcept nogil:
+    cdef double total = 0
+    cdef int i
+    for i in range(n):
+        total += x[i] * y[i]
+    return total
+
+
+cdef inline void _add(int n, double factor, const double* x, double* y) noexcept nogil:
+    cdef int i
+    for i in range(n):
+        y[i] += factor * x[i]

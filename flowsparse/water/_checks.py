@@ -1,0 +1,205 @@
+"""What a network must satisfy before it is solved, whether it came from a file or from Python."""
+
+from collections.abc import Iterator
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._validation import real_array, require_choice
+from . import _curves
+from ._data import NetworkData
+from ._model import FORMULAS, LINK_ATTRIBUTES, NODE_ATTRIBUTES, RELATIONS, SYSTEM_ATTRIBUTES, Condition, Control, Rule
+from ._units import FLOWS, PRESSURES
+
+# Sizes outside these limits would overflow a resistance.
+SMALLEST, LARGEST = 1e-12, 1e15
+LONGEST_TIME = 2**40
+
+
+class Fault(NamedTuple):
+    # "node", "link", "demand", "control" or "rule" with a position; "pattern" or "option" with a name; or "network".
+    table: str
+    key: Any
+    cause: str
+
+
+def validate(network: NetworkData) -> None:
+    causes = [fault.cause for fault in find_faults(network)]
+    if causes:
+        raise ValueError("\n".join(causes[:10] + [f"and {len(causes) - 10} more faults"] * (len(causes) > 10)))
+
+
+def find_faults(network: NetworkData) -> list[Fault]:
+    faults = list(option_faults(network))
+    if faults:
+        return faults
+    faults = [*_node_faults(network), *_link_faults(network), *_reference_faults(network)]
+    for table, items, check in ("control", network.controls, _check_control), ("rule", network.rules, _check_rule):
+        for index, item in enumerate(items):
+            try:
+                check(network, item)  # type: ignore[arg-type]
+            except ValueError as error:
+                faults.append(Fault(table, index, f"{table} {getattr(item, 'id', index + 1)}: {error}"))
+    return faults
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and abs(value) <= LARGEST
+
+
+def _is_time(value: Any, least: int = 0) -> bool:
+    return (isinstance(value, Integral) or (_is_number(value) and value % 1 == 0)) and least <= value <= LONGEST_TIME
+
+
+def require_time(value: Any, name: str) -> int:
+    if not _is_time(value):
+        raise ValueError(f"{name} must be a whole number of seconds, at least 0, not {value!r}")
+    return int(value)
+
+
+def option_faults(network: NetworkData) -> Iterator[Fault]:
+    options = vars(network.options)
+    rules: list[tuple[tuple[str, ...], Any, str]] = [
+        (("headloss",), FORMULAS.__contains__, f"one of {', '.join(FORMULAS)}"),
+        (("flow_units",), list(FLOWS).__contains__, f"one of {', '.join(FLOWS)}"),
+        (("pressure_units",), [None, *PRESSURES].__contains__, f"one of {', '.join(PRESSURES)}"),
+        (("viscosity", "specific_gravity"), lambda v: _is_number(v) and v >= SMALLEST, "positive"),
+        (("pressure_exponent", "emitter_exponent"), lambda v: _is_number(v) and 0.05 <= v <= 20, "from 0.05 to 20"),
+        (("demand_multiplier",), lambda v: _is_number(v) and v >= 0, "at least 0"),
+        (("minimum_pressure", "required_pressure"), _is_number, "a number"),
+        (("duration", "pattern_start", "rule_step", "start_clock_time"), _is_time, "whole seconds, at least 0"),
+        (("hydraulic_step", "pattern_step", "report_step"), lambda v: _is_time(v, 1), "whole seconds, at least 1"),
+    ]
+    for names, holds, rule in rules:
+        for name in names:
+            if not holds(options[name]):
+                yield Fault("option", name, f"the option {name} must be {rule}, not {options[name]!r}")
+
+
+def _where(network: NetworkData, table: str, broken: Any, cause: str) -> Iterator[Fault]:
+    if broken.any():
+        rows = network._nodes if table == "node" else network._links
+        for index in np.flatnonzero(broken):
+            yield Fault(table, index, f"{rows['kind'][index]} {rows.ids[index]}: {cause}")
+
+
+def _range_faults(network: NetworkData, table: str, among: Any, least: float, *names: str) -> Iterator[Fault]:
+    rule = "positive" if least > 0 else "at least 0" if least == 0 else "a number"
+    for name in names:
+        values = getattr(network, name)
+        yield from _where(network, table, among & ~(values >= least), f"its {name} must be {rule}")
+        yield from _where(network, table, among & (values > LARGEST), f"its {name} is too large")
+
+
+def pressure_limits(network: NetworkData) -> tuple[Any, Any]:
+    own, options = (network.minimum_pressure, network.required_pressure), network.options
+    common = options.minimum_pressure, options.required_pressure
+    return np.where(np.isnan(own[0]), common[0], own[0]), np.where(np.isnan(own[1]), common[1], own[1])
+
+
+def _node_faults(network: NetworkData) -> Iterator[Fault]:
+    junction, tank = network.node_kind == "junction", network.node_kind == "tank"
+    if junction.all():
+        yield Fault("network", None, "the network has no reservoir and no tank")
+    yield from _range_faults(network, "node", True, -LARGEST, "elevation")
+    yield from _range_faults(network, "node", junction, 0, "emitter")
+    yield from _where(network, "node", ~junction & (network.emitter != 0), "only a junction can have an emitter")
+    yield from _range_faults(network, "node", tank, 0, "initial_level", "min_level", "max_level", "tank_diameter")
+    outside = (network.initial_level < network.min_level) | (network.initial_level > network.max_level)
+    yield from _where(network, "node", tank & outside, "its initial level must lie between its lowest and its highest")
+    if network.options.pressure_driven:
+        least, enough = pressure_limits(network)
+        apart = (least < enough) & (np.abs(least) + np.abs(enough) < LARGEST)
+        yield from _where(network, "node", junction & ~apart, "its required pressure must exceed its minimum pressure")
+    for index in np.flatnonzero(~(np.abs(network.base_demand) <= LARGEST)):
+        yield Fault(
+            "demand", index, f"junction {network.node_ids[network.demand_node[index]]}: its demand is not finite"
+        )
+
+
+def _link_faults(network: NetworkData) -> Iterator[Fault]:
+    kind = network.link_kind
+    pipe, pump = kind == "pipe", kind == "pump"
+    yield from _where(network, "link", network.start_node == network.end_node, "it starts and ends at the same node")
+    yield from _range_faults(network, "link", pipe, SMALLEST, "length")
+    yield from _range_faults(network, "link", pipe, 0 if network.options.headloss == "D-W" else SMALLEST, "roughness")
+    yield from _range_faults(network, "link", ~pump, SMALLEST, "diameter")
+    yield from _range_faults(network, "link", True, 0, "minor_loss", "leak_area", "leak_expansion", "power")
+    signed = np.zeros(len(kind), bool)
+    signed[~pipe] = np.isin(kind[~pipe], ("PRV", "PSV", "PBV"))
+    yield from _range_faults(network, "link", signed, -LARGEST, "setting")
+    yield from _range_faults(network, "link", ~pipe & ~signed, 0, "setting")
+    unknown = (network.status < 0) | (network.status > np.where(pipe | pump, 1, 2))
+    yield from _where(network, "link", unknown, "its status must be CLOSED or OPEN, or for a valve ACTIVE")
+    extras = network.check_valve | (network.leak_area != 0) | (network.leak_expansion != 0)
+    yield from _where(network, "link", ~pipe & extras, "only a pipe can leak or have a check valve")
+
+
+def _reference_faults(network: NetworkData) -> Iterator[Fault]:
+    for name, values in network.patterns.items():
+        try:
+            if real_array(values, f"pattern {name}").ndim != 1 or not len(values):
+                raise ValueError(f"pattern {name} must be a list of one or more numbers")
+        except ValueError as error:
+            yield Fault("pattern", name, str(error))
+    users = ("demand", network.demand_pattern), ("node", network.head_pattern), ("link", network.speed_pattern)
+    for table, names in users:
+        if missing := set(names.tolist()) - {None, *network.patterns}:
+            for index in (index for index, name in enumerate(names) if name in missing):
+                yield Fault(table, index, f"there is no pattern {names[index]!r}")
+    curved = (
+        ("node", network._nodes, network.node_kind == "tank", _curves.tank_knots),
+        ("link", network._links, network.link_kind != "pipe", _curves.link_law),
+    )
+    for table, rows, among, build in curved:
+        for index in np.flatnonzero(among).tolist():
+            try:
+                build(network, index)
+            except ValueError as error:
+                yield Fault(table, index, f"{rows['kind'][index]} {rows.ids[index]}: {error}")
+
+
+def _check_action(network: NetworkData, link: str, action: Any) -> None:
+    index = network.link_index(link)
+    kind = network.link_kind[index]
+    if action in ("open", "closed"):
+        return
+    if not _is_number(action) or kind == "GPV" or (action < 0 and kind not in ("PRV", "PSV", "PBV")):
+        raise ValueError(f"{kind} {link} cannot be set to {action!r}")
+
+
+def _check_control(network: NetworkData, control: Control) -> None:
+    if not isinstance(control, Control):
+        raise ValueError(f"{control!r} is not a Control")
+    _check_action(network, control.link, control.action)
+    given = [name for name in ("below", "above", "time", "clock_time") if getattr(control, name) is not None]
+    if len(given) != 1:
+        raise ValueError("exactly one of below, above, time and clock_time must be given")
+    if given[0] in ("time", "clock_time"):
+        require_time(getattr(control, given[0]), given[0])
+    elif not _is_number(getattr(control, given[0])):
+        raise ValueError(f"{given[0]} must be a number")
+    else:
+        network.node_index(control.node)  # type: ignore[arg-type]
+
+
+def _check_rule(network: NetworkData, rule: Rule) -> None:
+    if not isinstance(rule, Rule) or not rule.conditions or not rule.then or not _is_number(rule.priority):
+        raise ValueError("a Rule needs a condition, an action and a numeric priority")
+    for link, action in (*rule.then, *rule.otherwise):
+        _check_action(network, link, action)
+    for condition in rule.conditions:
+        if not isinstance(condition, Condition):
+            raise ValueError(f"{condition!r} is not a Condition")
+        require_choice(condition.relation, "the relation", RELATIONS)
+        if condition.subject is None:
+            require_choice(condition.attribute, "an attribute of the system", SYSTEM_ATTRIBUTES)
+        else:
+            require_choice(condition.attribute, "the attribute", NODE_ATTRIBUTES + LINK_ATTRIBUTES)
+            (network.link_index if condition.attribute in LINK_ATTRIBUTES else network.node_index)(condition.subject)
+        if condition.attribute == "status":
+            require_choice(condition.value, "a status", ("open", "closed", "active"))
+            require_choice(condition.relation, "the relation for a status", RELATIONS[:2])
+        elif not _is_number(condition.value):
+            raise ValueError(f"the {condition.attribute} must be compared with a number, not {condition.value!r}")

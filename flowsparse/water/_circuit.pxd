@@ -1,0 +1,35 @@
+from flowsparse.water._devices cimport Device, Knot
+
+
+cdef extern from "_friction.h" nogil:
+    ctypedef struct fs_pipes:
+        const double* resistance
+        const double* minor
+        const double* reynolds
+        const double* relative
+    void fs_friction(int formula, const fs_pipes* pipes, int start, int stop, const double* flow, double* loss,
+                     double* slope)
+    void fs_chords(int n, const double* loss, const double* size, const double* square, const double* drop,
+                   double* slope)
+
+cdef enum:
+    # The rows of `Circuit.coefficients`.
+    RESISTANCE, MINOR, REYNOLDS, RELATIVE, UNIT_LOSS, N_COEFFICIENTS
+
+
+cdef class Circuit:
+    cdef readonly int formula, n_devices, n_arcs, n_chained, n_pipes, ground, n_core, n_nodes
+    cdef const int[::1] rank_start, tails, heads, arc_heads
+    cdef const double[:, ::1] knots
+    cdef fs_pipes pipes
+    cdef readonly double[:, ::1] coefficients
+    cdef readonly Device[::1] devices
+    cdef readonly double[::1] required, flow, head, pipe_loss, pipe_slope, loss, slope, inflow
+    cdef double[::1] load, offset, square, size, drop
+    cdef double demand_scale
+
+    cdef const Knot* curves(self) noexcept nogil
+    cdef void take_coefficients(self) noexcept nogil
+    cdef void take_demands(self) noexcept nogil
+    cdef void evaluate(self, bint chords) noexcept nogil
+    cdef void expand(self) noexcept nogil

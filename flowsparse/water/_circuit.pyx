@@ -1,0 +1,149 @@
+"""The flows and heads of a network in the numbering of `_layout.py`, and the losses that go with them."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport NAN, fabs, isnan
+from libc.string cimport memcpy
+
+from flowsparse.costs._laws cimport Tangent
+from flowsparse.water._devices cimport DEMAND, FREE, OUTLET, law, minor_loss
+
+# The flow, in cubic metres per second, at which an arc's loss is matched by a quadratic.
+cdef double TYPICAL_FLOW = 0.01
+
+
+@cython.final
+cdef class Circuit:
+    """The unknowns are the first `n_arcs` flows and the first `ground` heads; `expand` derives the others.
+
+    Attributes
+    ----------
+    required
+        Each node's demand, before any shortage.
+    pipe_loss, pipe_slope
+        The friction and minor loss of each pipe.
+    loss, slope
+        The whole loss along each arc.
+    inflow
+        After `expand`, the net flow that links bring to each node.
+    """
+
+    def __init__(self, plan):
+        layout = plan.layout
+        self.formula, self.n_devices, self.n_arcs = plan.formula, len(plan.devices), len(layout.arc_heads)
+        self.n_chained, self.n_pipes = layout.rank_start[len(layout.rank_start) - 1], len(layout.tails)
+        self.ground, self.n_core, self.n_nodes = layout.ground, layout.n_core, layout.n_nodes
+        self.rank_start, self.arc_heads = layout.rank_start, layout.arc_heads
+        self.tails, self.heads, self.knots = layout.tails, layout.heads, plan.knots
+        self.devices, self.coefficients = plan.devices.copy(), plan.coefficients.copy()
+        self.pipes = fs_pipes(&self.coefficients[RESISTANCE, 0], &self.coefficients[MINOR, 0],
+                              &self.coefficients[REYNOLDS, 0], &self.coefficients[RELATIVE, 0])
+        self.required, self.load, self.head, self.inflow = np.zeros((4, self.n_nodes))
+        self.flow, self.offset, self.pipe_loss, self.pipe_slope = np.zeros((4, self.n_pipes + 1))
+        self.loss, self.slope, self.square, self.size, self.drop = np.zeros((5, self.n_arcs + 1))
+        self.take_coefficients()
+
+    cdef inline const Knot* curves(self) noexcept nogil:
+        return <const Knot*>&self.knots[0, 0]
+
+    cdef void take_coefficients(self) noexcept nogil:
+        """Bring what is derived from `coefficients` up to date."""
+        cdef int rank, p, first
+        for p in range(self.n_devices):
+            self.devices[p].open_loss = self.coefficients[MINOR, p]
+            self.devices[p].unit_loss = self.coefficients[UNIT_LOSS, p]
+        for p in range(self.n_chained):
+            self.offset[p] = TYPICAL_FLOW
+        fs_friction(self.formula, &self.pipes, 0, self.n_chained, &self.offset[0], &self.pipe_loss[0],
+                    &self.pipe_slope[0])
+        for p in range(self.n_arcs):
+            self.square[p] = self.pipe_loss[p] / TYPICAL_FLOW**2
+        for rank in range(1, self.rank_start.shape[0] - 1):
+            first = self.rank_start[rank]
+            for p in range(self.rank_start[rank + 1] - first):
+                self.square[self.n_devices + p] += self.pipe_loss[first + p] / TYPICAL_FLOW**2
+
+    cdef void take_demands(self) noexcept nogil:
+        """Carry `required` up the trees and along the chains, leaving the `load` on each core node."""
+        cdef int rank, p, first, before, node_of = self.n_core - self.n_arcs
+        cdef double total = 0
+        cdef Device* device
+        memcpy(&self.load[0], &self.required[0], self.n_nodes * sizeof(double))
+        for p in range(self.n_devices):
+            device = &self.devices[p]
+            if device.kind == DEMAND:
+                device.setting = max(self.required[device.tail], 0.0)
+                self.load[device.tail] -= device.setting
+        for p in range(self.n_pipes - 1, self.n_chained - 1, -1):
+            self.flow[p] = self.load[node_of + p]
+            self.load[self.tails[p]] += self.flow[p]
+        for p in range(self.n_devices, self.n_arcs):
+            self.offset[p] = 0
+        for rank in range(1, self.rank_start.shape[0] - 1):
+            first, before = self.rank_start[rank], self.rank_start[rank - 1]
+            for p in range(self.rank_start[rank + 1] - first):
+                self.offset[first + p] = self.offset[before + p] + self.load[node_of + first + p]
+                self.load[self.arc_heads[self.n_devices + p]] += self.load[node_of + first + p]
+        for p in range(self.ground):
+            total += fabs(self.load[p])
+        self.demand_scale = total
+        fs_friction(self.formula, &self.pipes, self.n_chained, self.n_pipes, &self.flow[0], &self.pipe_loss[0],
+                    &self.pipe_slope[0])
+
+    cdef void evaluate(self, bint chords) noexcept nogil:
+        """Find each arc's `drop`, its `loss`, and the `slope` of its tangent or of its chord towards the drop."""
+        cdef int rank, p, first, chains = self.n_devices
+        cdef Tangent whole
+        cdef Device* device
+        for rank in range(1, self.rank_start.shape[0] - 1):
+            first = self.rank_start[rank]
+            for p in range(self.rank_start[rank + 1] - first):
+                self.flow[first + p] = self.flow[chains + p] - self.offset[first + p]
+        fs_friction(self.formula, &self.pipes, 0, self.n_chained, &self.flow[0], &self.pipe_loss[0],
+                    &self.pipe_slope[0])
+        for p in range(self.n_arcs):
+            self.loss[p], self.size[p], self.slope[p] = self.pipe_loss[p], fabs(self.pipe_loss[p]), self.pipe_slope[p]
+        for rank in range(1, self.rank_start.shape[0] - 1):
+            first = self.rank_start[rank]
+            for p in range(self.rank_start[rank + 1] - first):
+                self.loss[chains + p] += self.pipe_loss[first + p]
+                self.size[chains + p] += fabs(self.pipe_loss[first + p])
+                self.slope[chains + p] += self.pipe_slope[first + p]
+        for p in range(self.n_arcs):
+            self.drop[p] = self.head[self.tails[p]] - self.head[self.arc_heads[p]]
+        if chords:
+            fs_chords(self.n_arcs, &self.loss[0], &self.size[0], &self.square[0], &self.drop[0], &self.slope[0])
+        for p in range(self.n_devices):
+            device = &self.devices[p]
+            whole = law(device, self.curves(), self.flow[p], Tangent(self.loss[p], self.slope[p]),
+                        self.drop[p] if chords and device.state == FREE else NAN)
+            self.loss[p], self.slope[p] = whole.value, whole.slope
+
+    cdef void expand(self) noexcept nogil:
+        """Derive the heads off the core and every node's `inflow`. Pipes at a head of NaN carry nothing."""
+        cdef int rank, p, first, before, node_of = self.n_core - self.n_arcs
+        cdef double flow
+        for rank in range(1, self.rank_start.shape[0] - 1):
+            first, before = self.rank_start[rank], self.rank_start[rank - 1]
+            for p in range(self.rank_start[rank + 1] - first):
+                self.head[node_of + first + p] = self.head[self.tails[before + p]] - self.pipe_loss[before + p]
+        for p in range(self.n_chained, self.n_pipes):
+            self.head[node_of + p] = self.head[self.tails[p]] - self.pipe_loss[p]
+        for p in range(self.n_nodes):
+            self.inflow[p] = 0
+        for p in range(self.n_pipes):
+            if p >= self.n_devices or self.devices[p].kind < OUTLET:
+                flow = 0 if isnan(self.head[self.tails[p]]) else self.flow[p]
+                self.inflow[self.heads[p]] += flow
+                self.inflow[self.tails[p]] -= flow
+
+    def losses(self, const double[::1] flow):
+        """The loss along each arc at these flows, and its tangent's slope."""
+        cdef int p
+        for p in range(self.n_arcs):
+            self.flow[p] = flow[p]
+        for p in range(self.n_devices):
+            self.coefficients[MINOR, p] = minor_loss(&self.devices[p], self.curves())
+        self.evaluate(False)
+        return np.array(self.loss[:self.n_arcs]), np.array(self.slope[:self.n_arcs])

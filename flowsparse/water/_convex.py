@@ -1,0 +1,71 @@
+"""A pipe network as a separable convex problem."""
+
+import copy
+import threading
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._text import listing
+from .._typing import Floats
+from ..costs import Custom
+from ..solvers import Problem
+from ._data import NetworkData
+from ._devices import Kind, Status
+from ._period import Simulation
+from ._plan import Plan
+from ._runs import Job
+
+
+class HeadLoss(Custom):
+    """The loss along each link and outlet of a network, less the drop in the fixed heads at its ends."""
+
+    def __init__(self, network: NetworkData, time: int) -> None:
+        super().__init__(self.marginal, self.derivative)
+        self._network, self._time, self._lock = copy.deepcopy(network), time, threading.Lock()
+        # With every link a device, the arcs are the links in their own order. A solve lets the controls act.
+        self.plan = Plan(self._network, switched=True)
+        simulation = Simulation(self.plan, 1e-8)
+        Job(self._network, self.plan, start=time).run_once(simulation)
+        self.circuit, layout = simulation.circuit, self.plan.layout
+        self.size = len(self.plan.devices)
+        fixed = np.where(np.arange(layout.n_nodes) > layout.ground, self.circuit.head, 0)
+        self._drive = fixed[layout.tails] - fixed[layout.heads]
+        self.devices = simulation.release()
+
+    def _call(self, name: str, x: Floats) -> Floats:
+        return self._evaluate(x)[0]
+
+    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        with self._lock:
+            loss, slope = self.circuit.losses(x)
+        return loss - self._drive, np.maximum(slope, 0)
+
+    def _state(self) -> dict[str, Any]:
+        return {"network": self._network, "time": self._time}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        HeadLoss.__init__(self, **state)
+
+    def __repr__(self) -> str:
+        return f"HeadLoss({self._network!r}, time={self._time})"
+
+
+def convex_problem(network: NetworkData, time: int) -> Problem:
+    cost = HeadLoss(network, time)
+    devices, layout = cost.devices, cost.plan.layout
+    regulating = np.isin(devices["kind"], (Kind.PRV, Kind.PSV)) & (devices["command"] == Status.ACTIVE)
+    if regulating.any():
+        names = [network.link_ids[link] for link in np.flatnonzero(regulating)]
+        raise ValueError(f"valves {listing(names)} control pressure, so there is no convex problem; open or close them")
+    for link in np.flatnonzero(devices["kind"] == Kind.GPV):
+        if np.any(np.diff(np.asarray(network.curves[network.link_curve[link]])[:, 1]) < 0):
+            raise ValueError(f"the loss of GPV {network.link_ids[link]} falls as its flow rises, which is not convex")
+    arcs, rows = np.arange(len(devices)), layout.node_slots[cost.plan.junction]
+    entries = np.repeat([-1.0, 1.0], len(arcs)), (np.r_[layout.tails, layout.heads], np.r_[arcs, arcs])
+    A = sp.csr_array(entries, shape=(layout.n_nodes, len(arcs)))[rows]
+    demand = np.array(cost.circuit.required)
+    driven = devices[devices["kind"] == Kind.DEMAND]
+    demand[driven["tail"]] -= driven["setting"]
+    return Problem(cost, A, demand[rows], devices["lower"], devices["upper"])

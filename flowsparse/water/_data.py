@@ -1,0 +1,299 @@
+"""The data of a water network, and the ways to add to it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._pickling import Versioned
+from .._validation import require_choice
+from ._model import VALVES, Control, LinkStatus, Options, Rule, Strict
+from ._table import Column, Table
+
+_ZERO, _UNSET, _NAME = (float, 0.0), (float, np.nan), (object, None)
+_NODES = {
+    "kind": ("U9", "junction"),
+    **dict.fromkeys(("elevation", "emitter", "level", "min_level", "max_level", "diameter", "min_volume"), _ZERO),
+    **dict.fromkeys(("x", "y", "minimum_pressure", "required_pressure"), _UNSET),
+    "overflow": (bool, False),
+    "curve": _NAME,
+    "pattern": _NAME,
+}
+_LINKS = {
+    "kind": ("U4", "pipe"),
+    **dict.fromkeys(("start", "end"), (np.int32, 0)),
+    **dict.fromkeys(("length", "diameter", "roughness", "minor_loss", "setting", "power"), _ZERO),
+    **dict.fromkeys(("leak_area", "leak_expansion"), _ZERO),
+    "status": (np.int64, LinkStatus.OPEN),
+    "check_valve": (bool, False),
+    "curve": _NAME,
+    "pattern": _NAME,
+}
+_DEMANDS = {"node": (np.int32, 0), "base": _ZERO, "pattern": _NAME, "category": _NAME}
+
+
+class NetworkData(Strict, Versioned):
+    node_kind = Column("_nodes", "kind", fixed=True)
+    elevation = Column("_nodes")
+    x = Column("_nodes")
+    y = Column("_nodes")
+    emitter = Column("_nodes")
+    minimum_pressure = Column("_nodes")
+    required_pressure = Column("_nodes")
+    head_pattern = Column("_nodes", "pattern")
+    initial_level = Column("_nodes", "level")
+    min_level = Column("_nodes")
+    max_level = Column("_nodes")
+    tank_diameter = Column("_nodes", "diameter")
+    min_volume = Column("_nodes")
+    volume_curve = Column("_nodes", "curve")
+    overflow = Column("_nodes")
+
+    link_kind = Column("_links", "kind", fixed=True)
+    start_node = Column("_links", "start", fixed=True)
+    end_node = Column("_links", "end", fixed=True)
+    length = Column("_links")
+    diameter = Column("_links")
+    roughness = Column("_links")
+    minor_loss = Column("_links")
+    check_valve = Column("_links")
+    leak_area = Column("_links")
+    leak_expansion = Column("_links")
+    status = Column("_links")
+    setting = Column("_links")
+    power = Column("_links")
+    link_curve = Column("_links", "curve")
+    speed_pattern = Column("_links", "pattern")
+
+    demand_node = Column("_demands", "node", fixed=True)
+    base_demand = Column("_demands", "base")
+    demand_pattern = Column("_demands", "pattern")
+    demand_category = Column("_demands", "category")
+
+    # Defaults on the class, which is where `Strict` looks for the names that may be set.
+    title: str = ""
+    options: Options = Options()
+    patterns: dict[str, Any] = {}  # noqa: RUF012
+    curves: dict[str, Any] = {}  # noqa: RUF012
+    controls: list[Control] = []  # noqa: RUF012
+    rules: list[Rule] = []  # noqa: RUF012
+
+    def __init__(self, **options: Any) -> None:
+        self._nodes, self._links, self._demands = (
+            Table("node", _NODES),
+            Table("link", _LINKS),
+            Table("demand", _DEMANDS),
+        )
+        self.title, self.options, self.patterns, self.curves = "", Options(**options), {}, {}
+        self.controls, self.rules = [], []
+        # The lines of the file that are kept but not interpreted, by section, and the path of that file.
+        self._verbatim: dict[str, list[str]] = {}
+        self._sources: tuple[str, ...] = ()
+
+    @property
+    def node_ids(self) -> tuple[str, ...]:
+        """The ids of the nodes, in the order of every array over nodes."""
+        return self._nodes.ids
+
+    @property
+    def link_ids(self) -> tuple[str, ...]:
+        """The ids of the links, in the order of every array over links."""
+        return self._links.ids
+
+    def node_index(self, id: str) -> int:
+        """Return the position of a node."""
+        return self._nodes.find(id)
+
+    def link_index(self, id: str) -> int:
+        """Return the position of a link."""
+        return self._links.find(id)
+
+    def add_junction(
+        self, id: str, *, elevation: float = 0.0, demand: float = 0.0, pattern: str | None = None, emitter: float = 0.0
+    ) -> int:
+        """Add a junction with one demand, and return its position.
+
+        Parameters
+        ----------
+        id : str
+        elevation : float, default=0
+        demand : float, default=0
+            In m3/s; negative for an inflow.
+        pattern : str, optional
+            A key of `patterns`. Without one the demand is constant.
+        emitter : float, default=0
+            The outflow at a pressure of 1 m.
+        """
+        demand = float(demand)
+        index = self._nodes.append(id, elevation=elevation, emitter=emitter)
+        self.add_demand(id, demand, pattern=pattern)
+        return index
+
+    def add_demand(self, node: str, demand: float, *, pattern: str | None = None, category: str | None = None) -> int:
+        """Add a further demand to a junction, and return its position in `base_demand`. See `add_junction`."""
+        if self.node_kind[self.node_index(node)] != "junction":
+            raise ValueError(f"node {node!r} is not a junction, so it cannot have a demand")
+        self._demands.extend(1, node=self.node_index(node), base=demand, pattern=pattern, category=category)
+        return self._demands.size - 1
+
+    def add_reservoir(self, id: str, *, head: float, pattern: str | None = None) -> int:
+        """Add a reservoir, and return its position.
+
+        Parameters
+        ----------
+        id : str
+        head : float
+            It is kept as the node's `elevation`.
+        pattern : str, optional
+            Multiplies the head.
+        """
+        return self._nodes.append(id, kind="reservoir", elevation=head, pattern=pattern)
+
+    def add_tank(
+        self,
+        id: str,
+        *,
+        elevation: float,
+        initial_level: float,
+        max_level: float,
+        min_level: float = 0.0,
+        diameter: float = 0.0,
+        volume_curve: str | None = None,
+        overflow: bool = False,
+    ) -> int:
+        """Add a tank, and return its position.
+
+        Parameters
+        ----------
+        id : str
+        elevation : float
+            Of the bottom, from which levels count.
+        initial_level, max_level, min_level : float
+        diameter : float, optional
+            Of a cylinder. With neither this nor a curve, the level never moves.
+        volume_curve : str, optional
+            A key of `curves`, whose points are level and volume.
+        overflow : bool, default=False
+            Whether the tank spills when full, and does not close its inlets.
+        """
+        levels = {"level": initial_level, "min_level": min_level, "max_level": max_level}
+        shape = {"diameter": diameter, "curve": volume_curve, "overflow": overflow}
+        return self._nodes.append(id, kind="tank", elevation=elevation, **levels, **shape)
+
+    def _add_link(self, id: str, start: str, end: str, **values: Any) -> int:
+        return self._links.append(id, start=self.node_index(start), end=self.node_index(end), **values)
+
+    def add_pipe(
+        self,
+        id: str,
+        start: str,
+        end: str,
+        *,
+        length: float,
+        diameter: float,
+        roughness: float,
+        minor_loss: float = 0.0,
+        check_valve: bool = False,
+        status: int = LinkStatus.OPEN,
+    ) -> int:
+        """Add a pipe, and return its position.
+
+        Parameters
+        ----------
+        id, start, end : str
+            A positive flow runs from `start` to `end`.
+        length, diameter : float
+            Both in m.
+        roughness : float
+            Hazen-Williams C, the Darcy-Weisbach roughness in m, or Manning's n.
+        minor_loss : float, default=0
+        check_valve : bool, default=False
+        status : LinkStatus, default=OPEN
+        """
+        sizes = {"length": length, "diameter": diameter, "roughness": roughness, "minor_loss": minor_loss}
+        return self._add_link(id, start, end, check_valve=check_valve, status=status, **sizes)
+
+    def add_pump(
+        self,
+        id: str,
+        start: str,
+        end: str,
+        *,
+        curve: str | ArrayLike | None = None,
+        power: float = 0.0,
+        speed: float = 1.0,
+        pattern: str | None = None,
+        status: int = LinkStatus.OPEN,
+    ) -> int:
+        """Add a pump, and return its position.
+
+        Parameters
+        ----------
+        id, start, end : str
+        curve : str or array_like of shape (n_points, 2), optional
+            A key of `curves`, or points of flow and head to store there under the pump's id. One point, or three
+            that start at no flow, stand for a power law; others are joined by straight lines.
+        power : float, optional
+            In W, for a pump without a curve.
+        speed : float, default=1
+            It is kept as the link's `setting`.
+        pattern : str, optional
+            Gives the speed over time.
+        status : LinkStatus, default=OPEN
+        """
+        values = {"power": power, "setting": speed, "pattern": pattern, "status": status}
+        return self._add_curved(id, start, end, curve, kind="pump", **values)
+
+    def add_valve(
+        self,
+        id: str,
+        start: str,
+        end: str,
+        *,
+        kind: str,
+        diameter: float,
+        setting: float = 0.0,
+        minor_loss: float = 0.0,
+        curve: str | ArrayLike | None = None,
+        status: int = LinkStatus.ACTIVE,
+    ) -> int:
+        """Add a valve, and return its position.
+
+        Parameters
+        ----------
+        id, start, end : str
+        kind : {"PRV", "PSV", "FCV", "TCV", "PCV", "PBV", "GPV"}
+        diameter : float
+        setting : float
+            A pressure in m (PRV, PSV, PBV), a flow (FCV), a loss factor (TCV) or the percentage open (PCV).
+        minor_loss : float, default=0
+            The loss factor when fully open.
+        curve : str or array_like of shape (n_points, 2), optional
+            As for `add_pump`: flow and head loss for a GPV; percentages open and of full flow for a PCV.
+        status : LinkStatus, default=ACTIVE
+        """
+        require_choice(kind, "kind", VALVES)
+        values = {"diameter": diameter, "setting": setting, "minor_loss": minor_loss, "status": status}
+        return self._add_curved(id, start, end, curve, kind=kind, **values)
+
+    def _add_curved(self, id: str, start: str, end: str, curve: Any, **values: Any) -> int:
+        if curve is None or isinstance(curve, str):
+            return self._add_link(id, start, end, curve=curve, **values)
+        if id in self.curves:
+            raise ValueError(f"there is already a curve {id!r}; store the points in curves and pass their key")
+        points = np.array(curve, dtype=float, ndmin=2)
+        index = self._add_link(id, start, end, curve=id, **values)
+        self.curves[id] = points
+        return index
+
+    def _state(self) -> dict[str, Any]:
+        tables = {name: getattr(self, f"_{name}").state() for name in ("nodes", "links", "demands")}
+        plain = {name: getattr(self, name) for name in ("title", "options", "patterns", "curves", "controls", "rules")}
+        return tables | plain | {"verbatim": self._verbatim, "sources": self._sources}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        NetworkData.__init__(self)
+        for name in "nodes", "links", "demands":
+            getattr(self, f"_{name}").extend(**state.pop(name))
+        self._verbatim, self._sources = state.pop("verbatim"), state.pop("sources")
+        vars(self).update(state)

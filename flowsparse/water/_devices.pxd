@@ -1,0 +1,74 @@
+from flowsparse.costs._laws cimport Tangent
+
+cpdef enum Kind:
+    PIPE
+    # Pumps: with a power-law curve, with a curve of many points, and with constant power.
+    PUMP
+    CURVE_PUMP
+    POWER_PUMP
+    PRV
+    PSV
+    FCV
+    TCV
+    PCV
+    PBV
+    GPV
+    # Arcs from a junction to the open air: an emitter or a leak, and a pressure-driven demand.
+    OUTLET
+    DEMAND
+
+# What a link is told to be, and what it is reported as.
+cpdef enum Status:
+    CLOSED
+    OPEN
+    ACTIVE
+
+cpdef enum State:
+    FREE      # the flow follows the law
+    AT_LOWER  # the flow is at a bound, against which the heads press
+    AT_UPPER
+    HOLDING   # a PRV or PSV passes whatever keeps its node at the target
+    OFF       # the bounds leave no choice
+
+cdef struct Device:
+    int kind, tail, head, command, state
+    int one_way, pattern
+    int curve, n_points
+    int previous     # its state before the last switch
+    int switched_at  # the iteration of that switch
+    int forced       # it gave up its setting to serve demand; for a pump, it has nowhere to deliver
+    double setting, lower, upper
+    double offset, coefficient, exponent  # its power law; for a PRV or PSV the offset is its node's elevation
+    double design_flow
+    double open_loss, unit_loss           # minor loss coefficients: when fully open, and for a loss factor of 1
+
+cdef struct Knot:
+    double x, y
+
+
+cdef inline bint is_pump(const Device* device) noexcept nogil:
+    return PUMP <= device.kind <= POWER_PUMP
+
+
+cdef inline bint regulates(const Device* device) noexcept nogil:
+    return (device.kind == PRV or device.kind == PSV) and device.command == ACTIVE
+
+
+cdef inline int held_node(const Device* device) noexcept nogil:
+    return device.head if device.kind == PRV else device.tail
+
+
+cdef inline int loose_node(const Device* device) noexcept nogil:
+    return device.tail if device.kind == PRV else device.head
+
+
+cdef inline double target(const Device* device) noexcept nogil:
+    return device.offset + device.setting
+
+
+cdef Tangent interpolate(const Knot* knots, int n_points, double x) noexcept nogil
+cdef double invert(const Knot* knots, int n_points, double y) noexcept nogil
+cdef double minor_loss(const Device* device, const Knot* knots) noexcept nogil
+cdef Tangent law(const Device* device, const Knot* knots, double flow, Tangent passive, double drop) noexcept nogil
+cdef bint is_stalled(const Device* device, double flow) noexcept nogil
+cdef Status reported(const Device* device) noexcept nogil

@@ -1,0 +1,121 @@
+"""The laws of pumps, valves and outlets: every arc that is more than a plain pipe."""
+
+import numpy as np
+
+from libc.math cimport copysign, fabs, isnan
+
+from flowsparse.costs._laws cimport fs_power, power_law
+
+# EPANET's resistance of an open valve without a minor loss, 1e-6 ft per cfs, and its largest loss coefficient.
+cdef double OPEN_VALVE = 1e-6 / 0.3048**2, SHUT_VALVE = 1e8 / 0.3048**5
+# A constant-power pump follows its law up to this head in metres, and its tangent beyond.
+cdef double HIGHEST_LIFT = 1e4
+
+cdef Device _device
+cdef Device[::1] _view = <Device[:1]>&_device
+DEVICE = np.asarray(_view).dtype
+
+
+cdef Tangent interpolate(const Knot* knots, int n_points, double x) noexcept nogil:
+    """A polyline, whose first and last segments go on for ever."""
+    cdef int k = 1
+    while k < n_points - 1 and knots[k].x < x:
+        k += 1
+    cdef double slope = (knots[k].y - knots[k - 1].y) / (knots[k].x - knots[k - 1].x)
+    return Tangent(knots[k - 1].y + slope * (x - knots[k - 1].x), slope)
+
+
+cdef double invert(const Knot* knots, int n_points, double y) noexcept nogil:
+    cdef int k = 1
+    while k < n_points - 1 and knots[k].y < y:
+        k += 1
+    return knots[k - 1].x + (y - knots[k - 1].y) * (knots[k].x - knots[k - 1].x) / (knots[k].y - knots[k - 1].y)
+
+
+cdef double minor_loss(const Device* device, const Knot* knots) noexcept nogil:
+    """The coefficient of the squared flow, at the present setting."""
+    cdef double share
+    if device.command == ACTIVE and device.kind == TCV:
+        return device.unit_loss * device.setting
+    if device.command == ACTIVE and device.kind == PCV and device.setting < 100:
+        share = interpolate(knots + device.curve, device.n_points, device.setting).value / 100
+        share = min(max(share, 1e-6), 1)
+        return min(device.open_loss / (share * share), SHUT_VALVE)
+    return device.open_loss
+
+
+cdef inline double _chord(Tangent here, double flow, double there, double drop) noexcept nogil:
+    """The slope towards the flow `there` at which the loss is `drop`, unless that is lost in rounding."""
+    cdef double slope = (drop - here.value) / (there - flow)
+    return slope if fabs(there - flow) > 1e-6 * fabs(flow) and slope > 0 else here.slope
+
+
+cdef Tangent _power(const Device* device, double flow, double drop) noexcept nogil:
+    cdef Tangent here = power_law(flow, fs_power(flow, device.exponent - 1), device.coefficient, device.exponent)
+    cdef double there, level = (drop - device.offset) / device.coefficient
+    here.value += device.offset
+    if not isnan(drop):
+        there = copysign(fs_power(level, 1 / device.exponent), level)
+        here.slope = _chord(here, flow, there, drop)
+    return here
+
+
+cdef Tangent _polyline(const Device* device, const Knot* knots, double flow, double drop) noexcept nogil:
+    cdef Tangent here = interpolate(knots + device.curve, device.n_points, flow)
+    if not isnan(drop):
+        here.slope = _chord(here, flow, invert(knots + device.curve, device.n_points, drop), drop)
+    return here
+
+
+cdef Tangent _constant_power(const Device* device, double flow, double drop) noexcept nogil:
+    cdef double at = max(flow, device.coefficient / HIGHEST_LIFT), slope = device.coefficient / (at * at)
+    cdef Tangent here = Tangent(slope * (flow - 2 * at), slope)
+    if drop < 0:
+        here.slope = _chord(here, flow, device.coefficient / min(-drop, HIGHEST_LIFT), drop)
+    return here
+
+
+cdef Tangent law(const Device* device, const Knot* knots, double flow, Tangent passive, double drop) noexcept nogil:
+    """The head loss, given the `passive` part that is friction and minor loss. Laws go on past the bounds.
+
+    With a head `drop`, the slope is that of the chord to the flow that it would drive; with NaN, the tangent's.
+    """
+    cdef Tangent unit
+    cdef double scale = device.setting if device.setting > 0 else 1
+    if device.kind == PIPE:
+        return passive
+    if is_pump(device):
+        # The affinity laws: flow goes with the speed, and head with its square.
+        flow, drop = flow / scale, drop / (scale * scale)
+        if device.kind == PUMP:
+            unit = _power(device, flow, drop)
+        elif device.kind == CURVE_PUMP:
+            unit = _polyline(device, knots, flow, drop)
+        else:
+            unit = _constant_power(device, flow, drop)
+        return Tangent(unit.value * scale * scale, unit.slope * scale)
+    if device.kind >= OUTLET:
+        unit = _power(device, flow / scale, drop)
+        return Tangent(unit.value, unit.slope / scale)
+    if device.kind == GPV:
+        return _polyline(device, knots, flow, drop)
+    if device.kind == PBV and device.command == ACTIVE and device.setting > max(passive.value, 0.0):
+        return Tangent(device.setting, 0)
+    if minor_loss(device, knots) == 0:
+        return Tangent(OPEN_VALVE * flow, max(OPEN_VALVE, passive.slope))
+    return passive
+
+
+cdef bint is_stalled(const Device* device, double flow) noexcept nogil:
+    """Whether a constant-power pump has so little flow that its head has no meaning."""
+    return (device.kind == POWER_PUMP and device.state != OFF
+            and flow < device.setting * device.coefficient / HIGHEST_LIFT)
+
+
+cdef Status reported(const Device* device) noexcept nogil:
+    if device.state == FREE:
+        return ACTIVE if device.command == ACTIVE and TCV <= device.kind <= PBV else OPEN
+    if device.state == HOLDING or (device.state == AT_UPPER and device.kind == FCV and device.command == ACTIVE
+                                   and device.upper == device.setting):
+        return ACTIVE
+    return CLOSED

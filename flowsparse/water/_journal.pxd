@@ -1,0 +1,27 @@
+from libc.stdint cimport int64_t
+
+cpdef enum Event:
+    # Of nodes.
+    CUT_OFF
+    NEGATIVE_PRESSURE
+    # Of links.
+    PUMP_CANNOT_DELIVER
+    SETTING_NOT_HELD
+    CONTROL_CONFLICT
+    NOT_CONVERGED
+    N_EVENTS
+
+cdef struct Entry:
+    int run, event, element
+    int64_t first, last
+
+
+cdef class Journal:
+    cdef Entry* entries
+    cdef Py_ssize_t size, room, run_start
+    cdef Py_ssize_t[:, ::1] latest
+    cdef int run
+    cdef bint full
+
+    cdef void begin(self, int run) noexcept nogil
+    cdef void note(self, Event event, int element, int64_t time) noexcept nogil

@@ -1,0 +1,161 @@
+"""The small records that a water network is made of, beside its columns."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+from .._pickling import Versioned
+from ._units import VISCOSITY, Units
+
+NODE_KINDS = ("junction", "reservoir", "tank")
+VALVES = ("PRV", "PSV", "FCV", "TCV", "PCV", "PBV", "GPV")
+LINK_KINDS = ("pipe", "pump", *VALVES)
+FORMULAS = ("H-W", "D-W", "C-M")
+RELATIONS = ("=", "<>", "<", "<=", ">", ">=")
+NODE_ATTRIBUTES = ("head", "pressure", "level", "demand", "fill_time", "drain_time")
+LINK_ATTRIBUTES = ("flow", "status", "setting")
+SYSTEM_ATTRIBUTES = ("demand", "time", "clock_time")
+
+
+class LinkStatus(IntEnum):
+    """The codes in `WaterNetwork.status` and in the `link_status` of results.
+
+    A valve that is ACTIVE follows its setting; one that is told to be OPEN ignores it.
+    """
+
+    CLOSED = 0
+    OPEN = 1
+    ACTIVE = 2
+
+
+class Strict:
+    """Refuses new attributes, so that a misspelt one cannot be silently ignored."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_") and not hasattr(type(self), name):
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+        super().__setattr__(name, value)
+
+
+@dataclass(kw_only=True)
+class Options(Strict, Versioned):
+    """The options of a water network. Times are whole seconds.
+
+    Attributes
+    ----------
+    headloss : {"H-W", "D-W", "C-M"}
+    viscosity : float
+        Kinematic, in m2/s.
+    demand_multiplier : float
+    pressure_driven : bool
+        Whether a demand is met in full only at `required_pressure`, and not at all below `minimum_pressure`.
+    minimum_pressure, required_pressure : float
+        In m. A node may have limits of its own.
+    pressure_exponent, emitter_exponent : float
+    emitter_backflow : bool
+        Whether an emitter draws water in at a negative pressure.
+    duration, hydraulic_step, pattern_step, pattern_start, report_step, start_clock_time : int
+    rule_step : int
+        0 stands for a tenth of the hydraulic step.
+    flow_units, pressure_units, specific_gravity
+        These set the units of `write_inp` and of the command line; the Python interface is always in SI.
+    """
+
+    headloss: str = "H-W"
+    viscosity: float = VISCOSITY
+    demand_multiplier: float = 1.0
+    pressure_driven: bool = False
+    minimum_pressure: float = 0.0
+    required_pressure: float = 0.1
+    pressure_exponent: float = 0.5
+    emitter_exponent: float = 0.5
+    emitter_backflow: bool = True
+    duration: int = 0
+    hydraulic_step: int = 3600
+    pattern_step: int = 3600
+    pattern_start: int = 0
+    report_step: int = 3600
+    rule_step: int = 0
+    start_clock_time: int = 0
+    flow_units: str = "LPS"
+    pressure_units: str | None = None
+    specific_gravity: float = 1.0
+
+    def _units(self) -> Units:
+        return Units.of(self.flow_units, self.pressure_units, self.specific_gravity, self.headloss)
+
+
+@dataclass
+class Control(Versioned):
+    """A simple control: give exactly one of `below`, `above`, `time` and `clock_time`.
+
+    Attributes
+    ----------
+    link : str
+    action : {"open", "closed"} or float
+        A number is a pump's speed or a valve's setting.
+    node : str, optional
+        The node that `below` or `above` watches.
+    below, above : float, optional
+        A tank's level or a junction's pressure, in m.
+    time, clock_time : int, optional
+        Seconds from the start, or after midnight on every day.
+    enabled : bool, default=True
+    """
+
+    link: str
+    action: str | float
+    node: str | None = field(default=None, kw_only=True)
+    below: float | None = field(default=None, kw_only=True)
+    above: float | None = field(default=None, kw_only=True)
+    time: int | None = field(default=None, kw_only=True)
+    clock_time: int | None = field(default=None, kw_only=True)
+    enabled: bool = field(default=True, kw_only=True)
+
+
+@dataclass
+class Condition(Versioned):
+    """A clause in the premise of a `Rule`.
+
+    Attributes
+    ----------
+    subject : str or None
+        The id of a node or a link, or None for the whole system.
+    attribute : str
+        Of a node "head", "pressure", "level", "demand", "fill_time" or "drain_time"; of a link "flow", "status" or
+        "setting"; of the system "demand", "time" or "clock_time".
+    relation : {"=", "<>", "<", "<=", ">", ">="}
+    value : float or {"open", "closed", "active"}
+        In SI.
+    alternative : bool, default=False
+        Join it to the clause before by OR, not by AND. As in EPANET, OR binds more tightly.
+    """
+
+    subject: str | None
+    attribute: str
+    relation: str
+    value: float | str
+    alternative: bool = field(default=False, kw_only=True)
+
+
+@dataclass
+class Rule(Versioned):
+    """A rule-based control.
+
+    Attributes
+    ----------
+    id : str
+    conditions : list of Condition
+    then, otherwise : list of (str, action)
+        Links, each with an action as in `Control`.
+    priority : float, default=0
+        Of the rules that act on one link the highest wins, and of equals the first.
+    enabled : bool, default=True
+    """
+
+    id: str
+    conditions: list[Condition]
+    then: list[tuple[str, str | float]]
+    otherwise: list[tuple[str, str | float]] = field(default_factory=list)
+    priority: float = field(default=0.0, kw_only=True)
+    enabled: bool = field(default=True, kw_only=True)

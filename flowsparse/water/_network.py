@@ -1,0 +1,175 @@
+"""A pipe network, and what can be asked of it."""
+
+import copy
+import warnings
+
+import numpy as np
+
+from .._typing import Floats
+from ..exceptions import ConvergenceWarning
+from ..solvers import Problem
+from ._checks import require_time, validate
+from ._convex import convex_problem
+from ._data import NetworkData
+from ._plan import Patterns, Plan
+from ._results import WaterResult
+from ._runs import MOST_STEPS, Job, Names
+
+
+def _warn(result: WaterResult) -> WaterResult:
+    if not result.success:
+        warnings.warn(result.message, ConvergenceWarning, stacklevel=3)
+    return result
+
+
+class WaterNetwork(NetworkData):
+    """A pressurised pipe network, in SI units. Read one with `read_inp`, or start from an empty one.
+
+    Its data are columns of NumPy arrays, which may be edited in place or assigned to, and are validated by each
+    call that uses them. Take a column anew after adding an element.
+
+    Parameters
+    ----------
+    **options
+        The fields of `Options`.
+
+    Attributes
+    ----------
+    node_kind : ndarray of shape (n_nodes,)
+        "junction", "reservoir" or "tank"; read-only.
+    elevation, x, y, emitter, head_pattern : ndarray of shape (n_nodes,)
+        A reservoir's elevation is its head. Coordinates are NaN where unknown, and in the map's own units.
+    minimum_pressure, required_pressure : ndarray of shape (n_nodes,)
+        The limits of a pressure-driven demand; NaN takes those of `options`.
+    initial_level, min_level, max_level, tank_diameter, min_volume, volume_curve, overflow : ndarray
+        Of tanks, over all nodes.
+    link_kind, start_node, end_node : ndarray of shape (n_links,)
+        "pipe", "pump" or the type of a valve, and the positions of its nodes; read-only.
+    length, diameter, roughness, minor_loss, check_valve, status, setting : ndarray of shape (n_links,)
+        See `add_pipe` and `add_valve`. A pump's setting is its speed.
+    power, link_curve, speed_pattern : ndarray of shape (n_links,)
+        See `add_pump`.
+    leak_area, leak_expansion : ndarray of shape (n_links,)
+        The area of a pipe's leaks in m2 for each metre of pipe, and its growth for each metre of pressure.
+    demand_node, base_demand, demand_pattern, demand_category : ndarray of shape (n_demands,)
+        A junction may have several demands. `demand_node` is read-only.
+    patterns, curves : dict
+        Multipliers, and points of shape (n_points, 2), by id.
+    controls : list of Control
+    rules : list of Rule
+    options : Options
+    title : str
+
+    Examples
+    --------
+    >>> network = WaterNetwork()
+    >>> _ = network.add_reservoir("lake", head=50)
+    >>> _ = network.add_junction("town", elevation=10, demand=0.025)
+    >>> _ = network.add_pipe("main", "lake", "town", length=1500, diameter=0.2, roughness=110)
+    >>> network.solve().pressure.round(2)
+    array([ 0.  , 32.74])
+    """
+
+    def __repr__(self) -> str:
+        return f"<WaterNetwork: {len(self.node_ids):,} nodes, {len(self.link_ids):,} links>"
+
+    def copy(self) -> "WaterNetwork":
+        """Return a copy that shares nothing with this network."""
+        return copy.deepcopy(self)
+
+    def demand_at(self, time: int = 0) -> Floats:
+        """Return each node's demand at a time in s, with its patterns and the demand multiplier applied."""
+        validate(self)
+        patterns, options = Patterns(self), self.options
+        multipliers = patterns.at(int((require_time(time, "time") + options.pattern_start) // options.pattern_step))
+        demands = self.base_demand * options.demand_multiplier * multipliers[patterns.find(self.demand_pattern)]
+        return np.bincount(self.demand_node, demands, len(self.node_ids)).astype(float)
+
+    def solve(self, time: int = 0, *, tol: float = 1e-8) -> WaterResult:
+        """Find the steady state at one instant.
+
+        Tanks are at their initial levels. Simple controls are obeyed, timed ones as they would stand at `time`.
+        Rules act only between steps, and so not here.
+
+        Parameters
+        ----------
+        time : int, default=0
+            In s; it selects the patterns' multipliers.
+        tol : float, default=1e-8
+            The error allowed in each link's law as a share of the largest head, and in continuity as a share of
+            the total demand or the largest flow.
+
+        Returns
+        -------
+        WaterResult
+
+        Warns
+        -----
+        ConvergenceWarning
+            If no solution could be verified.
+        """
+        return _warn(Job(self, Plan(self), start=require_time(time, "time"), tol=tol).run_once())
+
+    def simulate(
+        self,
+        *,
+        duration: int | None = None,
+        nodes: Names = None,
+        links: Names = None,
+        quantities: Names = None,
+        tol: float = 1e-8,
+        max_steps: int = MOST_STEPS,
+    ) -> WaterResult:
+        """Run an extended period.
+
+        Parameters
+        ----------
+        duration : int, optional
+            In s; by default that of `options`.
+        nodes, links : sequence of str, optional
+            The ids to keep results for; all by default.
+        quantities : sequence of str, optional
+            Which to keep of "head", "pressure", "demand", "leakage", "flow" and "link_status"; all by default.
+        tol : float, default=1e-8
+            As for `solve`.
+        max_steps : int, default=10_000_000
+            A longer run is refused at once, as a likely slip in the file.
+
+        Returns
+        -------
+        WaterResult
+            With a leading time axis.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If a step could not be verified. The run ends there.
+        """
+        plan, keep = Plan(self), {"nodes": nodes, "links": links, "quantities": quantities}
+        return _warn(
+            Job(self, plan, duration=self._duration(duration), tol=tol, max_steps=max_steps, **keep).run_once()
+        )
+
+    def _duration(self, duration: int | None) -> int:
+        return require_time(self.options.duration if duration is None else duration, "duration")
+
+    def to_problem(self, time: int = 0) -> Problem:
+        """Return the convex problem whose solution is the steady state, for any of the solvers.
+
+        Parameters
+        ----------
+        time : int, default=0
+            As for `solve`.
+
+        Returns
+        -------
+        Problem
+            Its variables are the flows in the links, and after them those of emitters, leaks and pressure-driven
+            demands. Its rows are the junctions, in order, and the head at each is minus its multiplier.
+
+        Raises
+        ------
+        ValueError
+            If a PRV or PSV is regulating. Those constrain heads, which no convex cost can express.
+        """
+        return convex_problem(self, require_time(time, "time"))

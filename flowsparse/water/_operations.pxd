@@ -1,0 +1,53 @@
+from libc.stdint cimport int64_t
+
+from flowsparse.water._circuit cimport Circuit
+from flowsparse.water._steady cimport Steady
+
+cpdef enum Trigger:
+    BELOW
+    ABOVE
+    AT_TIME
+    AT_CLOCK
+
+cdef enum:
+    DAY = 86400
+
+cdef struct Source:
+    int node, pattern, overflows
+    int curve, n_points  # volume against head; a reservoir has no points
+    double head, lowest, highest
+    double volume, least, most
+
+cdef struct Order:
+    int device, status  # ACTIVE for a new setting
+    double setting
+
+cdef struct Control:
+    Order order
+    int trigger, node, source, n_fired
+    double value  # a head or a time
+
+
+cdef class Operations:
+    cdef Steady steady
+    cdef Circuit circuit
+    cdef readonly Source[::1] sources
+    cdef readonly double[::1] demand_factors
+    cdef Control[::1] controls
+    cdef const double[::1] pattern_values, demand_bases
+    cdef const int[::1] pattern_start, demand_nodes, demand_patterns
+    cdef double[::1] multipliers
+    cdef int64_t pattern_step, pattern_offset, start_clock, period
+    cdef bint fixed_demands, scaled_demands
+
+    cdef double volume_at(self, const Source* tank, double head) noexcept nogil
+    cdef void reset(self) noexcept nogil
+    cdef bint would_change(self, const Order* order) noexcept nogil
+    cdef void obey(self, const Order* order) noexcept nogil
+    cdef void apply_patterns(self, int64_t time) noexcept nogil
+    cdef void catch_up(self, int64_t time) noexcept nogil
+    cdef void apply_controls(self, int64_t time) noexcept nogil
+    cdef bint is_pressed(self, const Control* control) noexcept nogil
+    cdef int apply_pressure_controls(self) noexcept nogil
+    cdef int64_t next_event(self, int64_t time, int64_t step) noexcept nogil
+    cdef void fill_tanks(self, int64_t step) noexcept nogil

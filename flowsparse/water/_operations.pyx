@@ -1,0 +1,209 @@
+"""What changes between steady states: patterns, tank levels and simple controls. Events are timed as in EPANET."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport fabs, round
+from libc.string cimport memset
+
+from flowsparse.water._devices cimport ACTIVE, CLOSED, OPEN, Device, interpolate, invert, is_pump, reported
+from flowsparse.water._switching cimport NO_INFLOW, NO_OUTFLOW
+
+# EPANET's: a head this close to a limit has reached it, and a tank with less flow than this is at rest.
+cdef double NEAR = 0.0005 * 0.3048, STILL = 1e-6 * 0.3048**3
+# How often a pressure control may act at one instant. Two that undo each other would otherwise never rest.
+cdef int MOST_FIRINGS = 2
+
+cdef Source _source
+cdef Control _control
+SOURCE, CONTROL = np.asarray(<Source[:1]>&_source).dtype, np.asarray(<Control[:1]>&_control).dtype
+
+
+@cython.final
+cdef class Operations:
+    def __init__(self, Steady steady, plan):
+        self.steady, self.circuit = steady, steady.circuit
+        self.sources, self.controls = plan.sources.copy(), plan.controls.copy()
+        self.pattern_values, self.pattern_start = plan.pattern_values, plan.pattern_start
+        self.demand_nodes, self.demand_bases, self.demand_patterns = plan.demands
+        self.multipliers, self.demand_factors = np.ones(len(plan.pattern_start)), np.ones(self.circuit.n_nodes)
+        self.pattern_step, self.pattern_offset = plan.options.pattern_step, plan.options.pattern_start
+        self.start_clock = plan.options.start_clock_time
+
+    cdef inline double volume_at(self, const Source* tank, double head) noexcept nogil:
+        return interpolate(self.circuit.curves() + tank.curve, tank.n_points, head).value
+
+    cdef void reset(self) noexcept nogil:
+        """Put the sources at their initial heads, with no flow."""
+        cdef int k
+        cdef Source* source
+        self.period = -1
+        for k in range(self.sources.shape[0]):
+            source = &self.sources[k]
+            self.circuit.head[source.node], self.circuit.inflow[source.node] = source.head, 0
+            if source.n_points:
+                source.volume = self.volume_at(source, source.head)
+                source.least, source.most = self.volume_at(source, source.lowest), self.volume_at(source, source.highest)
+
+    cdef bint would_change(self, const Order* order) noexcept nogil:
+        cdef Device* device = &self.circuit.devices[order.device]
+        if is_pump(device):
+            return device.setting != order.setting
+        return device.command != order.status or (order.status == ACTIVE and device.setting != order.setting)
+
+    cdef void obey(self, const Order* order) noexcept nogil:
+        cdef Device* device = &self.circuit.devices[order.device]
+        device.command = order.status
+        if is_pump(device):
+            device.command, device.setting = OPEN if order.setting > 0 else CLOSED, order.setting
+        elif order.status == ACTIVE:
+            device.setting = order.setting
+
+    cdef void apply_patterns(self, int64_t time) noexcept nogil:
+        cdef int64_t period = (time + self.pattern_offset) // self.pattern_step
+        cdef int k, start
+        cdef double multiplier
+        cdef bint changed = self.period < 0
+        cdef Order order
+        for k in range(self.pattern_start.shape[0] - 1 if period != self.period else 0):
+            start = self.pattern_start[k]
+            multiplier = self.pattern_values[start + period % (self.pattern_start[k + 1] - start)]
+            changed |= multiplier != self.multipliers[k]
+            self.multipliers[k] = multiplier
+        self.period = period
+        if changed:
+            if not self.fixed_demands:
+                memset(&self.circuit.required[0], 0, self.circuit.n_nodes * sizeof(double))
+                for k in range(self.demand_nodes.shape[0]):
+                    multiplier = self.multipliers[self.demand_patterns[k]]
+                    self.circuit.required[self.demand_nodes[k]] += self.demand_bases[k] * multiplier
+            for k in range(self.circuit.n_nodes if self.scaled_demands else 0):
+                self.circuit.required[k] *= self.demand_factors[k]
+            self.circuit.take_demands()
+        for k in range(self.sources.shape[0]):
+            if self.sources[k].pattern >= 0:
+                self.circuit.head[self.sources[k].node] = self.sources[k].head * self.multipliers[self.sources[k].pattern]
+        for k in range(self.circuit.n_devices):
+            if self.circuit.devices[k].pattern >= 0:
+                order = Order(k, ACTIVE, self.multipliers[self.circuit.devices[k].pattern])
+                self.obey(&order)
+
+    cdef void catch_up(self, int64_t time) noexcept nogil:
+        """Obey, for each link, the last timed control that was due between the start and `time`."""
+        cdef int k
+        cdef double due
+        cdef Control* control
+        # No step has run yet, so the losses are free to hold the time of each link's latest order.
+        for k in range(self.circuit.n_devices):
+            self.circuit.loss[k] = 0
+        for k in range(self.controls.shape[0]):
+            control = &self.controls[k]
+            due = control.value
+            if control.trigger == AT_CLOCK:
+                due = time - (time + self.start_clock + DAY - <int64_t>control.value) % DAY
+            if control.trigger >= AT_TIME and self.circuit.loss[control.order.device] <= due <= time:
+                self.circuit.loss[control.order.device] = due
+                self.obey(&control.order)
+
+    cdef void apply_controls(self, int64_t time) noexcept nogil:
+        """Obey the controls on time and on tank levels, and close the tanks that are full or empty."""
+        cdef int k
+        cdef double beyond
+        cdef bint due
+        cdef Control* control
+        cdef Source* source
+        for k in range(self.controls.shape[0]):
+            control = &self.controls[k]
+            control.n_fired = 0
+            if control.trigger >= AT_TIME:
+                due = control.value == (time if control.trigger == AT_TIME else (time + self.start_clock) % DAY)
+            elif control.source < 0:
+                continue
+            else:
+                source = &self.sources[control.source]
+                beyond = self.circuit.head[source.node] - control.value
+                if source.n_points:
+                    beyond = (self.volume_at(source, self.circuit.head[source.node])
+                              - self.volume_at(source, control.value))
+                # Steps are whole seconds, so a level within a second of the mark has reached it.
+                due = ((beyond if control.trigger == ABOVE else -beyond)
+                       >= (-fabs(self.circuit.inflow[source.node]) if source.n_points else 0))
+            if due:
+                self.obey(&control.order)
+        for k in range(self.sources.shape[0]):
+            source = &self.sources[k]
+            if source.n_points:
+                self.steady.switches.refuses[source.node] = (
+                    NO_INFLOW * (self.circuit.head[source.node] >= source.highest - NEAR and not source.overflows)
+                    | NO_OUTFLOW * (self.circuit.head[source.node] <= source.lowest + NEAR)
+                )
+
+    cdef bint is_pressed(self, const Control* control) noexcept nogil:
+        """Whether a control on a junction's pressure wants a change. A node that is cut off has no pressure."""
+        if control.trigger >= AT_TIME or control.source >= 0 or not self.would_change(&control.order):
+            return False
+        if control.trigger == ABOVE:
+            return self.circuit.head[control.node] >= control.value - NEAR
+        return not self.circuit.head[control.node] > control.value + NEAR
+
+    cdef int apply_pressure_controls(self) noexcept nogil:
+        cdef int k, count = 0
+        for k in range(self.controls.shape[0]):
+            if self.controls[k].n_fired < MOST_FIRINGS and self.is_pressed(&self.controls[k]):
+                self.obey(&self.controls[k].order)
+                self.controls[k].n_fired += 1
+                count += 1
+        return count
+
+    cdef int64_t next_event(self, int64_t time, int64_t step) noexcept nogil:
+        """Shorten `step` to the next change of pattern, tank that fills or empties, or control that will act."""
+        cdef int k
+        cdef double flow, wait = (self.period + 1) * self.pattern_step - time
+        cdef Source* source
+        cdef Control* control
+        cdef Device* device
+        step = _sooner(step, wait)
+        for k in range(self.sources.shape[0]):
+            source = &self.sources[k]
+            flow = self.circuit.inflow[source.node]
+            if source.n_points and fabs(flow) > STILL:
+                wait = ((source.most if flow > 0 else source.least) - source.volume) / flow
+                # A tank that would empty within half a second must not be drawn on for a whole step.
+                step = _sooner(step, max(wait, 1.0) if wait > 0 else 0)
+        for k in range(self.controls.shape[0]):
+            control = &self.controls[k]
+            wait = control.value - time
+            if control.trigger == AT_CLOCK:
+                wait = (<int64_t>control.value + DAY - (time + self.start_clock) % DAY) % DAY
+            elif control.trigger != AT_TIME:
+                if control.source < 0 or not self.sources[control.source].n_points:
+                    continue
+                source = &self.sources[control.source]
+                flow = self.circuit.inflow[source.node]
+                if not (flow > STILL if control.trigger == ABOVE else flow < -STILL):
+                    continue
+                wait = (self.volume_at(source, control.value) - source.volume) / flow
+            device = &self.circuit.devices[control.order.device]
+            if 0 < wait < step and (self.would_change(&control.order) or reported(device) != device.command):
+                step = _sooner(step, wait)
+        return step
+
+    cdef void fill_tanks(self, int64_t step) noexcept nogil:
+        cdef int k
+        cdef double flow
+        cdef Source* tank
+        for k in range(self.sources.shape[0]):
+            tank = &self.sources[k]
+            flow = self.circuit.inflow[tank.node]
+            if tank.n_points and flow != 0:
+                tank.volume += flow * step
+                if tank.volume + flow >= tank.most:
+                    tank.volume = tank.most
+                elif tank.volume <= tank.least:
+                    tank.volume = tank.least
+                self.circuit.head[tank.node] = invert(self.circuit.curves() + tank.curve, tank.n_points, tank.volume)
+
+
+cdef inline int64_t _sooner(int64_t step, double wait) noexcept nogil:
+    wait = round(wait)
+    return <int64_t>wait if 0 < wait < step else step

@@ -1,0 +1,98 @@
+"""Controls and rules as arrays for the kernels."""
+
+from typing import Any
+
+import numpy as np
+
+from ._data import NetworkData
+from ._devices import Status
+from ._layout import Layout
+from ._model import LINK_ATTRIBUTES, RELATIONS, Condition, Control
+from ._operations import CONTROL, Trigger
+from ._rules import CONSEQUENCE, PREMISE, Attribute
+
+# EPANET compares values in a rule to this much, in the units of the file.
+_TOLERANCE = 1e-3
+_DAY = 86400
+_ATTRIBUTES = {
+    **dict.fromkeys(("head", "pressure", "level"), Attribute.NODE_HEAD),
+    "demand": Attribute.NODE_DEMAND,
+    "fill_time": Attribute.FILL_TIME,
+    "drain_time": Attribute.DRAIN_TIME,
+    "flow": Attribute.LINK_FLOW,
+    "status": Attribute.LINK_STATUS,
+    "setting": Attribute.LINK_SETTING,
+    "time": Attribute.ELAPSED_TIME,
+    "clock_time": Attribute.CLOCK_TIME,
+}
+
+
+def involved(network: NetworkData) -> tuple[list[int], list[int]]:
+    """The nodes that must stay in the core for the controls, and the links that must be devices."""
+    controls = [control for control in network.controls if control.enabled]
+    nodes = [control.node for control in controls if control.time is None and control.clock_time is None]
+    links = [control.link for control in controls]
+    for rule in network.rules:
+        if rule.enabled:
+            links += [link for link, _ in (*rule.then, *rule.otherwise)]
+            links += [str(part.subject) for part in rule.conditions if part.attribute in LINK_ATTRIBUTES]
+    return [network.node_index(str(node)) for node in nodes], [network.link_index(link) for link in links]
+
+
+class Orders:
+    def __init__(self, network: NetworkData, layout: Layout) -> None:
+        self._network, self._layout, self._units = network, layout, network.options._units()
+        self._kinds, self._elevations = network.link_kind, network.elevation
+        self.controls = np.array([self._control(item) for item in network.controls if item.enabled], CONTROL)
+        rules = [rule for rule in network.rules if rule.enabled]
+        premises, consequences = [], []
+        for index, rule in enumerate(rules):
+            for k, condition in enumerate(rule.conditions):
+                premises.append((index, k and condition.alternative, *self._premise(condition)))
+            for when, actions in (1, rule.then), (0, rule.otherwise):
+                for link, action in actions:
+                    tolerance = _TOLERANCE * self._units.setting(self._kinds[network.link_index(link)])
+                    consequences.append((self._order(link, action), index, when, rule.priority, tolerance))
+        self.n_rules, self.premises = len(rules), np.array(premises, PREMISE)
+        self.consequences = np.array(consequences, CONSEQUENCE)
+
+    def _order(self, link: str, action: Any) -> tuple[int, int, float]:
+        index = self._network.link_index(link)
+        slot, kind = self._layout.link_slots[index], self._kinds[index]
+        if isinstance(action, str) or kind == "pipe":
+            opens = action not in ("closed", 0)
+            return slot, Status.OPEN if opens else Status.CLOSED, float(opens)
+        return slot, Status.ACTIVE, action
+
+    def _source(self, slot: int) -> int:
+        return slot - self._layout.ground - 1 if self._layout.ground < slot < self._layout.n_core else -1
+
+    def _control(self, control: Control) -> tuple[Any, ...]:
+        order = self._order(control.link, control.action)
+        if control.time is not None:
+            return order, Trigger.AT_TIME, 0, -1, 0, control.time
+        if control.clock_time is not None:
+            return order, Trigger.AT_CLOCK, 0, -1, 0, control.clock_time % _DAY
+        node = self._network.node_index(str(control.node))
+        trigger, mark = (Trigger.BELOW, control.below) if control.above is None else (Trigger.ABOVE, control.above)
+        slot = self._layout.node_slots[node]
+        return order, trigger, slot, self._source(slot), 0, self._elevations[node] + mark
+
+    def _premise(self, condition: Condition) -> tuple[Any, ...]:
+        name, subject, kind = condition.attribute, 0, ""
+        attribute, value = _ATTRIBUTES[name], condition.value
+        if condition.subject is None:
+            attribute = Attribute.SYSTEM_DEMAND if name == "demand" else attribute
+        elif name in LINK_ATTRIBUTES:
+            index = self._network.link_index(condition.subject)
+            subject, kind = self._layout.link_slots[index], self._kinds[index]
+            value = Status[value.upper()] if isinstance(value, str) else value
+        else:
+            index = self._network.node_index(condition.subject)
+            subject = self._layout.node_slots[index]
+            value += self._elevations[index] if name in ("pressure", "level") else 0
+            if name in ("fill_time", "drain_time"):
+                # A junction never fills, and NaN fails every comparison.
+                subject, value = (self._source(subject), value) if self._source(subject) >= 0 else (0, np.nan)
+        tolerance = _TOLERANCE * self._units.attribute(name, kind)
+        return attribute, RELATIONS.index(condition.relation), subject, value, tolerance

@@ -1,0 +1,244 @@
+"""Runs of a network, from one instant to a whole period, for one scenario or many, without the GIL."""
+
+import numpy as np
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport isnan
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+from flowsparse.water._circuit cimport Circuit
+from flowsparse.water._devices cimport (
+    ACTIVE,
+    AT_LOWER,
+    CLOSED,
+    DEMAND,
+    FREE,
+    OPEN,
+    OUTLET,
+    Device,
+    is_pump,
+    reported,
+)
+from flowsparse.water._journal cimport (
+    CONTROL_CONFLICT,
+    CUT_OFF,
+    NEGATIVE_PRESSURE,
+    NOT_CONVERGED,
+    PUMP_CANNOT_DELIVER,
+    SETTING_NOT_HELD,
+    Journal,
+)
+from flowsparse.water._operations cimport Operations
+from flowsparse.water._rules cimport Rules
+from flowsparse.water._steady cimport NO_MEMORY, SOLVED, UNSETTLED, Outcome, Steady
+
+cdef struct Summary:
+    int outcome, n_rows
+    int64_t time, n_steps, n_iter
+    double head_error, flow_error
+
+cdef Summary _summary
+SUMMARY = np.asarray(<Summary[:1]>&_summary).dtype
+
+# Interrupts are looked for after about this many pipes' worth of steps.
+cdef int64_t WORK_BETWEEN_CHECKS = 2000000
+
+
+@cython.final
+cdef class Recorder:
+    """Where results go: arrays of shape (scenario, time, element), which have no elements if not wanted."""
+
+    cdef const int[::1] nodes, links
+    cdef const double[::1] signs
+    cdef double[:, :, ::1] head, demand, leakage, flow
+    cdef signed char[:, :, ::1] status
+
+    def __init__(self, layout, nodes, links, head, demand, leakage, flow, link_status):
+        self.nodes, self.links, self.signs = layout.node_slots[nodes], layout.link_slots[links], layout.signs[links]
+        self.head, self.demand, self.leakage, self.flow, self.status = head, demand, leakage, flow, link_status
+
+    cdef void record(self, Circuit circuit, const double* delivered, const double* leaked, bint any_dead,
+                     Py_ssize_t run, Py_ssize_t row) noexcept nogil:
+        cdef int k, p
+        for k in range(self.head.shape[2]):
+            self.head[run, row, k] = circuit.head[self.nodes[k]]
+        for k in range(self.demand.shape[2]):
+            self.demand[run, row, k] = delivered[self.nodes[k]] + leaked[self.nodes[k]]
+        for k in range(self.leakage.shape[2]):
+            self.leakage[run, row, k] = leaked[self.nodes[k]]
+        for k in range(self.flow.shape[2]):
+            # Adding zero turns the negative zero of a reversed pipe into a plain one.
+            self.flow[run, row, k] = circuit.flow[self.links[k]] * self.signs[k] + 0.0
+        for k in range(self.flow.shape[2] if any_dead else 0):
+            if isnan(circuit.head[circuit.tails[self.links[k]]]):
+                self.flow[run, row, k] = 0
+        for k in range(self.status.shape[2]):
+            p = self.links[k]
+            self.status[run, row, k] = reported(&circuit.devices[p]) if p < circuit.n_devices else OPEN
+
+
+@cython.final
+cdef class Simulation:
+    cdef readonly Steady steady
+    cdef readonly Circuit circuit
+    cdef readonly Journal journal
+    cdef Operations operations
+    cdef Rules rules
+    cdef const double[::1] elevations
+    cdef int64_t hydraulic_step, report_step, work
+    # What each run starts from.
+    cdef Device[::1] first_devices
+    cdef double[::1] first_flow, first_head, delivered, leaked
+    cdef bint first_warm, any_dead
+    cdef public bint cancelled
+
+    def __init__(self, plan, double tol):
+        self.steady = Steady(plan, tol)
+        self.circuit, self.operations = self.steady.circuit, Operations(self.steady, plan)
+        self.rules, self.journal = Rules(self.operations, plan), Journal(self.circuit.n_nodes + self.circuit.n_pipes)
+        self.elevations, self.hydraulic_step = plan.elevations, plan.hydraulic_step
+        self.report_step = plan.options.report_step
+        self.first_devices, self.first_flow = np.array(self.circuit.devices), np.array(self.circuit.flow)
+        self.first_head, self.delivered, self.leaked = np.zeros((3, self.circuit.n_nodes))
+
+    def start_from(self, Simulation other):
+        """Let every run start from the states, flows and heads that `other` has now."""
+        cdef int k
+        self.first_flow[:], self.first_head[:] = other.circuit.flow, other.circuit.head
+        self.first_warm = other.steady.warm
+        for k in range(self.circuit.n_devices):
+            self.first_devices[k].state = other.circuit.devices[k].state
+
+    def run(self, int64_t start, int64_t duration, int n_runs, Recorder recorder, const double[:, ::1] demand=None,
+            const double[:, ::1] demand_factor=None, const double[:, :, ::1] coefficients=None,
+            const double[:, ::1] source_head=None, const int[:, ::1] status=None):
+        """Run scenarios and return a summary of each. Changes come one row a scenario, in our numbering."""
+        cdef Summary[::1] summaries = np.zeros(n_runs, SUMMARY)
+        cdef int run, k
+        cdef Device* device
+        self.operations.fixed_demands, self.operations.scaled_demands = demand is not None, demand_factor is not None
+        with nogil:
+            for run in range(n_runs):
+                self.restart()
+                if demand is not None:
+                    memcpy(&self.circuit.required[0], &demand[run, 0], self.circuit.n_nodes * sizeof(double))
+                if demand_factor is not None:
+                    memcpy(&self.operations.demand_factors[0], &demand_factor[run, 0],
+                           self.circuit.n_nodes * sizeof(double))
+                if coefficients is not None:
+                    memcpy(&self.circuit.coefficients[0, 0], &coefficients[run, 0, 0],
+                           coefficients.shape[1] * coefficients.shape[2] * sizeof(double))
+                    self.circuit.take_coefficients()
+                for k in range(source_head.shape[1] if source_head is not None else 0):
+                    self.operations.sources[k].head = source_head[run, k]
+                for k in range(status.shape[1] if status is not None else 0):
+                    self.circuit.devices[k].command = status[run, k]
+                for k in range(self.circuit.n_devices):
+                    device = &self.circuit.devices[k]
+                    if is_pump(device) and (device.command == CLOSED or device.setting == 0):
+                        device.command, device.setting = CLOSED, 0
+                self.journal.begin(run)
+                self.simulate(start, start + duration, recorder, run, &summaries[run])
+        return np.asarray(summaries)
+
+    def release(self):
+        """Return the devices with the bounds that their commands give, undoing what the last solve conceded."""
+        self.steady.switches.configure(True)
+        return np.array(self.circuit.devices)
+
+    cdef void restart(self) noexcept nogil:
+        cdef int k
+        for k in range(self.circuit.n_devices):
+            self.circuit.devices[k] = self.first_devices[k]
+        for k in range(self.circuit.n_arcs):
+            self.circuit.flow[k] = self.first_flow[k]
+        for k in range(self.circuit.n_core):
+            self.circuit.head[k], self.steady.zones.holder[k] = self.first_head[k], -1
+        self.steady.warm, self.steady.switches.stale, self.steady.n_iter = self.first_warm, True, 0
+
+    cdef int simulate(self, int64_t start, int64_t end, Recorder recorder, int run, Summary* summary) except -1 nogil:
+        cdef int64_t step, time = start
+        self.operations.reset()
+        self.operations.catch_up(start)
+        while True:
+            self.operations.apply_patterns(time)
+            self.operations.apply_controls(time)
+            summary.outcome, summary.time = self.balance(), time
+            summary.n_steps, summary.n_iter = summary.n_steps + 1, self.steady.n_iter
+            self.breathe(summary.outcome == NO_MEMORY)
+            if summary.outcome != SOLVED:
+                self.blame(<Outcome>summary.outcome, time)
+                return 0
+            summary.head_error = max(summary.head_error, self.steady.head_error)
+            summary.flow_error = max(summary.flow_error, self.steady.flow_error)
+            self.inspect(time)
+            if (time - start) % self.report_step == 0:
+                recorder.record(self.circuit, &self.delivered[0], &self.leaked[0], self.any_dead, run, summary.n_rows)
+                summary.n_rows += 1
+            if time >= end:
+                return 0
+            step = min(self.hydraulic_step, self.report_step - (time - start) % self.report_step, end - time)
+            time += self.rules.advance(time, self.operations.next_event(time, step))
+
+    cdef Outcome balance(self) noexcept nogil:
+        cdef Outcome outcome = self.steady.solve()
+        while outcome == SOLVED and self.operations.apply_pressure_controls():
+            outcome = self.steady.solve()
+        return self.steady.verify() if outcome == SOLVED else outcome
+
+    cdef int breathe(self, bint out_of_memory) except -1 nogil:
+        self.work += self.circuit.n_pipes + 100
+        if out_of_memory or self.work > WORK_BETWEEN_CHECKS:
+            self.work = 0
+            with gil:
+                if out_of_memory:
+                    raise MemoryError("no memory is left for the factorisation")
+                if self.cancelled:
+                    raise InterruptedError("the run was cancelled")
+                PyErr_CheckSignals()
+        return 0
+
+    cdef void blame(self, Outcome outcome, int64_t time) noexcept nogil:
+        """Note the links at fault: those that kept switching, or the one furthest from its law."""
+        cdef int k
+        if outcome != UNSETTLED:
+            self.journal.note(NOT_CONVERGED, self.steady.worst_arc, time)
+        for k in range(self.circuit.n_devices if outcome == UNSETTLED else 0):
+            if 2 * self.circuit.devices[k].switched_at > self.steady.switches.iteration:
+                self.journal.note(NOT_CONVERGED, k, time)
+
+    cdef void inspect(self, int64_t time) noexcept nogil:
+        """Work out what each node gets, and note whatever an engineer should be told."""
+        cdef int k
+        cdef double slack = self.steady.switches.tolerance.head
+        cdef Device* device
+        memcpy(&self.delivered[0], &self.circuit.required[0], self.circuit.n_nodes * sizeof(double))
+        for k in range(self.circuit.ground, self.circuit.n_core):
+            self.delivered[k] = self.circuit.inflow[k]
+        for k in range(self.circuit.n_core if self.steady.switches.has_outlets else 0):
+            self.leaked[k] = 0
+        for k in range(self.circuit.n_devices):
+            device = &self.circuit.devices[k]
+            if device.kind == DEMAND:
+                self.delivered[device.tail] = self.circuit.flow[k] + min(self.circuit.required[device.tail], 0.0)
+            elif device.kind == OUTLET:
+                self.leaked[device.tail] += self.circuit.flow[k]
+            elif is_pump(device):
+                if device.forced or device.state == AT_LOWER or (device.state == FREE and self.circuit.loss[k] > 0):
+                    self.journal.note(PUMP_CANNOT_DELIVER, k, time)
+            elif device.command == ACTIVE and self.steady.switches.misses_setting(k):
+                self.journal.note(SETTING_NOT_HELD, k, time)
+        self.any_dead = False
+        for k in range(self.circuit.n_nodes):
+            if not self.circuit.head[k] >= self.elevations[k] - slack:
+                if isnan(self.circuit.head[k]):
+                    self.any_dead, self.delivered[k] = True, 0
+                    if self.circuit.required[k] != 0:
+                        self.journal.note(CUT_OFF, k, time)
+                elif self.delivered[k] > 0:
+                    self.journal.note(NEGATIVE_PRESSURE, k, time)
+        for k in range(self.operations.controls.shape[0]):
+            if self.operations.is_pressed(&self.operations.controls[k]):
+                self.journal.note(CONTROL_CONFLICT, self.operations.controls[k].order.device, time)

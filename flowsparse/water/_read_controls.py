@@ -1,0 +1,112 @@
+"""The [CONTROLS] and [RULES] of an INP file."""
+
+from .._files import to_number
+from ._data import NetworkData
+from ._model import VALVES, Condition, Control, Rule
+from ._read_options import keyword, read_time
+from ._sections import Section
+
+_NODE_WORDS = ("NODE", "JUNC", "RESER", "TANK")
+_LINK_WORDS = ("LINK", "PIPE", "PUMP", "VALVE", *VALVES)
+_NODE_ATTRIBUTES = {"DEMA": "demand", "HEAD": "head", "GRADE": "head", "LEVEL": "level", "PRES": "pressure"}
+_NODE_ATTRIBUTES |= {"FILL": "fill_time", "DRAI": "drain_time"}
+_LINK_ATTRIBUTES = {"FLOW": "flow", "STAT": "status", "SETT": "setting"}
+_SYSTEM_ATTRIBUTES = {"DEMA": "demand", "TIME": "time", "CLOCK": "clock_time"}
+_RELATIONS = {"<>": "<>", "<=": "<=", ">=": ">=", "<": "<", ">": ">", "=": "="}
+_RELATIONS |= {"IS": "=", "NOT": "<>", "BELOW": "<", "ABOVE": ">"}
+
+
+def _action(network: NetworkData, link: str, word: str) -> str | float:
+    kind = network.link_kind[network.link_index(link)]
+    if word[:1].isalpha():
+        return keyword(word, ("OPEN", "CLOSED"), "the status").lower()
+    return to_number(word, "the setting") * network.options._units().setting(kind)
+
+
+def _control(network: NetworkData, words: list[str]) -> Control:
+    enabled = words[-1].upper() != "DISABLED"
+    words = words if enabled else words[:-1]
+    if len(words) < 6:
+        raise ValueError("a control reads LINK id status IF NODE id ABOVE|BELOW value, or LINK id status AT TIME time")
+    control = Control(words[1], _action(network, words[1], words[2]), enabled=enabled)
+    if words[4].upper().startswith(("TIME", "CLOCK")):
+        setattr(control, "time" if words[4].upper().startswith("TIME") else "clock_time", read_time(words[5:]))
+        return control
+    if len(words) < 8:
+        raise ValueError("this control is cut short: it needs a node, ABOVE or BELOW, and a value")
+    units, junction = network.options._units(), network.node_kind[network.node_index(words[5])] == "junction"
+    mark = to_number(words[7], "the level or pressure") * (units.pressure if junction else units.length)
+    control.node = words[5]
+    setattr(control, keyword(words[6], ("ABOVE", "BELOW"), "the comparison").lower(), mark)
+    return control
+
+
+def read_controls(network: NetworkData, section: Section) -> list[int]:
+    """Add the controls, and return the line of each."""
+    lines = []
+    for line, words in section:
+        with section.faults.at(line):
+            network.controls.append(_control(network, words))
+            lines.append(line)
+    return lines
+
+
+def _condition(network: NetworkData, words: list[str], alternative: bool) -> Condition:
+    about = keyword(words[0] if words else "", ("SYSTEM", *_NODE_WORDS, *_LINK_WORDS), "the object")
+    if len(words) < (4 if about == "SYSTEM" else 5):
+        raise ValueError("this condition is cut short: it needs an attribute, a relation and a value")
+    subject, (name, relation, *rest) = (None, words[1:]) if about == "SYSTEM" else (words[1], words[2:])
+    kind, names = "", _SYSTEM_ATTRIBUTES if subject is None else _NODE_ATTRIBUTES
+    if subject is not None and about in _LINK_WORDS:
+        kind, names = network.link_kind[network.link_index(subject)], _LINK_ATTRIBUTES
+    elif subject is not None:
+        network.node_index(subject)
+    attribute = names[keyword(name, names, "the attribute")]
+    value: str | float
+    if attribute == "status":
+        value = keyword(rest[0], ("OPEN", "CLOSED", "ACTIVE"), "the status").lower()
+    elif attribute.endswith("time"):
+        value = read_time(rest)
+    else:
+        value = to_number(rest[0], f"the {attribute}") * network.options._units().attribute(attribute, kind)
+    relation = _RELATIONS[keyword(relation, _RELATIONS, "the relation")]
+    return Condition(subject, attribute, relation, value, alternative=alternative)
+
+
+def _clause(network: NetworkData, rule: Rule, word: str, rest: list[str]) -> None:
+    if word == "DISABLED":
+        rule.enabled = False
+    elif word == "PRIORITY":
+        rule.priority = to_number(rest[0] if rest else "", "the priority")
+    elif not rule.then and word in (("AND", "OR") if rule.conditions else ("IF",)):
+        rule.conditions.append(_condition(network, rest, word == "OR"))
+    elif rule.conditions and word in (("AND",) if rule.otherwise else ("AND", "ELSE") if rule.then else ("THEN",)):
+        if len(rest) != 5:
+            raise ValueError("an action reads LINK id STATUS|SETTING IS value")
+        actions = rule.otherwise if rule.otherwise or word == "ELSE" else rule.then
+        # EPANET accepts an order to be ACTIVE, and does nothing on it; restoring the setting is what it means.
+        active = rest[4].upper() == "ACTIVE"
+        value = float(network.setting[network.link_index(rest[1])]) if active else _action(network, rest[1], rest[4])
+        actions.append((rest[1], value))
+    else:
+        raise ValueError(f"{word} is out of place: a rule reads RULE, IF, AND|OR, THEN, AND, ELSE, AND, PRIORITY")
+
+
+def read_rules(network: NetworkData, section: Section) -> list[int]:
+    """Add the rules, and return the first line of each."""
+    lines, broken = [], False
+    for line, words in section:
+        if broken and words[0].upper() != "RULE":
+            continue
+        broken = True
+        with section.faults.at(line):
+            word = keyword(words[0], ("RULE", "IF", "AND", "OR", "THEN", "ELSE", "PRIORITY", "DISABLED"), "the clause")
+            if word == "RULE":
+                network.rules.append(Rule(" ".join(words[1:]) or str(len(lines) + 1), [], []))
+                lines.append(line)
+            elif not lines:
+                raise ValueError(f"{word} comes before any RULE")
+            else:
+                _clause(network, network.rules[-1], word, words[1:])
+            broken = False
+    return lines

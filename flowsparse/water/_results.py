@@ -1,0 +1,106 @@
+"""What a water network returns."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._pickling import Versioned
+from .._text import clock, listing
+from .._typing import Floats
+
+MEANINGS = {
+    "cut_off": "cut off from every source, so their demand is not met",
+    "negative_pressure": "negative pressure",
+    "pump_cannot_deliver": "pumps that cannot deliver the head or the flow",
+    "setting_not_held": "valves that cannot hold their setting",
+    "control_conflict": "links whose pressure controls undo each other",
+    "not_converged": "no verified solution; the links at fault",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class HydraulicWarning(Versioned):
+    """Something that an engineer should know of a result.
+
+    Attributes
+    ----------
+    kind : str
+        Of nodes with a demand: "cut_off" or "negative_pressure". Of links: "pump_cannot_deliver",
+        "setting_not_held", "control_conflict" or "not_converged".
+    ids : tuple of str
+        The nodes or links, in the order in which it first befell them.
+    times, last_times : ndarray of int
+        For each of them, the first and the last time at which it did, in s.
+    """
+
+    kind: str
+    ids: tuple[str, ...]
+    times: NDArray[np.int64]
+    last_times: NDArray[np.int64]
+
+    def __str__(self) -> str:
+        first, last = self.times.min(), self.last_times.max()
+        when = f"at {clock(first)}" if first == last else f"between {clock(first)} and {clock(last)}"
+        return f"{MEANINGS[self.kind]} {when}: {listing(self.ids)}"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class WaterResult(Versioned):
+    """Heads and flows in SI. The last axis of each array is over `node_ids` or `link_ids`.
+
+    `simulate` puts a time axis before it, and the calls for many scenarios put a scenario axis first; there
+    `success`, `message`, `warnings`, the residuals and the counts have an entry for each scenario. A quantity that
+    was not kept is None. From a step that failed onward, values are NaN and statuses -1.
+
+    Attributes
+    ----------
+    success : bool
+        Whether, at every step, continuity, each link's law and each valve's and pump's conditions were verified.
+    message : str
+    warnings : list of HydraulicWarning
+    node_ids, link_ids : tuple of str
+    times : ndarray of int, or int
+        Every multiple of the report step, in s; or the time of a snapshot.
+    head, pressure : ndarray
+        In m. NaN at a node that is cut off.
+    demand : ndarray
+        All that leaves the network at a node, `leakage` included. At a tank or reservoir, its net inflow.
+    leakage : ndarray
+        What leaves through emitters and pipe leaks.
+    flow : ndarray
+        Exactly 0 in a closed link.
+    link_status : ndarray of int8
+        See `LinkStatus`.
+    head_residual, flow_residual : float
+        The largest error in a link's law, in m, and in continuity, in m3/s.
+    n_steps, n_iter : int
+        The steady states that were solved, and the Newton iterations that they took.
+    """
+
+    success: Any
+    message: Any
+    warnings: Any
+    times: Any
+    head_residual: Any
+    flow_residual: Any
+    n_steps: Any
+    n_iter: Any
+    node_ids: tuple[str, ...] = field(repr=False)
+    link_ids: tuple[str, ...] = field(repr=False)
+    head: Any = field(repr=False)
+    demand: Any = field(repr=False)
+    leakage: Any = field(repr=False)
+    flow: Any = field(repr=False)
+    link_status: Any = field(repr=False)
+    _elevation: Floats = field(repr=False)
+
+    @cached_property
+    def pressure(self) -> Any:
+        """Head less elevation."""
+        return None if self.head is None else self.head - self._elevation
+
+    def _state(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "pressure"}

@@ -1,0 +1,121 @@
+"""Rule-based controls, checked at every rule step while the tanks move between two steady states."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, NAN, fabs, isnan
+
+from flowsparse.water._devices cimport ACTIVE, CLOSED, OPEN, Device, is_pump, reported
+from flowsparse.water._operations cimport DAY, Source
+
+cdef Premise _premise
+cdef Consequence _consequence
+PREMISE, CONSEQUENCE = np.asarray(<Premise[:1]>&_premise).dtype, np.asarray(<Consequence[:1]>&_consequence).dtype
+
+
+cdef inline bint _compare(int relation, double excess, double tolerance) noexcept nogil:
+    """EPANET's comparisons. Its tolerance widens the strict ones and narrows the others; NaN fails them all."""
+    if relation <= UNEQUAL:
+        return fabs(excess) <= tolerance if relation == EQUAL else fabs(excess) >= tolerance
+    if relation >= GREATER:
+        excess = -excess
+    return excess <= (tolerance if relation == LESS or relation == GREATER else -tolerance)
+
+
+@cython.final
+cdef class Rules:
+    def __init__(self, Operations operations, plan):
+        self.operations, self.circuit, self.step = operations, operations.circuit, plan.rule_step
+        self.premises, self.consequences = plan.premises, plan.consequences
+        self.holds, self.chosen = np.zeros(plan.n_rules, np.int32), np.zeros(self.circuit.n_devices, np.int32)
+
+    cdef double observe(self, const Premise* premise) noexcept nogil:
+        cdef int k = premise.subject
+        cdef double value = 0
+        cdef Device* device
+        cdef Source* tank
+        if premise.attribute == NODE_HEAD:
+            return -INFINITY if isnan(self.circuit.head[k]) else self.circuit.head[k]
+        if premise.attribute == NODE_DEMAND:
+            return self.circuit.inflow[k]
+        if premise.attribute == SYSTEM_DEMAND:
+            for k in range(self.circuit.n_nodes):
+                value += max(self.circuit.required[k], 0.0)
+            return value
+        if premise.attribute <= DRAIN_TIME:
+            tank = &self.operations.sources[k]
+            value = self.circuit.inflow[tank.node]
+            if not tank.n_points or not (value > 0 if premise.attribute == FILL_TIME else value < 0):
+                return NAN
+            return ((tank.most if value > 0 else tank.least) - tank.volume) / value
+        device = &self.circuit.devices[k]
+        if premise.attribute == LINK_FLOW:
+            return fabs(self.circuit.flow[k])
+        if premise.attribute == LINK_STATUS:
+            return <int>reported(device)
+        return device.setting if is_pump(device) or device.command == ACTIVE else NAN
+
+    cdef bint is_true(self, const Premise* premise, int64_t since, int64_t time) noexcept nogil:
+        cdef bint passed
+        if premise.attribute < ELAPSED_TIME:
+            return _compare(premise.relation, self.observe(premise) - premise.value, premise.tolerance)
+        if premise.attribute == CLOCK_TIME:
+            since, time = (since + self.operations.start_clock) % DAY, (time + self.operations.start_clock) % DAY
+        if premise.relation > UNEQUAL:
+            return _compare(premise.relation, time - premise.value, -0.5)
+        # A time is met if it fell within this rule step, which may span midnight.
+        passed = since <= premise.value <= time if since <= time else not time < premise.value < since
+        return passed == (premise.relation == EQUAL)
+
+    cdef bint act(self, int64_t since, int64_t time) noexcept nogil:
+        """Carry out, for each link, the action of highest priority. Return whether any changed something."""
+        cdef int k, status
+        cdef bint acted = False, due
+        cdef const Premise* premise
+        cdef const Consequence* action
+        cdef Device* device
+        for k in range(self.holds.shape[0]):
+            self.holds[k] = True
+        # OR binds tighter than AND, so a rule is lost (-1) once an AND follows a false group.
+        for k in range(self.premises.shape[0]):
+            premise = &self.premises[k]
+            if self.holds[premise.rule] == (0 if premise.alternative else 1):
+                self.holds[premise.rule] = self.is_true(premise, since, time)
+            elif not premise.alternative:
+                self.holds[premise.rule] = -1
+        for k in range(self.consequences.shape[0]):
+            self.chosen[self.consequences[k].order.device] = -1
+        for k in range(self.consequences.shape[0]):
+            action = &self.consequences[k]
+            status = self.chosen[action.order.device]
+            if (self.holds[action.rule] == 1) == action.when:
+                if status < 0 or action.priority > self.consequences[status].priority:
+                    self.chosen[action.order.device] = k
+        for k in range(self.consequences.shape[0]):
+            action = &self.consequences[k]
+            if self.chosen[action.order.device] != k:
+                continue
+            device = &self.circuit.devices[action.order.device]
+            if action.order.status == ACTIVE:
+                due = (fabs(device.setting - action.order.setting) > action.tolerance
+                       or not (is_pump(device) or device.command == ACTIVE))
+            else:
+                due = (reported(device) == CLOSED) == (action.order.status == OPEN)
+            if due:
+                self.operations.obey(&action.order)
+                acted = True
+        return acted
+
+    cdef int64_t advance(self, int64_t time, int64_t step) noexcept nogil:
+        """Move the tanks on by `step`, or until a rule acts; return how long that was."""
+        cdef int64_t part, now = time
+        if not self.consequences.shape[0]:
+            self.operations.fill_tanks(step)
+            return step
+        while now < time + step:
+            part = min(self.step - now % self.step, time + step - now)
+            self.operations.fill_tanks(part)
+            now += part
+            if self.act(now - part + 1, now):
+                break
+        return now - time

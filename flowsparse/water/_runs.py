@@ -1,0 +1,154 @@
+"""Running a plan, and gathering what it gives into a result."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._memory import require_memory
+from .._text import clock
+from .._typing import Indices
+from .._validation import require_choice
+from ._data import NetworkData
+from ._journal import Event
+from ._period import Recorder, Simulation
+from ._plan import Plan
+from ._results import HydraulicWarning, WaterResult
+from ._steady import Outcome
+from ._table import Table
+
+QUANTITIES = ("head", "pressure", "demand", "leakage", "flow", "link_status")
+MOST_STEPS = 10_000_000
+Names = Sequence[str] | None
+
+_FAILURES = {
+    Outcome.UNSETTLED: "the valves and pumps found no statuses that agree",
+    Outcome.UNCONVERGED: "Newton's method did not reach the tolerance",
+}
+
+
+def _positions(table: Table, ids: Names) -> Indices:
+    if ids is None:
+        return np.arange(table.size, dtype=np.int32)
+    return np.array([table.find(id) for id in ([ids] if isinstance(ids, str) else ids)], np.int32)
+
+
+class Job:
+    """What to run and what to keep of it. No `duration` is a snapshot at `start`."""
+
+    def __init__(
+        self,
+        network: NetworkData,
+        plan: Plan,
+        *,
+        start: int = 0,
+        duration: int | None = None,
+        tol: float = 1e-8,
+        nodes: Names = None,
+        links: Names = None,
+        quantities: Names = None,
+        max_steps: int = MOST_STEPS,
+    ) -> None:
+        if not isinstance(tol, Real) or not 1e-13 <= tol <= 1e-2:
+            raise ValueError(f"tol must lie between 1e-13 and 1e-2, not {tol!r}")
+        self.network, self.plan, self.start, self.duration, self.tol = network, plan, start, duration, float(tol)
+        self.nodes, self.links = _positions(network._nodes, nodes), _positions(network._links, links)
+        self.quantities = (
+            {quantities} if isinstance(quantities, str) else set(QUANTITIES if quantities is None else quantities)
+        )
+        for name in self.quantities:
+            require_choice(name, "a quantity", QUANTITIES)
+        if "pressure" in self.quantities:
+            self.quantities.add("head")
+        shortest = plan.rule_step if plan.n_rules else plan.hydraulic_step
+        if (duration or 0) // shortest > max_steps:
+            raise ValueError(
+                f"a duration of {clock(duration or 0)} takes {(duration or 0) // shortest:,} steps, more than "
+                f"max_steps={max_steps:,}; raise that limit if it is meant"
+            )
+        self.n_rows = (duration or 0) // int(plan.options.report_step) + 1
+
+    def allocate(self, n_runs: int) -> dict[str, Any]:
+        """The arrays of a `Recorder`. Zeros take no memory until written, and most networks leak nothing."""
+        sizes = dict.fromkeys(("head", "demand", "leakage"), len(self.nodes)) | dict.fromkeys(
+            QUANTITIES[4:], len(self.links)
+        )
+        shapes = {name: (n_runs, self.n_rows, size * (name in self.quantities)) for name, size in sizes.items()}
+        types = dict.fromkeys(shapes, np.float64) | {"link_status": np.int8}
+        n_bytes = sum(
+            n_runs * self.n_rows * shape[2] * np.dtype(types[name]).itemsize for name, shape in shapes.items()
+        )
+        require_memory(n_bytes, "the result", "keep fewer nodes, links or quantities, or lengthen the report step")
+        return {name: np.zeros(shape, types[name]) for name, shape in shapes.items()}
+
+    def run(self, simulation: Simulation, arrays: dict[str, Any], **changes: Any) -> tuple[Any, Any]:
+        """Fill `arrays` with one scenario a row; return their summaries and their journal."""
+        written = arrays if len(self.plan.outlet_nodes) else arrays | {"leakage": arrays["leakage"][..., :0].copy()}
+        recorder = Recorder(self.plan.layout, self.nodes, self.links, **written)
+        with self.plan.layout.analysis.blas():
+            summaries = simulation.run(self.start, self.duration or 0, len(arrays["head"]), recorder, **changes)
+        for run in np.flatnonzero(summaries["outcome"]):
+            blank(arrays, (run, slice(summaries["n_rows"][run], None)))
+        return summaries, simulation.journal.drain()
+
+    def warnings(self, entries: Any) -> list[HydraulicWarning]:
+        layout, network, found = self.plan.layout, self.network, []
+        for event in np.unique(entries["event"]).tolist():
+            own = entries[entries["event"] == event]
+            if event <= Event.NEGATIVE_PRESSURE:
+                ids = [network.node_ids[node] for node in layout.nodes[own["element"]].tolist()]
+            else:
+                ids = [self._arc_name(slot) for slot in own["element"].tolist()]
+            found.append(
+                HydraulicWarning(Event(event).name.lower(), tuple(ids), own["first"].copy(), own["last"].copy())
+            )
+        return found
+
+    def _arc_name(self, slot: int) -> str:
+        layout = self.plan.layout
+        if slot < len(layout.links) and layout.links[slot] >= 0:
+            return self.network.link_ids[layout.links[slot]]
+        return (
+            f"the outflow of {self.network.node_ids[layout.nodes[layout.tails[slot]]]}" if len(layout.links) else "none"
+        )
+
+    def result(self, arrays: dict[str, Any], summaries: Any, warnings: Any, messages: Any) -> WaterResult:
+        """`summaries` is one record for a single run, whose arrays then lose their scenario axis."""
+        single, network = summaries.ndim == 0, self.network
+        axes = (0 if single else slice(None), 0 if self.duration is None else slice(None))
+        fields = {"success": summaries["outcome"] == Outcome.SOLVED, "n_steps": summaries["n_steps"]}
+        fields |= {"head_residual": summaries["head_error"], "flow_residual": summaries["flow_error"]}
+        fields |= {"n_iter": summaries["n_iter"]}
+        return WaterResult(
+            **{name: value.item() if single else value.copy() for name, value in fields.items()},
+            **{name: array[axes] if name in self.quantities else None for name, array in arrays.items()},
+            message=messages,
+            warnings=warnings,
+            times=self.start if self.duration is None else np.arange(self.n_rows) * int(self.plan.options.report_step),
+            node_ids=_chosen(network.node_ids, self.nodes),
+            link_ids=_chosen(network.link_ids, self.links),
+            _elevation=network.elevation[self.nodes],
+        )
+
+    def run_once(self, simulation: Simulation | None = None) -> WaterResult:
+        arrays = self.allocate(1)
+        summaries, entries = self.run(simulation or Simulation(self.plan, self.tol), arrays)
+        warnings = self.warnings(entries)
+        return self.result(arrays, summaries[0], warnings, describe(summaries[0], warnings))
+
+
+def blank(arrays: dict[str, Any], place: Any) -> None:
+    for name, array in arrays.items():
+        array[place] = -1 if name == "link_status" else np.nan
+
+
+def describe(summary: Any, warnings: list[HydraulicWarning]) -> str:
+    if summary["outcome"] == Outcome.SOLVED:
+        return "verified"
+    blamed = [f"; {warning}" for warning in warnings if warning.kind == "not_converged"]
+    return f"at {clock(summary['time'])} {_FAILURES[summary['outcome']]}{''.join(blamed)}"
+
+
+def _chosen(ids: tuple[str, ...], positions: Indices) -> tuple[str, ...]:
+    return ids if np.array_equal(positions, np.arange(len(ids))) else tuple(ids[k] for k in positions.tolist())

@@ -1,0 +1,31 @@
+from libc.stdint cimport uint64_t
+
+from flowsparse.water._bordered cimport BorderedSystem
+from flowsparse.water._circuit cimport Circuit
+from flowsparse.water._switching cimport Switches
+from flowsparse.water._zones cimport Zones
+
+cpdef enum Outcome:
+    SOLVED
+    UNSETTLED    # the devices found no states that agree
+    UNCONVERGED  # the laws or continuity are not met
+    NO_MEMORY
+
+
+cdef class Steady:
+    cdef readonly Circuit circuit
+    cdef Zones zones
+    cdef Switches switches
+    cdef readonly BorderedSystem system
+    cdef double[::1] surplus
+    cdef double tol, head_error, flow_error
+    cdef int worst_arc, n_iter
+    cdef bint warm
+    cdef uint64_t random_state
+
+    cdef double measure(self) noexcept nogil
+    cdef void start_cold(self) noexcept nogil
+    cdef void switch(self, int n_wanted, int n_tries) noexcept nogil
+    cdef Outcome iterate(self, bint cold) noexcept nogil
+    cdef Outcome solve(self) noexcept nogil
+    cdef Outcome verify(self) noexcept nogil

@@ -1,0 +1,176 @@
+"""One steady state: Newton's method, with the devices switching between its steps.
+
+At first every device that objects switches after every step, which is fast. If that has not settled, devices switch
+only at converged points; and if their objections then stop becoming fewer, only a random few switch at a time,
+so that no sequence of states can repeat for ever.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
+
+from flowsparse.water._devices cimport FREE, OUTLET, Device
+
+cdef enum:
+    EAGER_ITERATIONS = 14
+    MOST_ITERATIONS = 3000
+    # Newton steps allowed between two switches, and rounds of switching allowed without fewer objections.
+    MOST_STEPS = 150
+    PATIENCE = 3
+
+# Errors are relative to the largest head and to the total demand, but to no less than a metre and a litre a second.
+cdef double LEAST_HEAD = 1, LEAST_FLOW = 1e-3
+
+
+@cython.final
+cdef class Steady:
+    def __init__(self, plan, double tol):
+        self.circuit = Circuit(plan)
+        self.zones = Zones(self.circuit, plan.layout)
+        self.switches = Switches(self.circuit, self.zones)
+        self.system = BorderedSystem(self.circuit, self.zones, plan.layout)
+        self.surplus, self.tol = np.zeros(self.circuit.n_core), tol
+
+    cdef double measure(self) noexcept nogil:
+        """Find `surplus` and the tolerances, and return the largest error as a multiple of its tolerance."""
+        cdef const double* flow = &self.circuit.flow[0]
+        cdef double* surplus = &self.surplus[0]
+        cdef double heads = LEAST_HEAD, flows = max(self.circuit.demand_scale, LEAST_FLOW)
+        cdef double error, allowed, drift, floor, worst = 0, unbalanced = 0, poison = 0
+        cdef int k
+        for k in range(self.circuit.n_core):
+            surplus[k], heads = -self.circuit.load[k], max(heads, fabs(self.circuit.head[k]))
+        for k in range(self.circuit.n_arcs):
+            surplus[self.circuit.arc_heads[k]] += flow[k]
+            surplus[self.circuit.tails[k]] -= flow[k]
+            flows = max(flows, fabs(flow[k]))
+        self.switches.tolerance.head, self.switches.tolerance.flow = self.tol * heads / 2, self.tol * flows / 4
+        # Where an arc has almost no resistance, a small error of head would hide a large one of flow.
+        drift, floor = 0.1 * sqrt(self.tol) * flows, min(1e-14, self.tol / 2) * heads
+        for k in range(self.circuit.n_arcs):
+            if k >= self.circuit.n_devices or self.circuit.devices[k].state == FREE:
+                error = fabs(self.circuit.drop[k] - self.circuit.loss[k])
+                allowed = min(self.switches.tolerance.head, drift * self.circuit.slope[k] + floor)
+                poison += error
+                if error > worst * allowed:
+                    worst, self.worst_arc = error / allowed, k
+        for k in range(self.circuit.ground):
+            unbalanced = max(unbalanced, fabs(surplus[k]) if self.zones.zone[k] == 0 else 0)
+        return max(worst, unbalanced / self.switches.tolerance.flow) if poison < INFINITY else INFINITY
+
+    cdef void start_cold(self) noexcept nogil:
+        """Give the first step a linear network: no flow, and in each pipe the slope of a loss of 10 cm."""
+        cdef int k
+        for k in range(self.circuit.n_devices, self.circuit.n_arcs):
+            self.circuit.flow[k] = 0
+        self.circuit.evaluate(False)
+        for k in range(self.circuit.n_arcs):
+            self.circuit.slope[k] = max(self.circuit.slope[k], sqrt(0.1 * self.circuit.square[k]))
+
+    cdef void switch(self, int n_wanted, int n_tries) noexcept nogil:
+        """Switch the devices that object: all, or after many tries a random share, down to one."""
+        cdef int k, n_left = max(n_wanted >> min(max(n_tries - PATIENCE, 0), 30), 1)
+        if n_tries > 4 * PATIENCE:
+            n_left = 1 + (self.random_state >> 40) % n_wanted if n_tries % 4 == 0 else 1
+        for k in range(self.circuit.n_devices):
+            if self.switches.wanted[k] == self.circuit.devices[k].state:
+                self.switches.wanted[k] = -1
+        for k in range(self.circuit.n_devices):
+            if self.switches.wanted[k] >= 0:
+                self.random_state = self.random_state * 6364136223846793005ULL + 1442695040888963407ULL
+                if <int>(self.random_state >> 33) % n_wanted < n_left:
+                    self.switches.enter(k, self.switches.wanted[k])
+                    n_left -= 1
+                n_wanted -= 1
+
+    cdef Outcome iterate(self, bint cold) noexcept nogil:
+        cdef int iteration, n_wanted, n_steps = 0, n_tries = 0, fewest = self.circuit.n_devices + 1
+        cdef double error, previous = INFINITY
+        cdef bint eager, stepped = False
+        if cold:
+            for iteration in range(self.circuit.ground):
+                self.circuit.head[iteration] = 0
+        self.switches.configure(cold)
+        self.random_state = 0
+        for iteration in range(1, MOST_ITERATIONS):
+            self.switches.settle()
+            self.switches.iteration, eager = iteration, iteration <= EAGER_ITERATIONS
+            if cold and iteration == 1:
+                self.start_cold()
+            else:
+                self.circuit.evaluate(n_steps < MOST_STEPS // 3)
+            error = self.measure()
+            if error == INFINITY or n_steps == MOST_STEPS:
+                return UNCONVERGED
+            if error <= 1 or (eager and stepped):
+                n_wanted = self.switches.review(&self.surplus[0])
+                if n_wanted:
+                    if not eager:
+                        fewest, n_tries = min(fewest, n_wanted), 0 if n_wanted < fewest else n_tries + 1
+                    self.switch(n_wanted, n_tries)
+                elif error <= 1 and not self.switches.concede(&self.surplus[0]):
+                    return SOLVED
+                if n_wanted or error <= 1:
+                    n_steps, previous, stepped = 0, INFINITY, False
+                    continue
+            if self.system.step(&self.surplus[0], 0.5 if n_steps > 6 and error >= previous else 1,
+                                0.01 * self.switches.tolerance.flow):
+                return NO_MEMORY
+            n_steps, previous, stepped = n_steps + 1, error, True
+            self.n_iter += 1
+        return UNSETTLED
+
+    cdef Outcome solve(self) noexcept nogil:
+        """Solve the core, from the last solution if there is one and that works."""
+        cdef int k
+        cdef Outcome outcome = UNCONVERGED
+        if self.warm:
+            for k in range(self.circuit.ground):
+                if isnan(self.circuit.head[k]):
+                    self.circuit.head[k] = 0
+            outcome = self.iterate(False)
+        if outcome != SOLVED:
+            outcome = self.iterate(True)
+        self.warm = outcome == SOLVED
+        for k in range(self.circuit.ground):
+            if self.switches.dead[k]:
+                self.circuit.head[k] = NAN
+        return outcome
+
+    cdef Outcome verify(self) noexcept nogil:
+        """Expand the solution, and check continuity at every junction and the law of every link on what results.
+
+        The conditions of the devices that are not free were checked at these same flows and heads by `review`.
+        """
+        cdef const double* head = &self.circuit.head[0]
+        cdef double error, head_error = 0, flow_error = 0, heads = LEAST_HEAD, flows
+        cdef int k
+        cdef Device* device
+        for k in range(self.circuit.n_devices):
+            device = &self.circuit.devices[k]
+            self.circuit.flow[k] = max(self.circuit.flow[k], device.lower)
+            if not device.forced:
+                self.circuit.flow[k] = min(self.circuit.flow[k], device.upper)
+        self.circuit.expand()
+        # A cut-off node makes its errors NaN, which no comparison picks up.
+        for k in range(self.circuit.n_pipes):
+            if k >= self.circuit.n_devices or self.circuit.devices[k].state == FREE:
+                error = head[self.circuit.tails[k]] - head[self.circuit.heads[k]]
+                error = fabs(error - (self.circuit.pipe_loss[k] if k >= self.circuit.n_devices else self.circuit.loss[k]))
+                head_error = error if error > head_error else head_error
+        for k in range(self.circuit.n_core):
+            self.surplus[k] = self.circuit.inflow[k] - self.circuit.required[k]
+        for k in range(self.circuit.n_devices):
+            device = &self.circuit.devices[k]
+            if device.kind >= OUTLET:
+                self.surplus[device.tail] -= self.circuit.flow[k] - (0 if device.kind == OUTLET else device.setting)
+        for k in range(self.circuit.n_nodes):
+            heads = fabs(head[k]) if fabs(head[k]) > heads else heads
+            if k < self.circuit.ground or k >= self.circuit.n_core:
+                error = self.surplus[k] if k < self.circuit.ground else self.circuit.inflow[k] - self.circuit.required[k]
+                error = fabs(error) + 0 * head[k]
+                flow_error = error if error > flow_error else flow_error
+        flows = 4 * self.switches.tolerance.flow / self.tol
+        self.head_error, self.flow_error = head_error, flow_error
+        return SOLVED if head_error <= self.tol * heads and flow_error <= self.tol * flows else UNCONVERGED

@@ -1,0 +1,84 @@
+"""Columns of NumPy arrays that grow by rows."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Table:
+    """`schema` gives each column's dtype and default. A table with `noun` also has an id for each row."""
+
+    def __init__(self, noun: str, schema: Mapping[str, tuple[Any, Any]]) -> None:
+        self.noun, self._schema, self.size = noun, schema, 0
+        self._columns = {name: np.empty(0, dtype) for name, (dtype, _) in schema.items()}
+        self.index: dict[str, int] = {}
+        self._ids: tuple[str, ...] = ()
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self._columns[name][: self.size]
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        if len(self._ids) != len(self.index):
+            self._ids = tuple(self.index)
+        return self._ids
+
+    def find(self, id: str) -> int:
+        try:
+            return self.index[id]
+        except (KeyError, TypeError):
+            raise ValueError(f"there is no {self.noun} {id!r}") from None
+
+    def extend(self, count: int, ids: Sequence[str] = (), **values: Any) -> None:
+        """Add rows, whose ids the caller knows to be new. Nothing is added if a value does not fit its column."""
+        start, stop = self.size, self.size + count
+        for name, (dtype, default) in self._schema.items():
+            if stop > len(self._columns[name]):
+                room = np.empty(max(stop, 2 * start), dtype)
+                room[:start] = self[name]
+                self._columns[name] = room
+            try:
+                self._columns[name][start:stop] = values.get(name, default)
+            except (TypeError, ValueError) as error:
+                raise ValueError(f"{name} cannot take that value: {error}") from None
+        self.index.update(zip(ids, range(start, stop), strict=bool(ids)))
+        self.size = stop
+
+    def append(self, id: str, **values: Any) -> int:
+        if not isinstance(id, str) or not id:
+            raise ValueError(f"the id of a {self.noun} must be a string that is not empty, not {id!r}")
+        if id in self.index:
+            raise ValueError(f"there is already a {self.noun} {id!r}")
+        self.extend(1, [id], **values)
+        return self.size - 1
+
+    def state(self) -> dict[str, Any]:
+        return {"count": self.size, "ids": self.ids, **{name: self[name].copy() for name in self._schema}}
+
+
+class Column:
+    """An attribute of a network that shows one column of one of its tables."""
+
+    def __init__(self, table: str, name: str | None = None, *, fixed: bool = False) -> None:
+        self._table, self._name, self._fixed = table, name, fixed
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._attribute, self._name = name, self._name or name
+
+    def __get__(self, network: Any, owner: type | None = None) -> NDArray[Any]:
+        if network is None:
+            return self  # type: ignore[return-value]
+        column = getattr(network, self._table)[self._name]
+        column.flags.writeable = not self._fixed
+        return column
+
+    def __set__(self, network: Any, values: Any) -> None:
+        column = self.__get__(network)
+        if self._fixed:
+            raise AttributeError(f"{self._attribute} cannot be changed")
+        try:
+            np.copyto(column, values, casting="same_kind")
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{self._attribute} takes a scalar or {len(column)} values: {error}") from None

@@ -1,0 +1,71 @@
+"""The units of an INP file, each as its size in SI."""
+
+from dataclasses import dataclass
+
+FOOT = 0.3048
+CFS = FOOT**3
+HORSEPOWER = 745.7
+# EPANET's kinematic viscosity of water, and its head of water for a pound per square inch.
+VISCOSITY = 1.1e-5 * FOOT**2
+_PSI = FOOT / 0.4333
+_GALLON, _DAY = 231 * 0.0254**3, 86400
+
+US_FLOWS = {
+    "CFS": CFS,
+    "GPM": _GALLON / 60,
+    "MGD": 1e6 * _GALLON / _DAY,
+    "IMGD": 4546.09 / _DAY,
+    "AFD": 43560 * CFS / _DAY,
+}
+FLOWS = US_FLOWS | {"LPS": 1e-3, "LPM": 1e-3 / 60, "MLD": 1e3 / _DAY, "CMH": 1 / 3600, "CMD": 1 / _DAY, "CMS": 1.0}
+PRESSURES = {"PSI": _PSI, "KPA": _PSI / 6.895, "BAR": _PSI / 0.068948, "METERS": 1.0, "FEET": FOOT}
+
+
+@dataclass(frozen=True)
+class Units:
+    flow_name: str
+    pressure_name: str
+    length_name: str
+    flow: float
+    pressure: float
+    length: float
+    diameter: float
+    roughness: float
+    power: float
+    # An emitter's coefficient is per psi or per metre, whatever the unit of pressure.
+    emitter_pressure: float
+
+    @classmethod
+    def of(cls, flow_units: str, pressure_units: str | None, specific_gravity: float, headloss: str) -> "Units":
+        us = flow_units in US_FLOWS
+        name, length = pressure_units or ("PSI" if us else "METERS"), FOOT if us else 1.0
+        return cls(
+            flow_name=flow_units,
+            pressure_name={"METERS": "m", "FEET": "ft", "KPA": "kPa"}.get(name, name.lower()),
+            length_name="ft" if us else "m",
+            flow=FLOWS[flow_units],
+            pressure=PRESSURES[name] / (1 if name in ("METERS", "FEET") else specific_gravity),
+            length=length,
+            diameter=FOOT / 12 if us else 1e-3,
+            roughness=length / 1000 if headloss == "D-W" else 1.0,
+            power=HORSEPOWER if us else 1e3,
+            emitter_pressure=_PSI / specific_gravity if us else 1.0,
+        )
+
+    def setting(self, kind: str) -> float:
+        return {"PRV": self.pressure, "PSV": self.pressure, "PBV": self.pressure, "FCV": self.flow}.get(kind, 1.0)
+
+    def curve(self, use: str) -> tuple[float, float]:
+        """The units of x and y in a curve, by the kind of element that uses it."""
+        flow_and_head = self.flow, self.length
+        return {"pump": flow_and_head, "GPV": flow_and_head, "tank": (self.length, self.length**3)}.get(use, (1.0, 1.0))
+
+    def attribute(self, attribute: str, kind: str) -> float:
+        """The unit of what a control or a rule observes on an element of that kind."""
+        by_name = {"pressure": self.pressure, "head": self.length, "level": self.length, "setting": self.setting(kind)}
+        return self.flow if attribute in ("flow", "demand") else by_name.get(attribute, 1.0)
+
+    @property
+    def leak_area(self) -> float:
+        """Square millimetres for each hundred units of length."""
+        return 1e-6 / (100 * self.length)

@@ -1,0 +1,249 @@
+"""Writing an EPANET input file."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._files import FilePath, replacing
+from .._text import clock
+from ._checks import pressure_limits, validate
+from ._model import LINK_ATTRIBUTES, VALVES, Condition, LinkStatus
+from ._network import WaterNetwork
+from ._units import VISCOSITY
+
+Rows = Iterator[tuple[Any, ...]]
+
+
+def write_inp(network: WaterNetwork, path: FilePath) -> None:
+    """Write a network as an input file that EPANET 2.3 opens, in UTF-8 and in the units of its options.
+
+    Coordinates, and the sections and options that flowsparse does not interpret, are kept. Comments on elements
+    are not.
+
+    Parameters
+    ----------
+    network : WaterNetwork
+    path : str or path-like
+        It is replaced in one step, and may not be the file that the network was read from.
+
+    Raises
+    ------
+    ValueError
+        If the network holds what the format cannot: an id with a semicolon or of more than 31 bytes, pressure
+        limits that differ between nodes, or a check valve that is closed or controlled.
+    """
+    validate(network)
+    text = _Writer(network).text()
+    with replacing(path, network._sources) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def _word(value: Any) -> str:
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def _id(name: Any) -> str:
+    if not isinstance(name, str) or re.search(r'[;"\r\n]|^\[|^\*?$', name) or len(name.encode()) > 31:
+        raise ValueError(f"the id {name!r} cannot be written: EPANET allows 31 bytes, without quotes or semicolons")
+    return f'"{name}"' if re.search(r"\s", name) else name
+
+
+class _Writer:
+    def __init__(self, network: WaterNetwork) -> None:
+        self.network, self.options, self.units = network, network.options, network.options._units()
+        self.nodes, self.links = [_id(id) for id in network.node_ids], [_id(id) for id in network.link_ids]
+
+    def text(self) -> str:
+        sections = {"TITLE": [re.sub(r"^\s*\[", "(", line) for line in self.network.title.splitlines()]}
+        for name in (
+            *("junctions", "reservoirs", "tanks", "pipes", "pumps", "valves", "demands", "emitters", "leakage"),
+            *("status", "patterns", "curves", "controls", "rules", "times", "options", "coordinates"),
+        ):
+            sections[name.upper()] = ["  ".join(map(_word, row)) for row in getattr(self, f"_{name}")()]
+        for name, lines in self.network._verbatim.items():
+            sections[name] = sections.get(name, []) + lines
+        return (
+            "".join(f"[{name}]\n" + "\n".join(lines) + "\n\n" for name, lines in sections.items() if lines) + "[END]\n"
+        )
+
+    def _of_kind(self, *kinds: str) -> list[int]:
+        column = self.network.node_kind if kinds[0] in ("junction", "reservoir", "tank") else self.network.link_kind
+        return np.flatnonzero(np.isin(column, kinds)).tolist()
+
+    def _junctions(self) -> Rows:
+        elevation = self.network.elevation / self.units.length
+        return ((self.nodes[k], elevation[k]) for k in self._of_kind("junction"))
+
+    def _reservoirs(self) -> Rows:
+        for k in self._of_kind("reservoir"):
+            pattern = self.network.head_pattern[k]
+            yield self.nodes[k], self.network.elevation[k] / self.units.length, _id(pattern) if pattern else ""
+
+    def _tanks(self) -> Rows:
+        nodes, length = self.network._nodes, self.units.length
+        for k in self._of_kind("tank"):
+            sizes = [nodes[name][k] / length for name in ("elevation", "level", "min_level", "max_level", "diameter")]
+            curve = _id(nodes["curve"][k]) if nodes["curve"][k] else None
+            # EPANET takes a tank without a diameter for a reservoir, even if it has a curve.
+            sizes[-1] = sizes[-1] or float(curve is not None)
+            last = (curve or "*", "YES") if nodes["overflow"][k] else (curve or "",)
+            yield self.nodes[k], *sizes, nodes["min_volume"][k] / length**3, *last
+
+    def _ends(self, k: int) -> tuple[str, ...]:
+        return self.links[k], self.nodes[self.network._links["start"][k]], self.nodes[self.network._links["end"][k]]
+
+    def _pipes(self) -> Rows:
+        links = self.network._links
+        sizes = [links[name] / getattr(self.units, name) for name in ("length", "diameter", "roughness")]
+        for k in self._of_kind("pipe"):
+            status = LinkStatus(links["status"][k]).name
+            if links["check_valve"][k]:
+                status = self._uncontrolled(k, status != "OPEN") and "CV"
+            yield *self._ends(k), *(size[k] for size in sizes), links["minor_loss"][k], status
+
+    def _uncontrolled(self, k: int, controlled: bool) -> str:
+        if controlled and self.network.check_valve[k]:
+            raise ValueError(f"pipe {self.links[k]} has a check valve, which EPANET can neither close nor control")
+        return self.links[k]
+
+    def _pumps(self) -> Rows:
+        network = self.network
+        for k in self._of_kind("pump"):
+            curve, pattern = network.link_curve[k], network.speed_pattern[k]
+            law = ("HEAD", _id(curve)) if curve else ("POWER", network.power[k] / self.units.power)
+            yield *self._ends(k), *law, "SPEED", network.setting[k], *(("PATTERN", _id(pattern)) if pattern else ())
+
+    def _valves(self) -> Rows:
+        network = self.network
+        for k in self._of_kind(*VALVES):
+            kind, curve = network.link_kind[k], _id(network.link_curve[k]) if network.link_curve[k] else ""
+            setting = curve if kind == "GPV" else network.setting[k] / self.units.setting(kind)
+            diameter = network.diameter[k] / self.units.diameter
+            yield *self._ends(k), diameter, kind, setting, network.minor_loss[k], curve if kind == "PCV" else ""
+
+    def _demands(self) -> Rows:
+        network = self.network
+        columns = network.demand_node, network.base_demand, network.demand_pattern, network.demand_category
+        for node, base, pattern, category in zip(*columns, strict=True):
+            if base or category:
+                comment = f";{' '.join(str(category).split())}" if category else ""
+                yield self.nodes[node], base / self.units.flow, _id(pattern) if pattern else "", comment
+
+    def _emitters(self) -> Rows:
+        scale = self.units.emitter_pressure**self.options.emitter_exponent / self.units.flow
+        return ((self.nodes[k], self.network.emitter[k] * scale) for k in np.flatnonzero(self.network.emitter))
+
+    def _leakage(self) -> Rows:
+        area, growth = self.network.leak_area / self.units.leak_area, self.network.leak_expansion / self.units.leak_area
+        return ((self.links[k], area[k], growth[k]) for k in np.flatnonzero(area + growth))
+
+    def _status(self) -> Rows:
+        for k in self._of_kind("pump", *VALVES):
+            status, usual = self.network.status[k], 1 if self.network.link_kind[k] in ("pump", "GPV") else 2
+            if status < usual:
+                yield self.links[k], LinkStatus(status).name
+
+    def _patterns(self) -> Rows:
+        for name, values in self.network.patterns.items():
+            numbers = np.asarray(values, float).tolist()
+            yield from ((_id(name), *numbers[start : start + 6]) for start in range(0, len(numbers), 6))
+
+    def _curves(self) -> Rows:
+        tables = self.network._nodes, self.network._links
+        uses = {
+            name: kind for table in tables for name, kind in zip(table["curve"], table["kind"], strict=True) if name
+        }
+        for name, points in self.network.curves.items():
+            yield from (
+                (_id(name), *point) for point in np.asarray(points, float) / self.units.curve(uses.get(name, ""))
+            )
+
+    def _action(self, link: str, action: Any) -> tuple[str, Any]:
+        k = self.network.link_index(link)
+        value = action.upper() if isinstance(action, str) else action / self.units.setting(self.network.link_kind[k])
+        return self._uncontrolled(k, True), value
+
+    def _controls(self) -> Rows:
+        for control in self.network.controls:
+            when: tuple[Any, ...]
+            if control.time is not None:
+                when = "AT TIME", _exact_clock(control.time)
+            elif control.clock_time is not None:
+                when = "AT CLOCKTIME", _exact_clock(control.clock_time % 86400)
+            else:
+                node = self.network.node_index(str(control.node))
+                unit = self.units.pressure if self.network.node_kind[node] == "junction" else self.units.length
+                side, mark = ("BELOW", control.below or 0) if control.above is None else ("ABOVE", control.above)
+                when = "IF NODE", self.nodes[node], side, mark / unit
+            yield "LINK", *self._action(control.link, control.action), *when, "" if control.enabled else "DISABLED"
+
+    def _condition(self, condition: Condition) -> tuple[Any, ...]:
+        name, value, kind, subject = condition.attribute, condition.value, "", "SYSTEM"
+        if condition.subject is not None:
+            subject = f"{'LINK' if name in LINK_ATTRIBUTES else 'NODE'} {_id(condition.subject)}"
+            kind = self.network.link_kind[self.network.link_index(condition.subject)] if name == "setting" else ""
+        if isinstance(value, str):
+            value = value.upper()
+        elif name in ("fill_time", "drain_time"):
+            value /= 3600
+        else:
+            value = _exact_clock(value) if name.endswith("time") else value / self.units.attribute(name, kind)
+        return subject, name.replace("_", "").upper(), condition.relation, value
+
+    def _rules(self) -> Rows:
+        for rule in self.network.rules:
+            yield "RULE", _id("_".join(str(rule.id).split()))
+            for k, condition in enumerate(rule.conditions):
+                yield "IF" if not k else "OR" if condition.alternative else "AND", *self._condition(condition)
+            for word, actions in ("THEN", rule.then), ("ELSE", rule.otherwise):
+                for k, (link, value) in enumerate(self._action(*action) for action in actions):
+                    yield (
+                        "AND" if k else word,
+                        "LINK",
+                        link,
+                        "STATUS" if isinstance(value, str) else "SETTING",
+                        "IS",
+                        value,
+                    )
+            yield from [("PRIORITY", float(rule.priority))] * (rule.priority != 0) + [("DISABLED",)] * (
+                not rule.enabled
+            )
+
+    def _times(self) -> Rows:
+        names = {"duration": "DURATION", "pattern_start": "PATTERN START", "start_clock_time": "START CLOCKTIME"}
+        names |= {f"{word}_step": f"{word.upper()} TIMESTEP" for word in ("hydraulic", "pattern", "report", "rule")}
+        return ((word, clock(getattr(self.options, name))) for name, word in names.items())
+
+    def _options(self) -> Rows:
+        options, unused = self.options, "none"
+        yield from (("UNITS", options.flow_units), ("HEADLOSS", options.headloss))
+        yield from [("PRESSURE", options.pressure_units)] * (options.pressure_units is not None)
+        relative = options.viscosity / VISCOSITY
+        yield "VISCOSITY", relative if relative > 1e-3 else options.viscosity / self.units.length**2
+        yield "SPECIFIC GRAVITY", float(options.specific_gravity)
+        # Every demand names its own pattern, so the default one must not exist.
+        while unused in self.network.patterns:
+            unused += "_"
+        yield from (("PATTERN", unused), ("DEMAND MULTIPLIER", float(options.demand_multiplier)))
+        yield "EMITTER EXPONENT", float(options.emitter_exponent)
+        yield from [("BACKFLOW ALLOWED NO",)] * (not options.emitter_backflow)
+        if options.pressure_driven:
+            yield from (("DEMAND MODEL PDA",), ("PRESSURE EXPONENT", float(options.pressure_exponent)))
+            for word, limits in zip(("MINIMUM", "REQUIRED"), pressure_limits(self.network), strict=True):
+                values = np.unique(limits[self.network.node_kind == "junction"])
+                if len(values) > 1:
+                    raise ValueError(
+                        f"the {word.lower()} pressure differs between nodes, which an INP file cannot hold"
+                    )
+                yield from ((f"{word} PRESSURE", value / self.units.pressure) for value in values)
+
+    def _coordinates(self) -> Rows:
+        x, y = self.network.x, self.network.y
+        return ((self.nodes[k], x[k], y[k]) for k in np.flatnonzero(np.isfinite(x + y)))
+
+
+def _exact_clock(seconds: float) -> str:
+    """EPANET turns the time of a control into hours and truncates it back, which can lose a second."""
+    return clock(int(seconds)) + (".1" if seconds % 900 else "")

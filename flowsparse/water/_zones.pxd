@@ -1,0 +1,19 @@
+from flowsparse.water._circuit cimport Circuit
+
+cdef enum:
+    # The zone of a node whose head is tied to a source or to a valve's target. Islands count from 1.
+    TIED = 0
+
+
+cdef class Zones:
+    cdef Circuit circuit
+    cdef const int[::1] arc_start, arcs, anchors
+    cdef int[::1] zone, holder, queue, pins, holding
+    cdef unsigned char[::1] supplied
+    cdef int n_islands, n_holding
+    cdef bint touched
+
+    cdef int far_end(self, int arc, int node) noexcept nogil
+    cdef int flood(self, int size, int label, bint through_valves) noexcept nogil
+    cdef int survey(self) noexcept nogil
+    cdef void trace_supply(self) noexcept nogil

@@ -1,0 +1,111 @@
+"""Which heads the present states determine.
+
+A change in the flow at a node must be able to drain to a source: along arcs that follow their law, and from a
+node that a valve holds, through that valve alone. A set of nodes from which it cannot is an island. One of its
+nodes is pinned so that the linear system stays regular, and what collects there tells which way its heads must go.
+"""
+
+import numpy as np
+
+cimport cython
+
+from flowsparse.water._devices cimport FREE, HOLDING, OUTLET, Device, held_node, loose_node
+
+from flowsparse.linalg._graph import group_by
+
+cdef enum:
+    UNSEEN = -1
+    # Seen to touch a held node, and so waiting to be tied through its valve.
+    WAITING = -2
+
+
+@cython.final
+cdef class Zones:
+    """`pins` and the island numbers in `zone` count from 1. `holder` is the valve that holds a node, or -1."""
+
+    def __init__(self, Circuit circuit, layout):
+        self.circuit, self.anchors = circuit, layout.anchors
+        ends = np.column_stack([layout.tails[:circuit.n_arcs], layout.arc_heads]).ravel()
+        by_node, self.arc_start = group_by(ends, circuit.n_core)
+        self.arcs = by_node >> 1
+        self.zone, self.holder, self.queue, self.pins, self.holding = np.full((5, circuit.n_core + 1), -1, np.int32)
+        self.supplied = np.ones(circuit.n_core, np.uint8)
+
+    cdef inline int far_end(self, int arc, int node) noexcept nogil:
+        return self.circuit.tails[arc] + self.circuit.arc_heads[arc] - node
+
+    cdef int flood(self, int size, int label, bint through_valves) noexcept nogil:
+        """Label all that the first `size` nodes of the queue can drain, and return the queue's new size."""
+        cdef int p, arc, node, far, done = 0
+        while done < size:
+            node = self.queue[done]
+            done += 1
+            for p in range(self.arc_start[node], self.arc_start[node + 1]):
+                arc = self.arcs[p]
+                far = self.far_end(arc, node)
+                if self.zone[far] >= TIED or self.zone[far] == label:
+                    continue
+                if arc >= self.circuit.n_devices or self.circuit.devices[arc].state == FREE:
+                    if self.holder[far] >= 0:
+                        self.touched = True
+                        continue
+                elif not (through_valves and self.holder[far] == arc):
+                    continue
+                self.zone[far], self.queue[size] = label, far
+                size += 1
+        return size
+
+    cdef int survey(self) noexcept nogil:
+        """Find the islands. Return -1, or a valve that holds a node over whose head it has no influence."""
+        cdef Device* devices = &self.circuit.devices[0] if self.circuit.n_devices else NULL
+        cdef int k, p, size, node, ground = self.circuit.ground, futile = -1
+        self.n_islands = self.n_holding = 0
+        for node in range(self.circuit.n_core):
+            self.zone[node], self.holder[node] = UNSEEN if node < ground else TIED, -1
+        for k in range(self.circuit.n_devices):
+            if devices[k].state == HOLDING:
+                self.holder[held_node(devices + k)] = self.holding[self.n_holding] = k
+                self.n_holding += 1
+        for node in range(ground, self.circuit.n_core):
+            self.queue[node - ground] = node
+        self.flood(self.circuit.n_core - ground, TIED, True)
+        for k in range(self.anchors.shape[0]):
+            node = self.anchors[k]
+            if self.zone[node] != UNSEEN or self.holder[node] >= 0:
+                continue
+            self.zone[node], self.queue[0], self.touched = WAITING, node, False
+            size = self.flood(1, WAITING, False)
+            if not self.touched:
+                self.n_islands += 1
+                self.pins[self.n_islands] = node
+                for p in range(size):
+                    self.zone[self.queue[p]] = self.n_islands
+                self.flood(size, TIED, True)
+        for p in range(self.n_holding):
+            k = self.holding[p]
+            if self.zone[loose_node(devices + k)] < TIED:
+                if futile < 0 or devices[k].switched_at > devices[futile].switched_at:
+                    futile = k
+        return futile
+
+    cdef void trace_supply(self) noexcept nogil:
+        """Mark the nodes that water can reach from a source or an injection, in the directions that the bounds allow."""
+        cdef int p, arc, node, far, done = 0, size = 0
+        cdef Device* device
+        for node in range(self.circuit.n_core):
+            self.supplied[node] = node > self.circuit.ground or self.circuit.load[node] < 0
+            self.queue[size] = node
+            size += self.supplied[node]
+        while done < size:
+            node = self.queue[done]
+            done += 1
+            for p in range(self.arc_start[node], self.arc_start[node + 1]):
+                arc = self.arcs[p]
+                far = self.far_end(arc, node)
+                if arc < self.circuit.n_devices:
+                    device = &self.circuit.devices[arc]
+                    if device.kind >= OUTLET or (device.upper <= 0 if device.tail == node else device.lower >= 0):
+                        continue
+                if not self.supplied[far]:
+                    self.supplied[far], self.queue[size] = True, far
+                    size += 1
