@@ -29,7 +29,8 @@ FS_INLINE void fs_friction_body(int formula, const fs_pipes *pipes, int start, i
     const double *reynolds = pipes->reynolds, *relative = pipes->relative;
     if (formula == FS_HAZEN_WILLIAMS) {
         for (int i = start; i < stop; i++) {
-            double friction = resistance[i] * fs_power(flow[i], 0.852), local = minor[i] * fabs(flow[i]);
+            double size = fabs(flow[i]), local = minor[i] * size;
+            double friction = resistance[i] * fs_exp2(0.852 * fs_log2(size + 1e-100));
             loss[i] = (friction + local) * flow[i];
             slope[i] = 1.852 * friction + 2 * local;
         }

@@ -5,6 +5,9 @@ import numpy as np
 cimport cython
 from libc.stdlib cimport free, realloc
 
+cdef Entry _entry
+ENTRY = np.asarray(<Entry[:1]>&_entry).dtype
+
 
 @cython.final
 cdef class Journal:
@@ -35,9 +38,8 @@ cdef class Journal:
 
     def drain(self):
         """Return the entries, and start afresh."""
-        cdef Entry nothing
         if self.full:
             raise MemoryError("no memory is left for the warnings")
-        entries = np.array(<Entry[:self.size]>self.entries if self.size else <Entry[:1]>&nothing)[:self.size]
+        entries = np.frombuffer((<char*>self.entries)[:self.size * sizeof(Entry)] if self.size else b"", ENTRY)
         self.size = 0
         return entries

@@ -100,7 +100,7 @@ cdef class Simulation:
         self.rules, self.journal = Rules(self.operations, plan), Journal(self.circuit.n_nodes + self.circuit.n_pipes)
         self.elevations, self.hydraulic_step = plan.elevations, plan.hydraulic_step
         self.report_step = plan.options.report_step
-        self.first_devices, self.first_flow = np.array(self.circuit.devices), np.array(self.circuit.flow)
+        self.first_devices, self.first_flow = self.circuit.devices.base.copy(), np.zeros(self.circuit.n_pipes + 1)
         self.first_head, self.delivered, self.leaked = np.zeros((3, self.circuit.n_nodes))
 
     def start_from(self, Simulation other):
@@ -141,12 +141,12 @@ cdef class Simulation:
                         device.command, device.setting = CLOSED, 0
                 self.journal.begin(run)
                 self.simulate(start, start + duration, recorder, run, &summaries[run])
-        return np.asarray(summaries)
+        return summaries.base
 
     def release(self):
         """Return the devices with the bounds that their commands give, undoing what the last solve conceded."""
         self.steady.switches.configure(True)
-        return np.array(self.circuit.devices)
+        return self.circuit.devices.base.copy()
 
     cdef void restart(self) noexcept nogil:
         cdef int k

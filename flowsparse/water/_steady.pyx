@@ -37,21 +37,22 @@ cdef class Steady:
         cdef const double* flow = &self.circuit.flow[0]
         cdef double* surplus = &self.surplus[0]
         cdef double heads = LEAST_HEAD, flows = max(self.circuit.demand_scale, LEAST_FLOW)
-        cdef double error, allowed, drift, floor, worst = 0, unbalanced = 0, poison = 0
+        cdef double error, allowed, drift, floor = LEAST_HEAD, worst = 0, unbalanced = 0, poison = 0
         cdef int k
         for k in range(self.circuit.n_core):
-            surplus[k], heads = -self.circuit.load[k], max(heads, fabs(self.circuit.head[k]))
+            surplus[k], floor = -self.circuit.load[k], max(floor, fabs(self.circuit.head[k]))
+            heads = max(heads, fabs(self.circuit.head[k]) * (self.zones.zone[k] == 0))
         for k in range(self.circuit.n_arcs):
             surplus[self.circuit.arc_heads[k]] += flow[k]
             surplus[self.circuit.tails[k]] -= flow[k]
             flows = max(flows, fabs(flow[k]))
         self.switches.tolerance.head, self.switches.tolerance.flow = self.tol * heads / 2, self.tol * flows / 4
         # Where an arc has almost no resistance, a small error of head would hide a large one of flow.
-        drift, floor = 0.1 * sqrt(self.tol) * flows, min(1e-14, self.tol / 2) * heads
+        drift, floor = 0.1 * sqrt(self.tol) * flows, 1e-14 * floor
         for k in range(self.circuit.n_arcs):
             if k >= self.circuit.n_devices or self.circuit.devices[k].state == FREE:
                 error = fabs(self.circuit.drop[k] - self.circuit.loss[k])
-                allowed = min(self.switches.tolerance.head, drift * self.circuit.slope[k] + floor)
+                allowed = max(min(self.switches.tolerance.head, drift * self.circuit.slope[k]), floor)
                 poison += error
                 if error > worst * allowed:
                     worst, self.worst_arc = error / allowed, k
