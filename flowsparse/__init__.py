@@ -1,6 +1,6 @@
 """Flow distribution in networks: minimise a separable convex cost subject to ``A x = b`` and bounds."""
 
-from . import costs, datasets, exceptions, linalg
+from . import costs, datasets, exceptions, linalg, water
 from .exceptions import ConvergenceWarning, FileFormatError, InfeasibleError, NotPositiveDefiniteError, UnboundedError
 from .solvers import (
     InteriorPointSolver,
@@ -33,4 +33,5 @@ __all__ = [
     "exceptions",
     "linalg",
     "solve",
+    "water",
 ]

@@ -170,3 +170,23 @@ def faults(network, state, excused=(), still=1e-9):
 
 def excuses(state):
     return [id for warning in state.warnings if warning.kind in ("setting_not_held", "pump_cannot_deliver") for id in warning.ids]
+
+
+def crowded_network(seed):
+    """Valves and pumps back to back, among wells, emitters and small tanks, for a few hours."""
+    rng = np.random.default_rng(seed)
+    network = WaterNetwork(pressure_driven=bool(rng.random() < 0.3), required_pressure=20.0, duration=4 * 3600)
+    network.patterns["day"] = rng.choice([0, 0.5, 1, 2], 5)
+    network.add_reservoir("R", head=rng.uniform(40, 80))
+    network.add_tank("T", elevation=rng.uniform(30, 70), initial_level=rng.choice([0, 1, 2]), max_level=2, diameter=5)
+    n = rng.integers(3, 10)
+    for k in range(n):
+        demand, emitter = rng.choice([0, 0.005, 0.01, 0.02, -0.005]), rng.choice([0, 0, 0, 0.001])
+        network.add_junction(str(k), elevation=rng.uniform(0, 20), demand=demand, pattern="day", emitter=emitter)
+    add_link(network, "r", "R", "0", pipe())
+    add_link(network, "t", "T", str(rng.integers(n)), pipe())
+    pairs = [(rng.integers(k), k) for k in range(1, n)] + [rng.choice(n, 2, replace=False) for _ in range(rng.integers(n))]
+    for k, (start, end) in enumerate(pairs):
+        link = random_link(rng) if rng.random() < 0.6 else pipe(diameter=0.15)
+        add_link(network, f"L{k}", str(start), str(end), pipe() if "power" in link else link)
+    return network

@@ -32,6 +32,7 @@ class HeadLoss(Custom):
         self.size = len(self.plan.devices)
         fixed = np.where(np.arange(layout.n_nodes) > layout.ground, self.circuit.head, 0)
         self._drive = fixed[layout.tails] - fixed[layout.heads]
+        self.cut_off = np.isnan(self.circuit.head)
         self.devices = simulation.release()
 
     def _call(self, name: str, x: Floats) -> Floats:
@@ -68,4 +69,7 @@ def convex_problem(network: NetworkData, time: int) -> Problem:
     demand = np.array(cost.circuit.required)
     driven = devices[devices["kind"] == Kind.DEMAND]
     demand[driven["tail"]] -= driven["setting"]
+    # As in the network's own solution, nothing flows where it is cut off.
+    demand[cost.cut_off] = 0
+    devices[["lower", "upper"]][cost.cut_off[devices["tail"]] | cost.cut_off[devices["head"]]] = 0, 0
     return Problem(cost, A, demand[rows], devices["lower"], devices["upper"])

@@ -20,7 +20,8 @@ cdef enum:
     PATIENCE = 3
 
 # Errors are relative to the largest head and to the total demand, but to no less than a metre and a litre a second.
-cdef double LEAST_HEAD = 1, LEAST_FLOW = 1e-3
+# A head beyond all reason, as behind a pipe far too thin, excuses only the rounding in its own links.
+cdef double LEAST_HEAD = 1, MOST_HEAD = 1e4, LEAST_FLOW = 1e-3, ROUNDING = 1e-14
 
 
 @cython.final
@@ -37,27 +38,29 @@ cdef class Steady:
         cdef const double* flow = &self.circuit.flow[0]
         cdef double* surplus = &self.surplus[0]
         cdef double heads = LEAST_HEAD, flows = max(self.circuit.demand_scale, LEAST_FLOW)
-        cdef double error, allowed, drift, floor = LEAST_HEAD, worst = 0, unbalanced = 0, poison = 0
+        cdef double error, allowed, drift, floor, worst = 0, unbalanced = 0, poison = 0
         cdef int k
         for k in range(self.circuit.n_core):
-            surplus[k], floor = -self.circuit.load[k], max(floor, fabs(self.circuit.head[k]))
+            surplus[k] = -self.circuit.load[k]
             heads = max(heads, fabs(self.circuit.head[k]) * (self.zones.zone[k] == 0))
+        heads = min(heads, MOST_HEAD)
         for k in range(self.circuit.n_arcs):
             surplus[self.circuit.arc_heads[k]] += flow[k]
             surplus[self.circuit.tails[k]] -= flow[k]
             flows = max(flows, fabs(flow[k]))
         self.switches.tolerance.head, self.switches.tolerance.flow = self.tol * heads / 2, self.tol * flows / 4
         # Where an arc has almost no resistance, a small error of head would hide a large one of flow.
-        drift, floor = 0.1 * sqrt(self.tol) * flows, 1e-14 * floor
+        drift = 0.1 * sqrt(self.tol) * flows
         for k in range(self.circuit.n_arcs):
             if k >= self.circuit.n_devices or self.circuit.devices[k].state == FREE:
                 error = fabs(self.circuit.drop[k] - self.circuit.loss[k])
+                floor = ROUNDING * (heads + fabs(self.circuit.head[self.circuit.tails[k]]) + self.circuit.size[k])
                 allowed = max(min(self.switches.tolerance.head, drift * self.circuit.slope[k]), floor)
                 poison += error
                 if error > worst * allowed:
                     worst, self.worst_arc = error / allowed, k
         for k in range(self.circuit.ground):
-            unbalanced = max(unbalanced, fabs(surplus[k]) if self.zones.zone[k] == 0 else 0)
+            unbalanced = max(unbalanced, fabs(surplus[k]) if self.zones.pins[self.zones.zone[k]] != k else 0)
         return max(worst, unbalanced / self.switches.tolerance.flow) if poison < INFINITY else INFINITY
 
     cdef void start_cold(self) noexcept nogil:
@@ -145,7 +148,8 @@ cdef class Steady:
         The conditions of the devices that are not free were checked at these same flows and heads by `review`.
         """
         cdef const double* head = &self.circuit.head[0]
-        cdef double error, head_error = 0, flow_error = 0, heads = LEAST_HEAD, flows
+        cdef double error, head_error = 0, flow_error = 0, allowed = 2 * self.switches.tolerance.head
+        cdef bint lawful = True
         cdef int k
         cdef Device* device
         for k in range(self.circuit.n_devices):
@@ -159,7 +163,10 @@ cdef class Steady:
             if k >= self.circuit.n_devices or self.circuit.devices[k].state == FREE:
                 error = head[self.circuit.tails[k]] - head[self.circuit.heads[k]]
                 error = fabs(error - (self.circuit.pipe_loss[k] if k >= self.circuit.n_devices else self.circuit.loss[k]))
-                head_error = error if error > head_error else head_error
+                if error > head_error:
+                    head_error = error
+                if error > allowed and error > 10 * ROUNDING * (fabs(head[self.circuit.tails[k]]) + fabs(head[self.circuit.heads[k]])):
+                    lawful, self.worst_arc = False, k
         for k in range(self.circuit.n_core):
             self.surplus[k] = self.circuit.inflow[k] - self.circuit.required[k]
         for k in range(self.circuit.n_devices):
@@ -167,11 +174,9 @@ cdef class Steady:
             if device.kind >= OUTLET:
                 self.surplus[device.tail] -= self.circuit.flow[k] - (0 if device.kind == OUTLET else device.setting)
         for k in range(self.circuit.n_nodes):
-            heads = fabs(head[k]) if fabs(head[k]) > heads else heads
             if k < self.circuit.ground or k >= self.circuit.n_core:
                 error = self.surplus[k] if k < self.circuit.ground else self.circuit.inflow[k] - self.circuit.required[k]
                 error = fabs(error) + 0 * head[k]
                 flow_error = error if error > flow_error else flow_error
-        flows = 4 * self.switches.tolerance.flow / self.tol
         self.head_error, self.flow_error = head_error, flow_error
-        return SOLVED if head_error <= self.tol * heads and flow_error <= self.tol * flows else UNCONVERGED
+        return SOLVED if lawful and flow_error <= 4 * self.switches.tolerance.flow else UNCONVERGED

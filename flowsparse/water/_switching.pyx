@@ -128,11 +128,17 @@ cdef class Switches:
 
     cdef void settle(self) noexcept nogil:
         """Survey the zones. A valve that cannot affect its node goes on through to the state beyond holding."""
-        cdef int futile
+        cdef int k, futile
+        if not self.stale:
+            return
         while self.stale:
             futile, self.stale = self.zones.survey(), False
             if futile >= 0:
                 self.enter(futile, AT_LOWER if self.circuit.devices[futile].previous == FREE else FREE)
+        # An island would keep for ever the heads of a wild step, and their rounding with them.
+        for k in range(self.circuit.ground if self.zones.n_islands else 0):
+            if self.zones.zone[k] != TIED and fabs(self.circuit.head[k]) > 1e5:
+                self.circuit.head[k] = 0
 
     cdef int objection(self, int k) noexcept nogil:
         """The state that a device's conditions call for: its own, if they hold."""
@@ -152,7 +158,9 @@ cdef class Switches:
                 return AT_LOWER
             if flow > device.upper + self.tolerance.flow and not device.forced:
                 return AT_UPPER
-            return HOLDING if margin < -self.tolerance.head else FREE
+            if margin < -self.tolerance.head:
+                return HOLDING if flow > self.tolerance.flow else AT_LOWER
+            return FREE
         if device.state == AT_LOWER:
             return _opened(device, upstream, downstream) if min(excess, margin) > self.tolerance.head else AT_LOWER
         return FREE if excess < -self.tolerance.head else device.state
@@ -216,6 +224,8 @@ cdef class Switches:
             if k < 0 or self.wanted[k] != self.circuit.devices[k].state:
                 continue
             device = &self.circuit.devices[k]
+            if fabs(left) <= self.tolerance.flow and way == RISE and device.kind == PSV and device.state == AT_LOWER:
+                continue  # it cannot sustain a head that nothing feeds
             self.wanted[k] = FREE
             if device.state == AT_LOWER:
                 self.wanted[k] = _opened(device, self.circuit.head[device.tail] + shift * (way == RISE),

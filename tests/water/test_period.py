@@ -1,0 +1,130 @@
+import pickle
+import signal
+
+import numpy as np
+import pytest
+from hydraulics import add_link, line, pipe
+
+import flowsparse as fs
+from flowsparse.datasets import make_water_network, sample_path
+from flowsparse.water import Condition, Control, LinkStatus, Rule, WaterNetwork, read_inp
+
+
+@pytest.fixture
+def town():
+    return read_inp(sample_path("town.inp"))
+
+
+@pytest.mark.parametrize("level", [0.9975, 1.0, 1.0035])
+def test_a_tank_gives_no_more_than_it_holds(level):
+    network = line(("head", 5), pipe(check_valve=True), 0.1, report_step=1, duration=200)
+    network.add_tank("tank", elevation=20, initial_level=level, max_level=2, diameter=4)
+    add_link(network, "outlet", "tank", "1", pipe())
+    assert network.simulate().flow[:, 1].sum() == pytest.approx(level * 4 * np.pi, abs=0.1)
+    network.options.report_step = 200
+    assert network.simulate().flow[1].tolist() == [pytest.approx(0.1), 0]
+
+
+def test_nodes_are_cut_off_for_a_while_and_the_run_goes_on(town):
+    town.controls += [Control("12", "closed", time=7200), Control("12", "open", time=4 * 3600)]
+    run, mill = town.simulate(), town.node_index("mill")
+    (warning,) = run.warnings
+    assert (warning.kind, warning.ids, warning.times[0], warning.last_times[0]) == ("cut_off", ("mill",), 7200, 12600)
+    assert run.success and np.flatnonzero(np.isnan(run.head).any(axis=1)).tolist() == [2, 3]
+    assert not run.demand[2:4, mill].any() and run.demand[4, mill] > 0
+    assert np.isnan(town.solve(10_000).head[mill]) and not town.solve(20_000).warnings
+
+
+def test_negative_pressure_is_reported(town):
+    town.elevation[town.node_index("farm")] = 160
+    assert "negative pressure at 0:00:00: farm" in map(str, town.solve().warnings)
+
+
+def test_a_failed_step_names_its_time_and_its_link():
+    network = line(("head", 50), {"power": 1e3, "status": LinkStatus.CLOSED}, ("head", 10), duration=4 * 3600)
+    network.controls.append(Control("L0", "open", time=5400))
+    with pytest.warns(fs.ConvergenceWarning, match="at 1:30:00.*L0"):
+        run = network.simulate()
+    assert not run.success and np.isnan(run.flow[:, 0]).tolist() == [False, False, True, True, True]
+
+
+def test_keeping_a_selection(town):
+    whole, part = town.simulate(), town.simulate(nodes=["hill", "farm"], links=["intake"], quantities=["pressure", "flow"])
+    assert whole.times.tolist() == list(range(0, 48 * 3600 + 1, 3600)) and part.demand is None
+    assert np.array_equal(part.pressure, whole.pressure[:, [town.node_index("hill"), town.node_index("farm")]])
+    assert np.array_equal(part.flow[:, 0], whole.flow[:, town.link_index("intake")])
+
+
+def test_absurd_runs_are_refused_at_once(town):
+    with pytest.raises(ValueError, match="max_steps"):
+        town.simulate(duration=10**12)
+    with pytest.raises(MemoryError, match="keep fewer"):
+        town.simulate(duration=10**12, max_steps=10**12)
+
+
+def test_an_interrupt_ends_a_long_run():
+    network = make_water_network(40)
+    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_REAL, 0.3)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            network.simulate(duration=10**9, quantities=[])
+    finally:
+        signal.signal(signal.SIGALRM, previous)
+
+
+def test_networks_results_and_problems_pickle(town):
+    town.rules.append(Rule("r", [Condition("hill", "level", ">", 4.0)], [("9", "closed")], [("9", "open")]))
+    town.status[-1] = LinkStatus.OPEN
+    run, problem, copy = pickle.loads(pickle.dumps((town.simulate(), town.to_problem(), town)))
+    assert np.array_equal(copy.simulate().pressure, run.pressure)
+    assert fs.solve(problem).x == pytest.approx(run.flow[0], abs=1e-7)
+
+
+def test_edits_take_effect_and_copies_are_apart(town):
+    before, copy = town.solve(), town.copy()
+    town.diameter[:5] *= 0.7
+    town.base_demand = 2 * town.base_demand
+    assert town.solve().demand[:14] == pytest.approx(2 * before.demand[:14]) == town.demand_at(0)[:14]
+    assert np.array_equal(copy.solve().head, before.head)
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda n: n.diameter.put(2, -1), "pipe 3: its diameter must be positive"),
+        (lambda n: n.roughness.put(0, np.nan), "pipe 1: its roughness"),
+        (lambda n: n.base_demand.put(1, np.inf), "junction bridge: its demand"),
+        (lambda n: n.status.put(0, 2), "pipe 1: its status"),
+        (lambda n: n.initial_level.put(15, 9), "tank hill: its initial level"),
+        (lambda n: n.patterns.pop("homes"), "no pattern 'homes'"),
+        (lambda n: n.curves.update(intake=[(0, 1), (1, 2)]), "pump intake: the head of curve intake"),
+        (lambda n: n.controls.append(Control("nothing", "open", time=0)), "control 3: there is no link"),
+        (lambda n: n.controls.append(Control("1", "open")), "exactly one of"),
+        (lambda n: n.rules.append(Rule("r", [Condition("1", "colour", "=", 1)], [("1", "open")])), "rule r: the attr"),
+        (lambda n: setattr(n.options, "report_step", 0), "report_step"),
+        (lambda n: setattr(n, "diameter", [1, 2]), "diameter takes a scalar or 19 values"),
+        (lambda n: n.add_junction("mill"), "already a node 'mill'"),
+        (lambda n: n.add_pipe("x", "mill", "moon", length=1, diameter=1, roughness=1), "no node 'moon'"),
+    ],
+)
+def test_bad_edits_are_named(town, edit, message):
+    with pytest.raises(ValueError, match=message):
+        edit(town)
+        town.solve()
+
+
+def test_misspelt_attributes_are_refused(town):
+    for owner in town, town.options:
+        with pytest.raises(AttributeError):
+            owner.diamter = 1
+
+
+def test_networks_with_no_links():
+    network = WaterNetwork()
+    with pytest.raises(ValueError, match="no reservoir"):
+        network.solve()
+    network.add_reservoir("lake", head=3)
+    assert network.solve().head.tolist() == [3]
+    network.add_junction("alone", demand=1)
+    assert network.solve().warnings[0].ids == ("alone",)
