@@ -68,7 +68,7 @@ class Faults:
     def add(self, line: int | None, cause: str) -> None:
         self._found.append((None if line is None else int(line), cause))
 
-    def numbers(self, words: Sequence[str], lines: Sequence[int], what: str) -> Floats:
+    def numbers(self, words: Sequence[str], lines: Any, what: str) -> Floats:
         """Convert a column. A word that is not a finite number is a fault, and stands as 1 meanwhile."""
         try:
             values = np.array(words, dtype=np.float64)

@@ -1,4 +1,4 @@
-"""Pickled states that carry a format version."""
+"""Bases of the public classes: pickled states that carry a version, and attributes that cannot be misspelt."""
 
 import pickle
 from typing import Any, ClassVar
@@ -30,3 +30,14 @@ class Versioned:
                 f"{self._format_version}; upgrade flowsparse"
             )
         self._restore(state)
+
+
+class Strict:
+    """Refuses attributes that are neither on the class nor `_editable`, so that a misspelt one is not ignored."""
+
+    _editable: ClassVar[tuple[str, ...]] = ()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not (name.startswith("_") or name in self._editable or hasattr(type(self), name)):
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+        super().__setattr__(name, value)

@@ -10,6 +10,7 @@ __all__ = [
     "ConvergenceWarning",
     "FileFormatError",
     "InfeasibleError",
+    "NoRouteError",
     "NotPositiveDefiniteError",
     "UnboundedError",
 ]
@@ -56,6 +57,19 @@ class InfeasibleError(ValueError):
     ) -> None:
         super().__init__(message)
         self.certificate, self.shortfall, self.nodes, self.arcs = certificate, shortfall, nodes, arcs
+
+
+class NoRouteError(InfeasibleError):
+    """Some trips have no route.
+
+    Attributes
+    ----------
+    pairs : list of (class name, origin id, destination id, trips)
+    """
+
+    def __init__(self, message: str, pairs: Sequence[tuple[str, object, object, float]] = ()) -> None:
+        super().__init__(message, shortfall=sum(pair[-1] for pair in pairs))
+        self.pairs = list(pairs)
 
 
 class UnboundedError(ValueError):

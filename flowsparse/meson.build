@@ -6,12 +6,13 @@ cyutility = custom_target(
 py.extension_module('_cyutility', cyutility, subdir: 'flowsparse', install: true)
 
 extensions = {
-  '.': ['_machine'],
+  '.': ['_machine', '_tokens'],
   'costs': ['_kernels'],
   'water': [
     '_bordered', '_circuit', '_devices', '_journal', '_operations', '_period', '_rules', '_skeleton', '_steady',
     '_switching', '_zones',
   ],
+  'traffic': ['_balance', '_bundles', '_roads', '_trees'],
   'solvers': ['_barrier', '_clipping', '_passes'],
   'linalg': [
     '_amalgamate', '_amd', '_approximate', '_columns', '_components', '_core', '_counts', '_dense', '_dissection', '_etree',
@@ -40,7 +41,7 @@ install_subdir(
   install_tag: 'python-runtime',
   exclude_files: ['meson.build'],
   exclude_directories: [
-    '__pycache__', 'costs/__pycache__', 'datasets/__pycache__', 'linalg/__pycache__', 'solvers/__pycache__',
-    'water/__pycache__',
+    '__pycache__', 'cli/__pycache__', 'costs/__pycache__', 'datasets/__pycache__', 'linalg/__pycache__', 'solvers/__pycache__',
+    'traffic/__pycache__', 'water/__pycache__',
   ],
 )

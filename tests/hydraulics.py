@@ -39,7 +39,9 @@ def epanet(path, network, period=False, accuracy=1e-7):
         en.deleteproject(project)
     head, demand, flow = (np.array([row[k] for row in rows])[slice(None) if period else 0] for k in range(3))
     scale = FLOW_UNITS[unit]
-    return SimpleNamespace(head=head * (0.3048 if unit < 5 else 1), demand=demand * scale, flow=flow * scale, converged=converged)
+    return SimpleNamespace(
+        head=head * (0.3048 if unit < 5 else 1), demand=demand * scale, flow=flow * scale, converged=converged
+    )
 
 
 def line(*parts, **options):
@@ -95,7 +97,9 @@ def random_network(seed, most_nodes=9):
         else:
             demand = rng.choice([0, rng.uniform(0, 0.02), rng.uniform(0, 0.02)])
             network.add_junction(f"N{k}", elevation=rng.uniform(0, 20), demand=demand)
-    pairs = [(rng.integers(k), k) for k in range(1, n)] + [rng.choice(n, 2, replace=False) for _ in range(rng.integers(n))]
+    pairs = [(rng.integers(k), k) for k in range(1, n)] + [
+        rng.choice(n, 2, replace=False) for _ in range(rng.integers(n))
+    ]
     for k, ends in enumerate(pairs):
         start, end = (f"N{node}" for node in (ends if rng.random() < 0.85 else ends[::-1]))
         if rng.random() < 0.5:
@@ -129,11 +133,19 @@ def link_fault(network, k, flow, up, down, excused, still):
         factor = setting if kind == "TCV" else network.minor_loss[k]
         loss = factor * flow * abs(flow) / (2 * 9.8156 * (np.pi * diameter**2 / 4) ** 2)
         if kind == "pipe":
-            loss += 10.6668 * network.length[k] * np.sign(flow) * abs(flow / network.roughness[k]) ** 1.852 / diameter**4.871
+            loss += (
+                10.6668
+                * network.length[k]
+                * np.sign(flow)
+                * abs(flow / network.roughness[k]) ** 1.852
+                / diameter**4.871
+            )
     excess = up - down - loss
     follows_law = abs(excess) <= slack
     if kind == "FCV":
-        return not (follows_law if flow < setting - still else excess >= -slack and (flow <= setting + still or excused))
+        return not (
+            follows_law if flow < setting - still else excess >= -slack and (flow <= setting + still or excused)
+        )
     if kind in ("PRV", "PSV"):
         start, end = network.elevation[[network.start_node[k], network.end_node[k]]]
         margin = end + setting - down if kind == "PRV" else up - start - setting
@@ -156,7 +168,9 @@ def faults(network, state, excused=(), still=1e-9):
     inflow, wanted = np.bincount(end, state.flow, n) - np.bincount(start, state.flow, n), network.demand_at(0)
     least, most, pressure = wanted.copy(), wanted.copy(), state.head - network.elevation
     if network.options.pressure_driven:
-        least, most = (wanted * np.sqrt(np.clip((pressure + d) / network.options.required_pressure, 0, 1)) for d in (-1e-4, 1e-4))
+        least, most = (
+            wanted * np.sqrt(np.clip((pressure + d) / network.options.required_pressure, 0, 1)) for d in (-1e-4, 1e-4)
+        )
     two_way = ~network.check_valve & ~np.isin(network.link_kind, ("pump", "PRV", "PSV"))
     reached, is_open = network.node_kind != "junction", network.status != LinkStatus.CLOSED
     for _ in range(n):
@@ -169,7 +183,12 @@ def faults(network, state, excused=(), still=1e-9):
 
 
 def excuses(state):
-    return [id for warning in state.warnings if warning.kind in ("setting_not_held", "pump_cannot_deliver") for id in warning.ids]
+    return [
+        id
+        for warning in state.warnings
+        if warning.kind in ("setting_not_held", "pump_cannot_deliver")
+        for id in warning.ids
+    ]
 
 
 def crowded_network(seed):
@@ -185,7 +204,9 @@ def crowded_network(seed):
         network.add_junction(str(k), elevation=rng.uniform(0, 20), demand=demand, pattern="day", emitter=emitter)
     add_link(network, "r", "R", "0", pipe())
     add_link(network, "t", "T", str(rng.integers(n)), pipe())
-    pairs = [(rng.integers(k), k) for k in range(1, n)] + [rng.choice(n, 2, replace=False) for _ in range(rng.integers(n))]
+    pairs = [(rng.integers(k), k) for k in range(1, n)] + [
+        rng.choice(n, 2, replace=False) for _ in range(rng.integers(n))
+    ]
     for k, (start, end) in enumerate(pairs):
         link = random_link(rng) if rng.random() < 0.6 else pipe(diameter=0.15)
         add_link(network, f"L{k}", str(start), str(end), pipe() if "power" in link else link)

@@ -70,6 +70,10 @@ class Cost(Versioned, ABC):
         """The mean slope from `x` to where the marginal cost is `target`; the tangent's will do."""
         return slope
 
+    def _partials(self, x: Floats) -> dict[str, Any]:
+        """The derivative of the marginal cost by each parameter."""
+        return {}
+
 
 class Parametric(Cost):
     """A family whose parameters are scalars or vectors, kept as read-only attributes."""

@@ -55,6 +55,14 @@ class Kleinrock(_Compiled):
     def _domain(self) -> tuple[Any, Any]:
         return -np.inf, self.capacity
 
+    def _partials(self, x: Floats) -> dict[str, Any]:
+        spare = self.capacity - x
+        return {
+            "capacity": -self.weight * (self.capacity + x) / spare**3,
+            "weight": self.capacity / spare**2,
+            "delay": 1.0,
+        }
+
 
 class Entropy(_Compiled):
     """Relative entropy: ``t = weight ln(x / prior) + intercept``, for ``x > 0``.
@@ -85,6 +93,9 @@ class Entropy(_Compiled):
 
     def _domain(self) -> tuple[Any, Any]:
         return 0.0, np.inf
+
+    def _partials(self, x: Floats) -> dict[str, Any]:
+        return {"weight": np.log(x / self.prior), "prior": -self.weight / self.prior, "intercept": 1.0}
 
     def _chords(self, x: Floats, value: Floats, slope: Floats, target: Floats) -> Floats:
         growth = np.clip((target - value) / self.weight, 1e-9, 5)
@@ -126,3 +137,13 @@ class Conical(_Compiled):
 
         curved = primitive(self.alpha) - primitive(self.alpha * (1 - x / self.capacity))
         return self.free_flow_time * ((2 - beta) * x + curved * self.capacity / self.alpha)
+
+    def _partials(self, x: Floats) -> dict[str, Any]:
+        beta, spare = (2 * self.alpha - 1) / (2 * self.alpha - 2), 1 - x / self.capacity
+        root = np.hypot(self.alpha * spare, beta)
+        by_alpha = spare * (self.alpha * spare / root - 1) + (1 - beta / root) / (2 * (self.alpha - 1) ** 2)
+        return {
+            "free_flow_time": 2 + root - self.alpha * spare - beta,
+            "capacity": -x / self.capacity * self._evaluate(x)[1],
+            "alpha": self.free_flow_time * by_alpha,
+        }

@@ -1,11 +1,17 @@
 """Costs whose marginal is a constant plus a power of the flow."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._typing import Floats
 from . import _kernels
 from ._base import Parametric, compact
+
+
+def _log_size(x: Floats) -> Floats:
+    return np.log(np.where(x == 0, 1, np.abs(x)))
 
 
 class _Power(Parametric):
@@ -51,6 +57,10 @@ class PowerLaw(_Power):
         self._require_positive("exponent")
         self._law = compact(-self.head, self.resistance, self.exponent, 1)
 
+    def _partials(self, x: Floats) -> dict[str, Any]:
+        powered = np.sign(x) * np.abs(x) ** self.exponent
+        return {"resistance": powered, "exponent": self.resistance * powered * _log_size(x), "head": -1.0}
+
 
 class Quadratic(_Power):
     """A linear marginal cost: ``t = intercept + slope x``.
@@ -72,6 +82,9 @@ class Quadratic(_Power):
 
     def _chords(self, x: Floats, value: Floats, slope: Floats, target: Floats) -> Floats:
         return slope
+
+    def _partials(self, x: Floats) -> dict[str, Any]:
+        return {"slope": x, "intercept": 1.0}
 
 
 class BPR(_Power):
@@ -106,3 +119,13 @@ class BPR(_Power):
         self._law = compact(
             self.free_flow_time + delay * constant, delay * ~constant, np.where(constant, 1, self.power), self.capacity
         )
+
+    def _partials(self, x: Floats) -> dict[str, Any]:
+        powered = np.where(self.power == 0, 1, np.sign(x) * np.abs(x / self.capacity) ** self.power)
+        delay = self.free_flow_time * self.alpha * powered
+        return {
+            "free_flow_time": 1 + self.alpha * powered,
+            "capacity": -delay * self.power / self.capacity,
+            "alpha": self.free_flow_time * powered,
+            "power": delay * _log_size(x / self.capacity),
+        }

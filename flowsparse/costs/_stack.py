@@ -57,6 +57,13 @@ class Stack(Cost):
             lower[part], upper[part] = cost._domain()
         return lower, upper
 
+    def _partials(self, x: Floats) -> dict[str, Any]:
+        partials: dict[str, Any] = {}
+        for cost, part in self._parts:
+            for name, values in cost._partials(x[part]).items():
+                partials.setdefault(name, np.zeros(len(x)))[part] = values
+        return partials
+
     def __repr__(self) -> str:
         return f"Stack({list(self.costs)})"
 

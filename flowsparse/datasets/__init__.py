@@ -1,11 +1,13 @@
 """Generated networks and small samples."""
 
+from ._city import make_city
 from ._networks import Network, make_grid_network, make_random_network, make_town_network
 from ._samples import sample_path
 from ._water import make_water_network
 
 __all__ = [
     "Network",
+    "make_city",
     "make_grid_network",
     "make_random_network",
     "make_town_network",

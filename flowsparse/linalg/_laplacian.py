@@ -3,6 +3,8 @@
 A solution is fixed up to a constant on each component. What a side does not sum to zero by is left at one vertex.
 """
 
+import copy
+
 import numpy as np
 
 from .._typing import Floats, Indices
@@ -32,14 +34,17 @@ class _Direct:
 
     def __init__(self, tree: Tree, tails: Indices, heads: Indices, n_threads: int) -> None:
         self.analysis = Analysis(tree, tails, heads)
+        self.allocate(n_threads)
+
+    def allocate(self, n_threads: int) -> None:
         self._numeric = self.analysis.layout.allocate(Pivoting.LAPLACIAN, n_threads)
 
     def update(self, entries: Floats, n_threads: int) -> None:
         self._numeric.n_threads = n_threads
         self._numeric.update(entries)
 
-    def solve(self, side: Floats, tolerance: float) -> tuple[Floats, int, bool]:
-        return self.analysis.solve(self._numeric, side), 0, True
+    def solve(self, side: Floats, tolerance: float) -> tuple[Floats, bool]:
+        return self.analysis.solve(self._numeric, side), True
 
 
 class _Iterative:
@@ -48,9 +53,12 @@ class _Iterative:
     def __init__(self, reduction: Reduction, tails: Indices, heads: Indices) -> None:
         self._order, *pattern = reduction.pattern()
         self._position = invert(self._order)
-        layout = ColumnLayout(*pattern, take(self._position, tails), take(self._position, heads))
-        self._core = CoreLaplacian(layout, reduction.core)
-        self._expander = 8 * reduction.widest > reduction.core.n
+        self._layout = ColumnLayout(*pattern, take(self._position, tails), take(self._position, heads))
+        self._graph, self._expander = reduction.core, 8 * reduction.widest > reduction.core.n
+        self.allocate(1)
+
+    def allocate(self, n_threads: int) -> None:
+        self._core = CoreLaplacian(self._layout, self._graph)
         self.reset()
 
     def reset(self) -> None:
@@ -65,24 +73,23 @@ class _Iterative:
         self._n_builds, self._fresh = self._n_builds + 1, True
         self._core.refresh(self._depth, seed=self._n_builds)
 
-    def solve(self, side: Floats, tolerance: float) -> tuple[Floats, int, bool]:
+    def solve(self, side: Floats, tolerance: float) -> tuple[Floats, bool]:
         x = take(side, self._order)
         residual = self._core.condense(x)
         # Rounding sets a limit to what can be reached.
         tolerance = max(tolerance, 1e-14 * np.abs(residual).max(initial=0))
-        core_x, n_iter = x[len(x) - len(residual) :], 0
+        core_x = x[len(x) - len(residual) :]
         while True:
             final = self._fresh and self._depth == _FULL_DEPTH
             limit = _MOST_ITERATIONS if final else _PATIENCE
-            n_more, converged = conjugate_gradients(self._core, residual, core_x, tolerance, limit)
-            n_iter += n_more
+            _, converged = conjugate_gradients(self._core, residual, core_x, tolerance, limit)
             if converged or final:
                 break
             if self._fresh:
                 self._depth = 2 * self._depth if self._depth < 4 * _FIRST_DEPTH else _FULL_DEPTH
             self._refresh()
         self._core.expand(x)
-        return take(x, self._position), n_iter, converged
+        return take(x, self._position), converged
 
 
 class LaplacianSolver:
@@ -90,7 +97,7 @@ class LaplacianSolver:
 
     def __init__(self, n: int, tails: Indices, heads: Indices, method: str, ordering: str, n_threads: int) -> None:
         self._n, self._ends, self._ordering = n, (tails, heads), ordering
-        self.n_threads, self.n_iterations = n_threads, 0
+        self.n_threads = n_threads
         self._planned = self._active = self._choose(method)
         self._spare: _Direct | None = None
 
@@ -115,9 +122,17 @@ class LaplacianSolver:
     def analysis(self) -> Analysis | None:
         return self._active.analysis if isinstance(self._active, _Direct) else None
 
+    def fork(self, n_threads: int) -> "LaplacianSolver":
+        """A solver with numeric state of its own, on the same analysis."""
+        other = copy.copy(self)
+        other._planned = other._active = copy.copy(self._planned)
+        other._planned.allocate(n_threads)
+        other.n_threads, other._spare = n_threads, None
+        return other
+
     def reset(self) -> None:
         """Forget earlier systems, so that the same sequence of calls gives the same results."""
-        self._active, self.n_iterations = self._planned, 0
+        self._active = self._planned
         if isinstance(self._planned, _Iterative):
             self._planned.reset()
 
@@ -127,8 +142,7 @@ class LaplacianSolver:
 
     def solve(self, side: Floats, tolerance: float) -> Floats:
         """Solve until no entry of the residual exceeds `tolerance`."""
-        x, n_iter, converged = self._active.solve(side, tolerance)
-        self.n_iterations += n_iter
+        x, converged = self._active.solve(side, tolerance)
         if converged or not self._fall_back():
             return x
         return self.solve(side, tolerance)

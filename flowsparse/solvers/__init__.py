@@ -3,18 +3,22 @@
 from ._base import Solver
 from ._choose import solve
 from ._interior_point import InteriorPointSolver
+from ._many import BatchResult
 from ._newton import NewtonCGSolver
 from ._problem import Problem
 from ._projection import ProjectionFixedPointSolver
 from ._result import Iterate, Result
+from ._sensitivity import Sensitivity
 
 __all__ = [
+    "BatchResult",
     "InteriorPointSolver",
     "Iterate",
     "NewtonCGSolver",
     "Problem",
     "ProjectionFixedPointSolver",
     "Result",
+    "Sensitivity",
     "Solver",
     "solve",
 ]

@@ -4,7 +4,8 @@ import inspect
 import threading
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from functools import partial
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
@@ -23,11 +24,13 @@ from . import _certificates
 from ._constraints import Constraints
 from ._general import GeneralSystem
 from ._iterative import KrylovSystem
+from ._many import BatchResult, solve_many
 from ._optimality import Model, Point
 from ._primal_dual import primal_dual
 from ._problem import Problem
 from ._result import HISTORY, Iterate, Result
 from ._run import Finished, Run
+from ._sensitivity import Sensitivity
 from ._system import NetworkSystem, NewtonSystem
 
 Callback = Callable[[Iterate], Any]
@@ -143,6 +146,7 @@ class Solver(Versioned, ABC):
     def _analyse(self) -> None:
         self._system = make_system(self._model, self.linear_solver, self.ordering, resolve_threads(self.n_threads))
         self._analysed_for = self.linear_solver, self.ordering
+        self._planned_factor = self._system.analysis is not None
         self._describe_system()
 
     def _describe_system(self) -> None:
@@ -183,6 +187,73 @@ class Solver(Versioned, ABC):
             If the answer could not be verified.
         """
         return self._warn(self._solve(b=b, cost=cost, lower=lower, upper=upper, x0=x0))
+
+    def solve_many(
+        self,
+        *,
+        b: ArrayLike | None = None,
+        cost: Sequence[Cost] | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        keep: Sequence[str] = ("x", "multipliers"),
+        executor: Executor | None = None,
+        progress: bool = False,
+    ) -> BatchResult:
+        """Solve many variants of the fitted problem on one analysis, with the solver's threads across them.
+
+        With `warm_start`, each starts from the last verified `solve`. `verbose` and `callback` are not used.
+
+        Parameters
+        ----------
+        b, lower, upper : array_like of shape (n_scenarios, n), optional
+        cost : sequence of Cost, optional
+        keep : sequence of {"x", "multipliers"}
+        executor : concurrent.futures.Executor, optional
+            Send the work there in chunks.
+        progress : bool, default=False
+            Show a progress bar.
+
+        Returns
+        -------
+        BatchResult
+            A scenario that is invalid, infeasible or unbounded is marked there, and raises nothing.
+        """
+        self._require_fitted()
+        self._validate()
+        return solve_many(self, {"b": b, "cost": cost, "lower": lower, "upper": upper}, keep, executor, progress)
+
+    def sensitivity(self, result: Result, **changes: Any) -> Sensitivity:
+        """Differentiate a solution, with one factorisation.
+
+        Parameters
+        ----------
+        result : Result
+        **changes
+            The `b`, `cost`, `lower` and `upper` that were passed to `solve`, if any.
+
+        Returns
+        -------
+        Sensitivity
+        """
+        self._require_fitted()
+        with serial_blas(), np.errstate(all="ignore"):
+            model, n_threads = (
+                Model(self.problem_._replace(**changes), self._model.constraints),
+                resolve_threads(self.n_threads),
+            )
+            with self._lock:
+                direct = self._system.fork(n_threads) if self._planned_factor else None
+            system = direct or make_system(model, "cholesky", self.ordering, n_threads)
+            return Sensitivity(model, system, result, self.tol)
+
+    def _fork(self) -> Self:
+        """A silent copy for one thread, which shares the analysis."""
+        other = object.__new__(type(self))
+        with self._lock:
+            if self._analysed_for != (self.linear_solver, self.ordering):
+                self._analyse()
+            vars(other).update(vars(self), _system=self._system.fork(1), _lock=threading.RLock())
+        return other.set_params(n_threads=1, verbose=False, callback=None)
 
     def _warn(self, result: Result) -> Result:
         if result.status in ("max_iter", "stalled"):

@@ -48,6 +48,10 @@ class Network:
         ends.ravel()[entering * A.shape[1] + columns] = A.indices
         return cls(A.shape[0], *ends) if np.count_nonzero(ends < A.shape[0]) == A.nnz else None
 
+    def balance(self, demand: Floats) -> Floats:
+        """Let each part's anchor make up what its demands do not sum to zero by: the transpose of `anchor`."""
+        return demand - np.bincount(self._anchor, demand, self.ground + 1)[:-1]
+
     def anchor(self, potentials: Floats) -> Floats:
         """Shift potentials, the ground's included, to zero at the ground or else at the first node of each part."""
         return potentials[:-1] - take(potentials, self._anchor)

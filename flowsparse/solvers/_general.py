@@ -8,6 +8,8 @@ would fill that matrix, and free ones without curvature, whose weights would swa
 which is factored with a little regularisation. Refinement against K itself then removes its effect.
 """
 
+from typing import Self
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -56,6 +58,11 @@ class GeneralSystem(NewtonSystem):
     @property
     def analysis(self) -> Analysis:
         return self._analysis
+
+    def fork(self, n_threads: int) -> Self:
+        other = super().fork(n_threads)
+        other._numeric = self._analysis.layout.allocate(Pivoting.SIGNED, n_threads)
+        return other
 
     def reset(self, n_threads: int) -> None:
         super().reset(n_threads)

@@ -1,6 +1,7 @@
 """The problem that every solver takes."""
 
 import copy
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -84,6 +85,53 @@ class Problem(Versioned):
         rows, signs = np.column_stack([tails, heads]).ravel(), np.tile([-1.0, 1.0], len(tails))
         A = sp.csc_array((signs, rows, np.arange(0, len(rows) + 1, 2)), shape=(len(demand), len(tails)))
         return cls(cost, A, demand, lower, upper)
+
+    @classmethod
+    def from_networkx(
+        cls,
+        graph: Any,
+        family: Callable[..., Cost],
+        *,
+        demand: str = "demand",
+        lower: str | float | None = None,
+        upper: str | float | None = None,
+        **parameters: str | float,
+    ) -> "Problem":
+        """Make the problem of a networkx graph, with a variable for each of `graph.edges` and a row for each node.
+
+        `Result.by_edge` and `Result.by_node` hand the solution back.
+
+        Parameters
+        ----------
+        graph : networkx graph
+            Directed or not, with parallel edges or not. A positive flow runs from an edge's first node.
+        family : type
+            A class from `flowsparse.costs`.
+        demand : str, default="demand"
+            The attribute of the nodes that holds their demand; 0 where it is missing.
+        lower, upper : str or float, optional
+            A number, or the name of an attribute of the edges; no bound where it is missing.
+        **parameters : str or float
+            Those of `family`, likewise. Every edge must have them.
+
+        Returns
+        -------
+        Problem
+        """
+        edges, index = list(graph.edges(data=True)), {node: k for k, node in enumerate(graph)}
+
+        def column(source: Any, default: float | None = None) -> Any:
+            if not isinstance(source, str):
+                return source
+            lacking = [edge[:2] for edge in edges if source not in edge[2]]
+            if lacking and (default is None or len(lacking) == len(edges)):
+                raise ValueError(f"the edge {lacking[0]} has no attribute {source!r}")
+            return [edge[2].get(source, default) for edge in edges]
+
+        tails, heads = ([index[edge[side]] for edge in edges] for side in (0, 1))
+        cost = family(**{name: column(source) for name, source in parameters.items()})
+        demands = [value for _, value in graph.nodes(data=demand, default=0)]
+        return cls.from_arcs(tails, heads, demands, cost, column(lower, -np.inf), column(upper, np.inf))
 
     @property
     def cost(self) -> Cost:

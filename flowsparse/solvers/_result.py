@@ -73,3 +73,11 @@ class Result(Versioned):
     dual_residual: float
     solver: str
     history: NDArray[Any] = field(repr=False)
+
+    def by_edge(self, graph: Any) -> dict[Any, float]:
+        """Return the flow in each edge of the graph that `Problem.from_networkx` was given."""
+        return dict(zip(graph.edges, self.x.tolist(), strict=True))
+
+    def by_node(self, graph: Any) -> dict[Any, float]:
+        """Return the multiplier of each node of that graph."""
+        return dict(zip(graph, self.multipliers.tolist(), strict=True))

@@ -3,7 +3,9 @@
 H is given by its inverse, the weights, so that a weight of zero holds a variable still.
 """
 
+import copy
 from abc import ABC, abstractmethod
+from typing import Self
 
 import numpy as np
 
@@ -28,6 +30,10 @@ class NewtonSystem(ABC):
     @abstractmethod
     def analysis(self) -> Analysis | None:
         """The layout of the factor, if one is in use."""
+
+    def fork(self, n_threads: int) -> Self:
+        """A system with numeric state of its own, on the same analysis."""
+        return copy.copy(self)
 
     def reset(self, n_threads: int) -> None:
         """Start a solve, which must not depend on those before it."""
@@ -57,6 +63,11 @@ class NetworkSystem(NewtonSystem):
     @property
     def analysis(self) -> Analysis | None:
         return self._laplacian.analysis
+
+    def fork(self, n_threads: int) -> Self:
+        other = super().fork(n_threads)
+        other._laplacian = self._laplacian.fork(n_threads)
+        return other
 
     def reset(self, n_threads: int) -> None:
         super().reset(n_threads)

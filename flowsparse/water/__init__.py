@@ -4,6 +4,7 @@ from ._model import Condition, Control, LinkStatus, Options, Rule
 from ._network import WaterNetwork
 from ._read import read_inp
 from ._results import HydraulicWarning, WaterResult
+from ._sensitivity import WaterSensitivity
 from ._write import write_inp
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "Rule",
     "WaterNetwork",
     "WaterResult",
+    "WaterSensitivity",
     "read_inp",
     "write_inp",
 ]

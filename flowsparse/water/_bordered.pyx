@@ -16,6 +16,7 @@ from flowsparse.water._devices cimport FREE, PRV, Device, held_node, loose_node
 from flowsparse.linalg._factorization import Pivoting
 
 cdef double RIGID = 1e40
+TIE = RIGID
 # No slope is taken as less than this, in metres per cubic metre per second. It changes steps, not solutions.
 cdef double LEAST_SLOPE = 1e-6
 cdef int MOST_TRANSFERS = 32
@@ -49,6 +50,13 @@ cdef class BorderedSystem:
             rigid = self.zones.holder[node] >= 0 or (zone > 0 and self.zones.pins[zone] == node)
             self.entries[n_arcs + k] = -RIGID if rigid else 0
         return self.numeric.factor(&self.entries[0])
+
+    def linearise(self):
+        """Factor the tangents at the present solution, and return that factor."""
+        self.circuit.evaluate(False)
+        if self.factor():
+            raise MemoryError("no memory is left for the factorisation")
+        return self.numeric
 
     cdef inline double absorbed(self, const double* change, int valve) noexcept nogil:
         return RIGID * change[held_node(&self.circuit.devices[self.zones.holding[valve]])]

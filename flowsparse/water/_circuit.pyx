@@ -13,6 +13,10 @@ from flowsparse.water._devices cimport DEMAND, FREE, OUTLET, law, minor_loss
 cdef double TYPICAL_FLOW = 0.01
 
 
+cdef fs_pipes _pipes(const double[:, ::1] rows) noexcept:
+    return fs_pipes(&rows[RESISTANCE, 0], &rows[MINOR, 0], &rows[REYNOLDS, 0], &rows[RELATIVE, 0])
+
+
 @cython.final
 cdef class Circuit:
     """The unknowns are the first `n_arcs` flows and the first `ground` heads; `expand` derives the others.
@@ -37,8 +41,7 @@ cdef class Circuit:
         self.rank_start, self.arc_heads = layout.rank_start, layout.arc_heads
         self.tails, self.heads, self.knots = layout.tails, layout.heads, plan.knots
         self.devices, self.coefficients = plan.devices.copy(), plan.coefficients.copy()
-        self.pipes = fs_pipes(&self.coefficients[RESISTANCE, 0], &self.coefficients[MINOR, 0],
-                              &self.coefficients[REYNOLDS, 0], &self.coefficients[RELATIVE, 0])
+        self.pipes = _pipes(self.coefficients)
         self.required, self.load, self.head, self.inflow = np.zeros((4, self.n_nodes))
         self.flow, self.offset, self.pipe_loss, self.pipe_slope = np.zeros((4, self.n_pipes + 1))
         self.loss, self.slope, self.square, self.size, self.drop = np.zeros((5, self.n_arcs + 1))
@@ -147,3 +150,12 @@ cdef class Circuit:
             self.coefficients[MINOR, p] = minor_loss(&self.devices[p], self.curves())
         self.evaluate(False)
         return np.array(self.loss[:self.n_arcs]), np.array(self.slope[:self.n_arcs])
+
+
+def friction(int formula, const double[:, ::1] coefficients, const double[::1] flow):
+    """The loss in each of the first pipes of `coefficients`."""
+    cdef fs_pipes pipes = _pipes(coefficients)
+    cdef double[:, ::1] results = np.empty((2, flow.shape[0] + 1))
+    if flow.shape[0]:
+        fs_friction(formula, &pipes, 0, flow.shape[0], &flow[0], &results[0, 0], &results[1, 0])
+    return np.asarray(results)[0, :flow.shape[0]]

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._pickling import Versioned
+from .._pickling import Strict, Versioned
 from .._validation import require_choice
-from ._model import VALVES, Control, LinkStatus, Options, Rule, Strict
+from ._model import VALVES, Control, LinkStatus, Options, Rule
 from ._table import Column, Table
 
 _ZERO, _UNSET, _NAME = (float, 0.0), (float, np.nan), (object, None)
@@ -70,13 +70,7 @@ class NetworkData(Strict, Versioned):
     demand_pattern = Column("_demands", "pattern")
     demand_category = Column("_demands", "category")
 
-    # Defaults on the class, which is where `Strict` looks for the names that may be set.
-    title: str = ""
-    options: Options = Options()
-    patterns: dict[str, Any] = {}  # noqa: RUF012
-    curves: dict[str, Any] = {}  # noqa: RUF012
-    controls: list[Control] = []  # noqa: RUF012
-    rules: list[Rule] = []  # noqa: RUF012
+    _editable = ("title", "options", "patterns", "curves", "controls", "rules")
 
     def __init__(self, **options: Any) -> None:
         self._nodes, self._links, self._demands = (
@@ -84,8 +78,11 @@ class NetworkData(Strict, Versioned):
             Table("link", _LINKS),
             Table("demand", _DEMANDS),
         )
-        self.title, self.options, self.patterns, self.curves = "", Options(**options), {}, {}
-        self.controls, self.rules = [], []
+        self.title, self.options = "", Options(**options)
+        self.patterns: dict[str, Any] = {}
+        self.curves: dict[str, Any] = {}
+        self.controls: list[Control] = []
+        self.rules: list[Rule] = []
         # The lines of the file that are kept but not interpreted, by section, and the path of that file.
         self._verbatim: dict[str, list[str]] = {}
         self._sources: tuple[str, ...] = ()
@@ -288,7 +285,7 @@ class NetworkData(Strict, Versioned):
 
     def _state(self) -> dict[str, Any]:
         tables = {name: getattr(self, f"_{name}").state() for name in ("nodes", "links", "demands")}
-        plain = {name: getattr(self, name) for name in ("title", "options", "patterns", "curves", "controls", "rules")}
+        plain = {name: getattr(self, name) for name in self._editable}
         return tables | plain | {"verbatim": self._verbatim, "sources": self._sources}
 
     def _restore(self, state: dict[str, Any]) -> None:

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any
 
-from .._pickling import Versioned
+from .._pickling import Strict, Versioned
 from ._units import VISCOSITY, Units
 
 NODE_KINDS = ("junction", "reservoir", "tank")
@@ -26,15 +25,6 @@ class LinkStatus(IntEnum):
     CLOSED = 0
     OPEN = 1
     ACTIVE = 2
-
-
-class Strict:
-    """Refuses new attributes, so that a misspelt one cannot be silently ignored."""
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if not name.startswith("_") and not hasattr(type(self), name):
-            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
-        super().__setattr__(name, value)
 
 
 @dataclass(kw_only=True)

@@ -2,8 +2,10 @@
 
 import copy
 import warnings
+from concurrent.futures import Executor
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._typing import Floats
 from ..exceptions import ConvergenceWarning
@@ -11,9 +13,11 @@ from ..solvers import Problem
 from ._checks import require_time, validate
 from ._convex import convex_problem
 from ._data import NetworkData
+from ._many import run_many
 from ._plan import Patterns, Plan
 from ._results import WaterResult
 from ._runs import MOST_STEPS, Job, Names
+from ._sensitivity import WaterSensitivity
 
 
 def _warn(result: WaterResult) -> WaterResult:
@@ -119,6 +123,7 @@ class WaterNetwork(NetworkData):
         quantities: Names = None,
         tol: float = 1e-8,
         max_steps: int = MOST_STEPS,
+        progress: bool = False,
     ) -> WaterResult:
         """Run an extended period.
 
@@ -134,6 +139,8 @@ class WaterNetwork(NetworkData):
             As for `solve`.
         max_steps : int, default=10_000_000
             A longer run is refused at once, as a likely slip in the file.
+        progress : bool, default=False
+            Show a progress bar.
 
         Returns
         -------
@@ -147,8 +154,113 @@ class WaterNetwork(NetworkData):
         """
         plan, keep = Plan(self), {"nodes": nodes, "links": links, "quantities": quantities}
         return _warn(
-            Job(self, plan, duration=self._duration(duration), tol=tol, max_steps=max_steps, **keep).run_once()
+            Job(self, plan, duration=self._duration(duration), tol=tol, max_steps=max_steps, **keep).run_once(
+                progress=progress
+            )
         )
+
+    def solve_many(
+        self,
+        *,
+        demand: ArrayLike | None = None,
+        demand_factor: ArrayLike | None = None,
+        roughness: ArrayLike | None = None,
+        diameter: ArrayLike | None = None,
+        source_head: ArrayLike | None = None,
+        status: ArrayLike | None = None,
+        time: int = 0,
+        nodes: Names = None,
+        links: Names = None,
+        quantities: Names = None,
+        tol: float = 1e-8,
+        n_threads: int | None = None,
+        executor: Executor | None = None,
+        progress: bool = False,
+    ) -> WaterResult:
+        """Solve many variants of one instant on one analysis, with threads across them.
+
+        Each starts from the network's own solution, so none depends on the others or on the number of threads.
+
+        Parameters
+        ----------
+        demand : array_like of shape (n_scenarios, n_nodes), optional
+            In place of ``demand_at(time)``.
+        demand_factor : array_like of shape (n_scenarios, n_nodes), optional
+            Multiplies each node's demand.
+        roughness, diameter, status : array_like of shape (n_scenarios, n_links), optional
+            In place of the network's columns. Controls still act.
+        source_head : array_like of shape (n_scenarios, n_sources), optional
+            The head of each reservoir, before its pattern, and of each tank, in the order of the nodes.
+        time, tol
+            As for `solve`.
+        nodes, links, quantities
+            As for `simulate`.
+        n_threads : int, optional
+            All cores by default.
+        executor : concurrent.futures.Executor, optional
+            Send the work there in chunks.
+        progress : bool, default=False
+            Show a progress bar.
+
+        Returns
+        -------
+        WaterResult
+            With a leading scenario axis. A scenario that is invalid or fails is marked there, and raises nothing.
+        """
+        changes = {"demand": demand, "demand_factor": demand_factor, "roughness": roughness, "diameter": diameter}
+        changes |= {"source_head": source_head, "status": status}
+        job = {
+            "start": require_time(time, "time"),
+            "nodes": nodes,
+            "links": links,
+            "quantities": quantities,
+            "tol": tol,
+        }
+        return run_many(self, changes, job, n_threads, executor, progress)
+
+    def simulate_many(
+        self,
+        *,
+        demand_factor: ArrayLike | None = None,
+        roughness: ArrayLike | None = None,
+        diameter: ArrayLike | None = None,
+        source_head: ArrayLike | None = None,
+        status: ArrayLike | None = None,
+        duration: int | None = None,
+        nodes: Names = None,
+        links: Names = None,
+        quantities: Names = None,
+        tol: float = 1e-8,
+        max_steps: int = MOST_STEPS,
+        n_threads: int | None = None,
+        executor: Executor | None = None,
+        progress: bool = False,
+    ) -> WaterResult:
+        """Run many variants of a whole period. The parameters are those of `solve_many` and of `simulate`.
+
+        Returns
+        -------
+        WaterResult
+            With a scenario axis and then a time axis.
+        """
+        changes = {"demand_factor": demand_factor, "roughness": roughness, "diameter": diameter}
+        changes |= {"source_head": source_head, "status": status}
+        job = {"duration": self._duration(duration), "nodes": nodes, "links": links, "quantities": quantities}
+        return run_many(self, changes, job | {"tol": tol, "max_steps": max_steps}, n_threads, executor, progress)
+
+    def sensitivity(self, time: int = 0, *, tol: float = 1e-10) -> WaterSensitivity:
+        """Solve one instant, and differentiate its heads and flows with one factorisation.
+
+        Parameters
+        ----------
+        time, tol
+            As for `solve`.
+
+        Returns
+        -------
+        WaterSensitivity
+        """
+        return WaterSensitivity(self, require_time(time, "time"), tol)
 
     def _duration(self, duration: int | None) -> int:
         return require_time(self.options.duration if duration is None else duration, "duration")

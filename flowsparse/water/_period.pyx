@@ -93,6 +93,7 @@ cdef class Simulation:
     cdef double[::1] first_flow, first_head, delivered, leaked
     cdef bint first_warm, any_dead
     cdef public bint cancelled
+    cdef public object on_progress
 
     def __init__(self, plan, double tol):
         self.steady = Steady(plan, tol)
@@ -167,7 +168,7 @@ cdef class Simulation:
             self.operations.apply_controls(time)
             summary.outcome, summary.time = self.balance(), time
             summary.n_steps, summary.n_iter = summary.n_steps + 1, self.steady.n_iter
-            self.breathe(summary.outcome == NO_MEMORY)
+            self.breathe(summary.outcome == NO_MEMORY, time - start)
             if summary.outcome != SOLVED:
                 self.blame(<Outcome>summary.outcome, time)
                 return 0
@@ -188,7 +189,7 @@ cdef class Simulation:
             outcome = self.steady.solve()
         return self.steady.verify() if outcome == SOLVED else outcome
 
-    cdef int breathe(self, bint out_of_memory) except -1 nogil:
+    cdef int breathe(self, bint out_of_memory, int64_t elapsed) except -1 nogil:
         self.work += self.circuit.n_pipes + 100
         if out_of_memory or self.work > WORK_BETWEEN_CHECKS:
             self.work = 0
@@ -197,6 +198,8 @@ cdef class Simulation:
                     raise MemoryError("no memory is left for the factorisation")
                 if self.cancelled:
                     raise InterruptedError("the run was cancelled")
+                if self.on_progress:
+                    self.on_progress(elapsed)
                 PyErr_CheckSignals()
         return 0
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._files import Faults, FilePath, read_text, to_number
+from .._rows import Rows
 from .._typing import Indices
 from ._checks import option_faults, find_faults
 from ._model import VALVES, LinkStatus
 from ._network import WaterNetwork
 from ._read_controls import read_controls, read_rules
 from ._read_options import keyword, read_options
-from ._sections import Section, split_sections
+from ._sections import split_sections
 from ._table import Table
 
 
@@ -53,7 +54,7 @@ def read_inp(path: FilePath, *, encoding: str | None = None) -> WaterNetwork:
 
 class _Reader:
     def __init__(self, text: str, faults: Faults) -> None:
-        self.faults, self.network = faults, WaterNetwork()
+        self.text, self.faults, self.network = text, faults, WaterNetwork()
         self.sections, self.network._verbatim = split_sections(text, faults)
         self.network.title = "\n".join(self.network._verbatim.pop("TITLE", ())).strip()
         self.network.options, self.default_pattern, option_lines = read_options(self.sections, self.network._verbatim)
@@ -84,7 +85,7 @@ class _Reader:
         self.report(find_faults(self.network))
         return self.network
 
-    def fresh(self, table: Table, section: Section) -> Section:
+    def fresh(self, table: Table, section: Rows) -> Rows:
         """The rows whose ids are new; each of the others is a fault."""
         ids, lines = section.words(0), self.lines[table.noun]
         if len(set(ids) - {""}) < len(ids) or not table.index.keys().isdisjoint(ids):
@@ -93,10 +94,10 @@ class _Reader:
                 if seen.setdefault(id, line) != line or not id:
                     self.faults.add(line, f"the {table.noun} id {id!r} is empty, or already used on line {seen[id]}")
             section = section.select([seen[id] == line for id, line in zip(ids, section.lines, strict=True)])
-        lines += section.lines
+        lines += section.lines.tolist()
         return section
 
-    def find(self, table: Table, section: Section, column: int) -> Indices:
+    def find(self, table: Table, section: Rows, column: int) -> Indices:
         """The positions of the ids in a column, with -1 and a fault for each that is unknown."""
         ids = section.words(column)
         found = np.array([table.index.get(id, -1) for id in ids], np.int32)
@@ -108,7 +109,7 @@ class _Reader:
         values: dict[str, list[float]] = {}
         section = self.sections["PATTERNS"]
         lines = [line for line, row in section for _ in row[1:]]
-        numbers = iter(self.faults.numbers([word for row in section.rows for word in row[1:]], lines, "a multiplier"))
+        numbers = iter(self.faults.numbers([word for _, row in section for word in row[1:]], lines, "a multiplier"))
         for line, row in section:
             values.setdefault(row[0], []).extend(next(numbers) for _ in row[1:])
             self.lines["pattern"].setdefault(row[0], line)
@@ -123,36 +124,28 @@ class _Reader:
             points.setdefault(name, []).append((x, y))
         self.network.curves = {name: np.array(pairs) for name, pairs in points.items()}
 
-    def junctions(self) -> tuple[Section, Section]:
+    def junctions(self) -> tuple[Rows, Rows]:
         nodes = self.network._nodes
         self.sections["JUNCTIONS"] = section = self.fresh(nodes, self.sections["JUNCTIONS"])
-        nodes.extend(len(section.rows), section.words(0), elevation=section.numbers(1, "elevation") * self.units.length)
+        nodes.extend(len(section), section.words(0), elevation=section.numbers(1, "elevation") * self.units.length)
         # EPANET tells a reservoir from a tank by the length of its row, whichever section that is in.
-        both = self.sections["RESERVOIRS"], self.sections["TANKS"]
-        rows = Section(
-            "TANKS",
-            self.faults,
-            *(getattr(both[0], part) + getattr(both[1], part) for part in ("rows", "lines", "texts")),
-        )
-        short = [len(row) <= 3 for row in rows.rows]
-        reservoirs = rows.select(short)
-        reservoirs.name = "RESERVOIRS"
-        return reservoirs, rows.select([not is_short for is_short in short])
+        rows = Rows.join(self.faults, [self.sections["RESERVOIRS"], self.sections["TANKS"]])
+        return rows.select(rows.lengths <= 3), rows.select(rows.lengths > 3)
 
-    def sources(self, reservoirs: Section, tanks: Section) -> None:
+    def sources(self, reservoirs: Rows, tanks: Rows) -> None:
         nodes, length = self.network._nodes, self.units.length
         section = self.fresh(nodes, reservoirs.complete("id", "head"))
-        columns: dict[str, Any] = {"elevation": section.numbers(1, "head") * length, "pattern": section.names(2)}
-        nodes.extend(len(section.rows), section.words(0), kind="reservoir", **columns)
+        columns: dict[str, Any] = {"elevation": section.numbers(1, "head") * length, "pattern": _names(section, 2)}
+        nodes.extend(len(section), section.words(0), kind="reservoir", **columns)
         names = "elevation", "initial level", "minimum level", "maximum level", "diameter"
         section = self.fresh(nodes, tanks.complete("id", *names))
         sizes = (section.numbers(k + 1, name) * length for k, name in enumerate(names))
         columns = dict(zip(("elevation", "level", "min_level", "max_level", "diameter"), sizes, strict=True))
-        columns |= {"min_volume": section.numbers(6, "minimum volume") * length**3, "curve": section.names(7)}
+        columns |= {"min_volume": section.numbers(6, "minimum volume") * length**3, "curve": _names(section, 7)}
         columns["overflow"] = self.keywords(section, section.words(8, "NO"), ("YES", "NO"), "the overflow") == "YES"
-        nodes.extend(len(section.rows), section.words(0), kind="tank", **columns)
+        nodes.extend(len(section), section.words(0), kind="tank", **columns)
 
-    def keywords(self, section: Section, words: list[str], choices: tuple[str, ...], what: str) -> Any:
+    def keywords(self, section: Rows, words: list[str], choices: tuple[str, ...], what: str) -> Any:
         meanings = {}
         for word in set(words):
             try:
@@ -162,7 +155,7 @@ class _Reader:
                 self.faults.add(section.lines[words.index(word)], str(error))
         return np.array([meanings[word] for word in words], "U6")
 
-    def links(self, name: str, *columns: str) -> tuple[Section, dict[str, Any]]:
+    def links(self, name: str, *columns: str) -> tuple[Rows, dict[str, Any]]:
         section = self.sections[name].complete("id", "start node", "end node", *columns)
         section = self.fresh(self.network._links, section)
         start, end = (self.find(self.network._nodes, section, column) for column in (1, 2))
@@ -171,14 +164,18 @@ class _Reader:
 
     def pipes(self) -> None:
         section, columns = self.links("PIPES", "length", "diameter", "roughness")
-        for row in section.rows:
-            if len(row) == 7 and row[6][:1].isalpha():
-                row.insert(6, "0")
         for k, name in enumerate(("length", "diameter", "roughness")):
             columns[name] = section.numbers(k + 3, name) * getattr(self.units, name)
-        status = self.keywords(section, section.words(7, "OPEN"), ("OPEN", "CLOSED", "CV"), "the status")
-        columns |= {"minor_loss": section.numbers(6, "minor loss"), "check_valve": status == "CV"}
-        self.network._links.extend(len(section.rows), section.words(0), status=status != "CLOSED", **columns)
+        minor, statuses = section.words(6, "0"), section.words(7, "OPEN")
+        for k in np.flatnonzero(section.lengths == 7):
+            if minor[k][:1].isalpha():
+                minor[k], statuses[k] = "0", minor[k]
+        status = self.keywords(section, statuses, ("OPEN", "CLOSED", "CV"), "the status")
+        columns |= {
+            "minor_loss": self.faults.numbers(minor, section.lines, "the minor loss"),
+            "check_valve": status == "CV",
+        }
+        self.network._links.extend(len(section), section.words(0), status=status != "CLOSED", **columns)
 
     def pumps(self) -> None:
         section, ends = self.links("PUMPS", "head curve or power")
@@ -218,15 +215,17 @@ class _Reader:
 
     def valves(self) -> None:
         section, columns = self.links("VALVES", "diameter", "type", "setting")
-        kind, curves = self.keywords(section, section.words(4), VALVES, "the type of valve"), section.names(7)
-        for k, row in enumerate(section.rows):
-            if kind[k] == "GPV":
-                curves[k], row[5] = row[5], "0"
+        kind, curves = self.keywords(section, section.words(4), VALVES, "the type of valve"), _names(section, 7)
+        settings = section.words(5)
+        for k in np.flatnonzero(kind == "GPV"):
+            curves[k], settings[k] = settings[k], "0"
         columns |= {"diameter": section.numbers(3, "diameter") * self.units.diameter, "kind": kind}
-        columns["setting"] = section.numbers(5, "setting") * [self.units.setting(name) for name in kind]
+        columns["setting"] = self.faults.numbers(settings, section.lines, "the setting") * [
+            self.units.setting(name) for name in kind
+        ]
         columns["curve"] = [curve if name in ("GPV", "PCV") else None for curve, name in zip(curves, kind, strict=True)]
         columns |= {"minor_loss": section.numbers(6, "minor loss"), "status": np.where(kind == "GPV", 1, 2)}
-        self.network._links.extend(len(section.rows), section.words(0), **columns)
+        self.network._links.extend(len(section), section.words(0), **columns)
 
     def convert_curves(self) -> None:
         """A curve's units follow from its use. Those that no hydraulic element uses stay as they are."""
@@ -243,24 +242,25 @@ class _Reader:
         """A junction's rows in [DEMANDS] replace the demand in its own row."""
         network, own = self.network, self.sections["JUNCTIONS"]
         listed = self.sections["DEMANDS"].complete("junction", "demand")
-        multiplies = [row[0].upper().startswith("MULT") and row[0] not in network._nodes.index for row in listed.rows]
+        multiplies = [id not in network._nodes.index and id.upper().startswith("MULT") for id in listed.words(0)]
         for factor in listed.select(multiplies).numbers(1, "demand multiplier"):
             network.options.demand_multiplier = float(factor)
         listed = listed.select([not multiply for multiply in multiplies])
-        nodes = np.r_[np.arange(len(own.rows)), self.find(network._nodes, listed, 0)]
-        used = (nodes >= 0) & (nodes < len(own.rows))
-        used[nodes[len(own.rows) :][used[len(own.rows) :]]] = False
+        nodes = np.r_[np.arange(len(own)), self.find(network._nodes, listed, 0)]
+        used = (nodes >= 0) & (nodes < len(own))
+        used[nodes[len(own) :][used[len(own) :]]] = False
         order = np.flatnonzero(used)[np.argsort(nodes[used], kind="stable")]
         default = self.default_pattern if self.default_pattern in network.patterns else None
-        categories = [None] * len(own.rows) + [text.partition(";")[2].strip() or None for text in listed.texts]
+        texts = self.text.split("\n") if len(listed) else []
+        categories = [None] * len(own) + [texts[line - 1].partition(";")[2].strip() or None for line in listed.lines]
         network._demands.extend(
             len(order),
             node=nodes[order],
             base=np.r_[own.numbers(2, "demand"), listed.numbers(1, "demand")][order] * self.units.flow,
-            pattern=np.array([name or default for name in own.names(3) + listed.names(2)], object)[order],
+            pattern=np.array([name or default for name in _names(own, 3) + _names(listed, 2)], object)[order],
             category=np.array(categories, object)[order],
         )
-        self.lines["demand"] = np.array(own.lines + listed.lines, int)[order]
+        self.lines["demand"] = np.r_[own.lines, listed.lines][order]
 
     def attributes(self) -> None:
         network, units = self.network, self.units
@@ -274,7 +274,7 @@ class _Reader:
             section = self.sections[name].complete(table.noun, *scales)
             if among is None:
                 # A map often outlives some of its nodes, and EPANET's own editor opens such files.
-                section = section.select([row[0] in table.index for row in section.rows])
+                section = section.select([id in table.index for id in section.words(0)])
             found = self.find(table, section, 0)
             used = found >= 0
             used[used] = table["kind"][found[used]] == among if among else True
@@ -302,6 +302,11 @@ class _Reader:
         else:
             links["setting"][index] = to_number(word, "the setting") * self.units.setting(kind)
             links["status"][index] = LinkStatus.OPEN if kind == "pump" else LinkStatus.ACTIVE
+
+
+def _names(section: Rows, column: int) -> list[str | None]:
+    """Optional ids, for which a star holds the place."""
+    return [None if word in ("", "*") else word for word in section.words(column)]
 
 
 def _id_range(ids: tuple[str, ...], first: str, last: str) -> list[int]:

@@ -1,10 +1,10 @@
 """The [CONTROLS] and [RULES] of an INP file."""
 
 from .._files import to_number
+from .._rows import Rows
 from ._data import NetworkData
 from ._model import VALVES, Condition, Control, Rule
 from ._read_options import keyword, read_time
-from ._sections import Section
 
 _NODE_WORDS = ("NODE", "JUNC", "RESER", "TANK")
 _LINK_WORDS = ("LINK", "PIPE", "PUMP", "VALVE", *VALVES)
@@ -41,7 +41,7 @@ def _control(network: NetworkData, words: list[str]) -> Control:
     return control
 
 
-def read_controls(network: NetworkData, section: Section) -> list[int]:
+def read_controls(network: NetworkData, section: Rows) -> list[int]:
     """Add the controls, and return the line of each."""
     lines = []
     for line, words in section:
@@ -92,7 +92,7 @@ def _clause(network: NetworkData, rule: Rule, word: str, rest: list[str]) -> Non
         raise ValueError(f"{word} is out of place: a rule reads RULE, IF, AND|OR, THEN, AND, ELSE, AND, PRIORITY")
 
 
-def read_rules(network: NetworkData, section: Section) -> list[int]:
+def read_rules(network: NetworkData, section: Rows) -> list[int]:
     """Add the rules, and return the first line of each."""
     lines, broken = [], False
     for line, words in section:

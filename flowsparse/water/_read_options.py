@@ -3,8 +3,8 @@
 from typing import Any
 
 from .._files import to_number
+from .._rows import Rows
 from ._model import FORMULAS, Options
-from ._sections import Section
 from ._units import FLOWS, PRESSURES, VISCOSITY
 
 # They tune EPANET's solver, or belong to water quality or to reports. They are kept for `write_inp` only.
@@ -87,20 +87,22 @@ def _time_option(words: list[str]) -> tuple[str, int] | None:
     return names[keyword(first, names, "the time option")], read_time(words[2:] if second[:1].isalpha() else words[1:])
 
 
-def read_options(sections: dict[str, Section], verbatim: dict[str, list[str]]) -> tuple[Options, str, dict[str, int]]:
+def read_options(sections: dict[str, Rows], verbatim: dict[str, list[str]]) -> tuple[Options, str, dict[str, int]]:
     """Return the options in SI, the id of the default pattern, and the line of each option."""
     values: dict[str, Any] = {"flow_units": "GPM"}
     lines = {}
     for name, read in ("OPTIONS", _option), ("TIMES", _time_option):
         section = sections[name]
-        for (line, words), text in zip(section, section.texts, strict=True):
+        for line, words in section:
             with section.faults.at(line):
                 if len(words) == 1 and not words[0].upper().startswith(("PATT", *_KEPT_OPTIONS)):
                     raise ValueError(f"{words[0][:40]} has no value")
                 if len(words) > 1 and (pair := read(words)):
                     values[pair[0]], lines[pair[0]] = pair[1], line
                 elif len(words) > 1:
-                    verbatim.setdefault(name, []).append(text)
+                    verbatim.setdefault(name, []).append(
+                        " ".join(f'"{word}"' if " " in word else word for word in words)
+                    )
     for name in "hydraulic_step", "pattern_step":
         values[name] = values.get(name) or 3600
     values["report_step"] = values.get("report_step", 3600) or values["pattern_step"]

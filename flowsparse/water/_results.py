@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._extras import require_extra
 from .._pickling import Versioned
 from .._text import clock, listing
 from .._typing import Floats
@@ -101,6 +102,24 @@ class WaterResult(Versioned):
     def pressure(self) -> Any:
         """Head less elevation."""
         return None if self.head is None else self.head - self._elevation
+
+    def node_frame(self) -> Any:
+        """Return the nodes' results as a pandas frame, indexed by any scenario and time, and then by id."""
+        return self._frame("node", self.node_ids, ("head", "pressure", "demand", "leakage"))
+
+    def link_frame(self) -> Any:
+        """Return the links' results as `node_frame` does the nodes'."""
+        return self._frame("link", self.link_ids, ("flow", "link_status"))
+
+    def _frame(self, noun: str, ids: tuple[str, ...], names: tuple[str, ...]) -> Any:
+        pandas, axes = require_extra("pandas", "tables"), dict[str, Any]()
+        if np.ndim(self.success):
+            axes["scenario"] = range(len(self.success))
+        if np.ndim(self.times):
+            axes["time"] = self.times
+        index = pandas.MultiIndex.from_product([*axes.values(), ids], names=[*axes, noun])
+        columns = {name: getattr(self, name).ravel() for name in names if getattr(self, name) is not None}
+        return pandas.DataFrame(columns, index if axes else index.get_level_values(0))
 
     def _state(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "pressure"}

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._memory import require_memory
+from .._progress import progress_bar
 from .._text import clock
 from .._typing import Indices
 from .._validation import require_choice
 from ._data import NetworkData
+from ._devices import Kind
 from ._journal import Event
 from ._period import Recorder, Simulation
 from ._plan import Plan
@@ -28,7 +30,7 @@ _FAILURES = {
 }
 
 
-def _positions(table: Table, ids: Names) -> Indices:
+def positions(table: Table, ids: Names) -> Indices:
     if ids is None:
         return np.arange(table.size, dtype=np.int32)
     return np.array([table.find(id) for id in ([ids] if isinstance(ids, str) else ids)], np.int32)
@@ -53,7 +55,7 @@ class Job:
         if not isinstance(tol, Real) or not 1e-13 <= tol <= 1e-2:
             raise ValueError(f"tol must lie between 1e-13 and 1e-2, not {tol!r}")
         self.network, self.plan, self.start, self.duration, self.tol = network, plan, start, duration, float(tol)
-        self.nodes, self.links = _positions(network._nodes, nodes), _positions(network._links, links)
+        self.nodes, self.links = positions(network._nodes, nodes), positions(network._links, links)
         self.quantities = (
             {quantities} if isinstance(quantities, str) else set(QUANTITIES if quantities is None else quantities)
         )
@@ -70,11 +72,13 @@ class Job:
         self.n_rows = (duration or 0) // int(plan.options.report_step) + 1
 
     def allocate(self, n_runs: int) -> dict[str, Any]:
-        """The arrays of a `Recorder`. Zeros take no memory until written, and most networks leak nothing."""
+        """The arrays of a `Recorder`."""
         sizes = dict.fromkeys(("head", "demand", "leakage"), len(self.nodes)) | dict.fromkeys(
             QUANTITIES[4:], len(self.links)
         )
         shapes = {name: (n_runs, self.n_rows, size * (name in self.quantities)) for name, size in sizes.items()}
+        if not np.any(self.plan.devices["kind"] == Kind.OUTLET):
+            shapes["leakage"] = n_runs, self.n_rows, 0
         types = dict.fromkeys(shapes, np.float64) | {"link_status": np.int8}
         n_bytes = sum(
             n_runs * self.n_rows * shape[2] * np.dtype(types[name]).itemsize for name, shape in shapes.items()
@@ -84,8 +88,7 @@ class Job:
 
     def run(self, simulation: Simulation, arrays: dict[str, Any], **changes: Any) -> tuple[Any, Any]:
         """Fill `arrays` with one scenario a row; return their summaries and their journal."""
-        written = arrays if len(self.plan.outlet_nodes) else arrays | {"leakage": arrays["leakage"][..., :0].copy()}
-        recorder = Recorder(self.plan.layout, self.nodes, self.links, **written)
+        recorder = Recorder(self.plan.layout, self.nodes, self.links, **arrays)
         with self.plan.layout.analysis.blas():
             summaries = simulation.run(self.start, self.duration or 0, len(arrays["head"]), recorder, **changes)
         for run in np.flatnonzero(summaries["outcome"]):
@@ -116,6 +119,9 @@ class Job:
     def result(self, arrays: dict[str, Any], summaries: Any, warnings: Any, messages: Any) -> WaterResult:
         """`summaries` is one record for a single run, whose arrays then lose their scenario axis."""
         single, network = summaries.ndim == 0, self.network
+        if not arrays["leakage"].size and "leakage" in self.quantities:
+            # Zeros that are never written take no memory.
+            arrays["leakage"] = np.zeros((len(arrays["head"]), self.n_rows, len(self.nodes)))
         axes = (0 if single else slice(None), 0 if self.duration is None else slice(None))
         fields = {"success": summaries["outcome"] == Outcome.SOLVED, "n_steps": summaries["n_steps"]}
         fields |= {"head_residual": summaries["head_error"], "flow_residual": summaries["flow_error"]}
@@ -131,9 +137,12 @@ class Job:
             _elevation=network.elevation[self.nodes],
         )
 
-    def run_once(self, simulation: Simulation | None = None) -> WaterResult:
-        arrays = self.allocate(1)
-        summaries, entries = self.run(simulation or Simulation(self.plan, self.tol), arrays)
+    def run_once(self, simulation: Simulation | None = None, *, progress: bool = False) -> WaterResult:
+        arrays, simulation = self.allocate(1), simulation or Simulation(self.plan, self.tol)
+        with progress_bar(progress, self.duration or 0, "%") as bar:
+            simulation.on_progress = lambda time: bar.update(time - bar.n)
+            summaries, entries = self.run(simulation, arrays)
+            simulation.on_progress(summaries["time"][0] - self.start)
         warnings = self.warnings(entries)
         return self.result(arrays, summaries[0], warnings, describe(summaries[0], warnings))
 
@@ -150,5 +159,5 @@ def describe(summary: Any, warnings: list[HydraulicWarning]) -> str:
     return f"at {clock(summary['time'])} {_FAILURES[summary['outcome']]}{''.join(blamed)}"
 
 
-def _chosen(ids: tuple[str, ...], positions: Indices) -> tuple[str, ...]:
-    return ids if np.array_equal(positions, np.arange(len(ids))) else tuple(ids[k] for k in positions.tolist())
+def _chosen(ids: tuple[str, ...], chosen: Indices) -> tuple[str, ...]:
+    return ids if np.array_equal(chosen, np.arange(len(ids))) else tuple(ids[k] for k in chosen.tolist())

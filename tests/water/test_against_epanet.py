@@ -68,7 +68,10 @@ IF JUNCTION farm PRESSURE < 29
 THEN PIPE 8 STATUS IS CLOSED
 [TIMES]
 RULE TIMESTEP 0:05""",
-    **{name: f"[OPTIONS]\nPRESSURE {name}\nSPECIFIC GRAVITY 1.1\n[EMITTERS]\nmill 0.1" for name in ("KPA", "PSI", "FEET")},
+    **{
+        name: f"[OPTIONS]\nPRESSURE {name}\nSPECIFIC GRAVITY 1.1\n[EMITTERS]\nmill 0.1"
+        for name in ("KPA", "PSI", "FEET")
+    },
 }
 
 
@@ -111,7 +114,11 @@ def test_constant_power(tmp_path):
 
 
 DATA = Path(os.environ.get("FLOWSPARSE_DATA", "")) / "water"
-CASES = json.loads((DATA / "cases.json").read_text()) if "FLOWSPARSE_DATA" in os.environ else {"snapshot": [], "no_reference": []}
+CASES = (
+    json.loads((DATA / "cases.json").read_text())
+    if "FLOWSPARSE_DATA" in os.environ
+    else {"snapshot": [], "no_reference": []}
+)
 # EPANET ends with a link shut that its own heads would open; see docs/epanet.md.
 DISPUTED = {"ky10.inp", "Richmond_standard.inp"}
 

@@ -53,7 +53,9 @@ def test_encodings(tmp_path):
     ("text", "seconds"), [("12 AM", 0), ("12 PM", 43200), ("12:30 am", 1800), ("1:15PM", 47700), ("6.5", 23400)]
 )
 def test_clock_times(tmp_path, text, seconds):
-    assert read(tmp_path, TOWN.replace("[TIMES]", f"[TIMES]\nSTART CLOCKTIME {text}")).options.start_clock_time == seconds
+    assert (
+        read(tmp_path, TOWN.replace("[TIMES]", f"[TIMES]\nSTART CLOCKTIME {text}")).options.start_clock_time == seconds
+    )
 
 
 def test_defaults_without_options(tmp_path):
@@ -121,7 +123,25 @@ def test_writing_loses_nothing(tmp_path):
     assert (tmp_path / "out.inp").read_text() == "precious" and len(list(tmp_path.iterdir())) == 2
 
 
-JUNK = ["", "0", "-1", "1e308", "1e-308", "1e14", "nan", "*", '"', "[", "\n", "mill", "hill", "intake", "CV", "GPV", "9:99"]
+JUNK = [
+    "",
+    "0",
+    "-1",
+    "1e308",
+    "1e-308",
+    "1e14",
+    "nan",
+    "*",
+    '"',
+    "[",
+    "\n",
+    "mill",
+    "hill",
+    "intake",
+    "CV",
+    "GPV",
+    "9:99",
+]
 
 
 @settings(max_examples=300)

@@ -49,7 +49,10 @@ def test_a_failed_step_names_its_time_and_its_link():
 
 
 def test_keeping_a_selection(town):
-    whole, part = town.simulate(), town.simulate(nodes=["hill", "farm"], links=["intake"], quantities=["pressure", "flow"])
+    whole, part = (
+        town.simulate(),
+        town.simulate(nodes=["hill", "farm"], links=["intake"], quantities=["pressure", "flow"]),
+    )
     assert whole.times.tolist() == list(range(0, 48 * 3600 + 1, 3600)) and part.demand is None
     assert np.array_equal(part.pressure, whole.pressure[:, [town.node_index("hill"), town.node_index("farm")]])
     assert np.array_equal(part.flow[:, 0], whole.flow[:, town.link_index("intake")])

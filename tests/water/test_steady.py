@@ -125,7 +125,9 @@ def test_pressure_limits_a_millimetre_apart_and_per_node():
     parts = [part for _ in range(30) for part in (pipe(300, 0.15), 0.002)]
     network = line(("head", 30), *parts, pressure_driven=True, minimum_pressure=20, required_pressure=20.001)
     state = network.solve()
-    assert state.demand[1:] == pytest.approx(0.002 * np.sqrt(np.clip((state.pressure[1:] - 20) / 0.001, 0, 1)), abs=1e-5)
+    assert state.demand[1:] == pytest.approx(
+        0.002 * np.sqrt(np.clip((state.pressure[1:] - 20) / 0.001, 0, 1)), abs=1e-5
+    )
     assert state.success and state.demand[1] == 0.002 and state.demand[-1] < 1e-5
     network.minimum_pressure[-1], network.required_pressure[-1] = 0, 5
     assert network.solve().demand[-1] == 0.002

@@ -1,0 +1,154 @@
+"""Running many scenarios in chunks: on our own threads, or on any executor."""
+
+import pickle
+import threading
+import uuid
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from ._progress import progress_bar
+from ._threads import resolve_threads, serial_blas
+
+# Both hold one entry for each scenario under each name.
+Changes = Mapping[str, Any]
+Outputs = dict[str, Any]
+
+_MOST_CHUNK, _CHUNK_BYTES = 256, 2**24
+# Chunks in flight on an executor, whose size we cannot ask.
+_IN_FLIGHT = 64
+
+
+class Study(ABC):
+    """What the scenarios have in common. It pickles."""
+
+    @abstractmethod
+    def allocate(self, n: int) -> Outputs:
+        """Outputs for `n` scenarios."""
+
+    @abstractmethod
+    def runner(self) -> Callable[[Changes, Outputs], None]:
+        """A function, for the use of one thread, that fills the outputs of a chunk."""
+
+    @abstractmethod
+    def fail(self, outputs: Outputs, k: int, error: BaseException) -> None:
+        """Mark one scenario."""
+
+    def cancel(self) -> None:  # noqa: B027 - most chunks are short enough to wait for
+        """Ask the running chunks to stop."""
+
+
+def reason(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
+def scenario_array(values: Any, name: str, width: int) -> Any:
+    """Check only the shape: a bad value costs its own scenario and no other."""
+    array = np.asarray(values)
+    if array.ndim != 2 or array.shape[1] != width or array.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must be numbers of shape (n_scenarios, {width}), not {array.dtype} of {array.shape}")
+    return array
+
+
+def _count(changes: Changes) -> int:
+    counts = {name: len(values) for name, values in changes.items()}
+    if len(set(counts.values())) != 1:
+        raise ValueError(f"give one or more things to vary, each for the same number of scenarios; got {counts}")
+    return max(counts.values())
+
+
+def _part(values: Changes, part: slice) -> Outputs:
+    return {name: column[part] for name, column in values.items()}
+
+
+def run_study(
+    study: Study, changes: Changes, n_threads: int | None, executor: Executor | None, progress: bool
+) -> Outputs:
+    n, n_threads = _count(changes), resolve_threads(n_threads, openmp=False)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ValueError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
+    outputs = study.allocate(n)
+    each = sum(getattr(column, "nbytes", 0) for column in (*outputs.values(), *changes.values())) // max(n, 1)
+    size = max(min(n // (_IN_FLIGHT if executor else 8 * n_threads), _MOST_CHUNK, _CHUNK_BYTES // (each + 1)), 1)
+    parts = [slice(start, min(start + size, n)) for start in range(0, n, size)]
+    with progress_bar(progress, n, "scenario") as bar, serial_blas():
+        if executor is None:
+            finished = _on_threads(study, changes, outputs, parts, n_threads)
+        else:
+            finished = _on_executor(study, changes, outputs, parts, executor)
+        for part in finished:
+            bar.update(part.stop - part.start)
+    return outputs
+
+
+def _on_threads(
+    study: Study, changes: Changes, outputs: Outputs, parts: list[slice], n_threads: int
+) -> Iterator[slice]:
+    local = threading.local()
+
+    def work(part: slice) -> slice:
+        if not hasattr(local, "run"):
+            local.run = study.runner()
+        local.run(_part(changes, part), _part(outputs, part))
+        return part
+
+    if n_threads == 1:
+        yield from map(work, parts)
+        return
+    with ThreadPoolExecutor(n_threads) as pool:
+        try:
+            yield from pool.map(work, parts)
+        finally:
+            study.cancel()
+            pool.shutdown(cancel_futures=True)
+
+
+_worker = threading.local()
+
+
+def _run_remotely(token: str, pickled: bytes, changes: Changes) -> Outputs:
+    """Each worker thread keeps the last study that it saw, and so analyses it once."""
+    if getattr(_worker, "token", None) != token:
+        study = pickle.loads(pickled)
+        _worker.study, _worker.run, _worker.token = study, study.runner(), token
+    outputs = _worker.study.allocate(_count(changes))
+    _worker.run(changes, outputs)
+    return outputs
+
+
+def _on_executor(
+    study: Study, changes: Changes, outputs: Outputs, parts: list[slice], executor: Executor
+) -> Iterator[slice]:
+    token, pickled = uuid.uuid4().hex, pickle.dumps(study)
+    waiting, flying = deque(parts), deque[tuple[slice, Future[Outputs]]]()
+
+    def submit(part: slice) -> Future[Outputs]:
+        try:
+            return executor.submit(_run_remotely, token, pickled, _part(changes, part))
+        except Exception as error:  # a pool that broke takes nothing more, but what it finished is kept
+            refused = Future[Outputs]()
+            refused.set_exception(error)
+            return refused
+
+    try:
+        while waiting or flying:
+            while waiting and len(flying) < _IN_FLIGHT:
+                flying.append((waiting[0], submit(waiting.popleft())))
+            part, future = flying.popleft()
+            try:
+                for name, column in future.result().items():
+                    outputs[name][part] = column
+            except Exception as error:
+                if part.stop - part.start > 1:
+                    # One scenario may have killed its worker; the others of its chunk get another chance.
+                    waiting.extendleft(slice(k, k + 1) for k in reversed(range(part.start, part.stop)))
+                    continue
+                study.fail(outputs, part.start, error)
+            yield part
+    finally:
+        for _, future in flying:
+            future.cancel()

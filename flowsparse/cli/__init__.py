@@ -1,0 +1,65 @@
+"""The command line."""
+
+import argparse
+import json
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from .. import __version__
+from ..exceptions import ConvergenceWarning
+from . import _traffic, _water
+
+__all__ = ["main"]
+
+BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="flowsparse",
+        description="Flow distribution in pipe and road networks.",
+        epilog=f"Exit codes: 0 verified, {BAD_INPUT} bad input, {NOT_CONVERGED} not converged.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"flowsparse {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, module, purpose in (
+        ("solve", _water, "find the steady state of a pipe network"),
+        ("simulate", _water, "run a pipe network over its extended period"),
+        ("assign", _traffic, "find the traffic equilibrium of a road network"),
+    ):
+        command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False)
+        module.add_arguments(command, name)
+        command.add_argument("--output", metavar="DIR", type=Path, help="write the results to this folder")
+        command.add_argument("--plot", metavar="FILE", type=Path, help="save a picture, as PNG, PDF or SVG")
+        command.add_argument("--json", action="store_true", help="print the summary as JSON")
+        command.add_argument("--threads", metavar="N", type=int, help="use at most this many; a pipe network needs one")
+        command.add_argument("--encoding", help="of the input, if not UTF-8, UTF-16 or Windows-1252")
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line on these arguments, by default the program's, and return its exit code."""
+    arguments = _parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            warnings.showwarning = lambda message, *_, **__: print(f"flowsparse: warning: {message}", file=sys.stderr)
+            summary, lines = arguments.run(arguments)
+        text = json.dumps(summary, indent=2) if arguments.json else "\n".join(lines)
+        print(text.encode(sys.stdout.encoding or "utf-8", "replace").decode(sys.stdout.encoding or "utf-8"), flush=True)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Whoever reads our output has had enough; Python must not try to flush the rest at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ValueError, OSError, ImportError, MemoryError, OverflowError) as error:
+        named = isinstance(error, OSError) and error.filename
+        print(f"flowsparse: {f'{error.filename}: {error.strerror}' if named else error}", file=sys.stderr)  # type: ignore[union-attr]
+        return BAD_INPUT
+    return 0 if summary["success"] else NOT_CONVERGED

@@ -1,0 +1,111 @@
+"""``flowsparse solve`` and ``flowsparse simulate``. They report in the units of the file."""
+
+import argparse
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import plot
+from .._files import spreadsheet_text, write_csv
+from .._text import clock
+from ..water import LinkStatus, WaterNetwork, WaterResult, read_inp
+from ..water._read_options import read_time
+from ..water._runs import MOST_STEPS
+from ._output import Report, check_options, on_terminal, save_plot
+
+
+def add_arguments(command: argparse.ArgumentParser, name: str) -> None:
+    command.add_argument("file", metavar="FILE.inp", type=Path)
+    if name == "solve":
+        command.add_argument("--time", default="0", metavar="H[:MM]", help="the time of the patterns (default: 0)")
+    else:
+        command.add_argument("--duration", metavar="H[:MM]", help="in place of the file's")
+        command.add_argument("--max-steps", metavar="N", type=int, default=MOST_STEPS, help="refuse a longer run")
+
+
+def run(arguments: argparse.Namespace) -> Report:
+    check_options(arguments)
+    network = read_inp(arguments.file, encoding=arguments.encoding)
+    draw: Any = plot.water_map
+    if arguments.command == "solve":
+        result = network.solve(read_time(arguments.time.split()))
+    else:
+        duration = arguments.duration and read_time(arguments.duration.split())
+        quantities = None if arguments.output else ["pressure"]
+        result = network.simulate(
+            duration=duration, quantities=quantities, max_steps=arguments.max_steps, progress=on_terminal()
+        )
+        draw = plot.tank_levels if np.any(network.node_kind == "tank") else draw
+    if arguments.output:
+        _write(network, result, arguments.output)
+    if arguments.plot:
+        save_plot(arguments, partial(draw, network, result, file_units=True), network._sources)
+    return _report(network, result, arguments.file)
+
+
+def _report(network: WaterNetwork, result: WaterResult, path: Path) -> Report:
+    units, times = network.options._units(), np.atleast_1d(result.times)
+    pressure = np.atleast_2d(result.pressure) / units.pressure
+    pressure[:, network.node_kind != "junction"] = np.nan
+    pressure[np.isnan(pressure)] = np.inf
+    least, when = pressure.min(axis=0), pressure.argmin(axis=0)
+    lowest = [
+        {"node": network.node_ids[k], "pressure": float(least[k]), "time": int(times[when[k]])}
+        for k in np.argsort(least, kind="stable")[:5]
+        if least[k] < np.inf
+    ]
+    residuals = {"head": result.head_residual / units.length, "flow": result.flow_residual / units.flow}
+    summary = {
+        "success": result.success,
+        "message": result.message,
+        "nodes": len(network.node_ids),
+        "links": len(network.link_ids),
+        "steps": result.n_steps,
+        "iterations": result.n_iter,
+        "units": {"head": units.length_name, "flow": units.flow_name, "pressure": units.pressure_name, "time": "s"},
+        "residuals": residuals,
+        "lowest_pressures": lowest,
+        "warnings": [{"kind": item.kind, "ids": item.ids, "times": item.times.tolist()} for item in result.warnings],
+    }
+    period = np.ndim(result.times)
+    lines = [f"{path.name}: {summary['nodes']:,} nodes, {summary['links']:,} links"]
+    if result.success:
+        steps = f"{result.n_steps:,} steps over {clock(times[-1])}, " if period else ""
+        lines.append(f"Verified: {steps}{result.n_iter:,} iterations")
+        lines.append(
+            f"Residuals: head {residuals['head']:.1e} {units.length_name}, flow {residuals['flow']:.1e} {units.flow_name}"
+        )
+    else:
+        lines.append(f"Not converged: {result.message}")
+    lines += ["Lowest pressures:"] * bool(lowest)
+    for entry in lowest:
+        at = f" at {clock(entry['time'])}" if period else ""  # type: ignore[arg-type]
+        lines.append(f"  {entry['node']:<20} {entry['pressure']:10.5g} {units.pressure_name}{at}")
+    notes = [f"Warning: {item}" for item in result.warnings if item.kind != "not_converged"]
+    return summary, lines + (notes or ["No warnings"] * result.success)
+
+
+def _write(network: WaterNetwork, result: WaterResult, folder: Path) -> None:
+    units, times, period = network.options._units(), np.atleast_1d(result.times), np.ndim(result.times)
+    statuses = np.array([*(status.name.lower() for status in LinkStatus), ""])
+    tables = {
+        "node": {
+            f"head ({units.length_name})": (result.head, units.length),
+            f"pressure ({units.pressure_name})": (result.pressure, units.pressure),
+            f"demand ({units.flow_name})": (result.demand, units.flow),
+        },
+        "link": {f"flow ({units.flow_name})": (result.flow, units.flow), "status": (result.link_status, None)},
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for noun, columns in tables.items():
+        ids = [spreadsheet_text(id) for id in getattr(network, f"{noun}_ids")]
+        arrays = [(np.atleast_2d(values), size) for values, size in columns.values()]
+        blocks = (
+            [[time] * len(ids)] * period
+            + [ids]
+            + [values[k] / size if size else statuses[values[k]] for values, size in arrays]
+            for k, time in enumerate(times.tolist())
+        )
+        write_csv(folder / f"{noun}s.csv", ["time (s)"] * period + [noun, *columns], blocks, network._sources)

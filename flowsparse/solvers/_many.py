@@ -1,0 +1,85 @@
+"""Many variants of one problem."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._memory import require_memory
+from .._pickling import Versioned
+from .._scenarios import Changes, Outputs, Study, reason, run_study, scenario_array
+from .._validation import require_choice
+from ..exceptions import InfeasibleError, UnboundedError
+
+if TYPE_CHECKING:
+    from ._base import Solver
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BatchResult(Versioned):
+    """The outcome of `Solver.solve_many`: the fields of `Result`, each with a leading scenario axis.
+
+    Attributes
+    ----------
+    success, message, objective, n_iter : ndarray of shape (n_scenarios,)
+    status : ndarray of shape (n_scenarios,)
+        As in `Result`, or else "infeasible", "unbounded" or "error", in which case the numbers are NaN.
+    x, multipliers : ndarray of shape (n_scenarios, n), or None if not kept
+    """
+
+    success: Any
+    status: Any
+    message: Any
+    objective: Any
+    n_iter: Any
+    x: Any = None
+    multipliers: Any = None
+
+
+class _Variants(Study):
+    def __init__(self, solver: "Solver", keep: Sequence[str]) -> None:
+        self._solver = solver._fork()
+        widths = dict(zip(("multipliers", "x"), solver.problem_.A.shape, strict=True))
+        for name in (keep := [keep] if isinstance(keep, str) else keep):
+            require_choice(name, "what to keep", tuple(widths))
+        self._widths = {name: widths[name] for name in keep}
+
+    def allocate(self, n: int) -> Outputs:
+        require_memory(8 * n * sum(self._widths.values()), "the result", "keep less, or solve fewer at a time")
+        outputs: Outputs = {"success": np.zeros(n, bool), "objective": np.full(n, np.nan), "n_iter": np.zeros(n, int)}
+        outputs |= {"status": np.empty(n, object), "message": np.empty(n, object)}
+        return outputs | {name: np.full((n, width), np.nan) for name, width in self._widths.items()}
+
+    def runner(self) -> Callable[[Changes, Outputs], None]:
+        solver = self._solver._fork()
+
+        def run(changes: Changes, outputs: Outputs) -> None:
+            for k in range(len(outputs["success"])):
+                solver._last = self._solver._last
+                try:
+                    result = solver._solve(**{name: column[k] for name, column in changes.items()})
+                except Exception as error:
+                    self.fail(outputs, k, error)
+                    continue
+                for name, column in outputs.items():
+                    column[k] = getattr(result, name)
+
+        return run
+
+    def fail(self, outputs: Outputs, k: int, error: BaseException) -> None:
+        statuses: dict[type, str] = {InfeasibleError: "infeasible", UnboundedError: "unbounded"}
+        outputs["status"][k], outputs["message"][k] = statuses.get(type(error), "error"), reason(error)
+
+
+def solve_many(
+    solver: "Solver", changes: Changes, keep: Sequence[str], executor: Executor | None, progress: bool
+) -> BatchResult:
+    n_rows, n_variables = solver.problem_.A.shape
+    given = {
+        name: list(values) if name == "cost" else scenario_array(values, name, n_rows if name == "b" else n_variables)
+        for name, values in changes.items()
+        if values is not None
+    }
+    return BatchResult(**run_study(_Variants(solver, keep), given, solver.n_threads, executor, progress))

@@ -1,0 +1,197 @@
+"""Traffic assignment."""
+
+import inspect
+import time
+import warnings
+from collections.abc import Sequence
+from numbers import Integral, Real
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from .._progress import progress_bar
+from .._text import listing
+from .._threads import resolve_threads, serial_blas
+from .._validation import require_choice
+from ..exceptions import ConvergenceWarning, NoRouteError
+from ._equilibrium import Equilibrium
+from ._network import TrafficNetwork, VehicleClass
+from ._result import TrafficResult
+from ._setup import prepare
+
+# Iterations without a new least gap after which rounding is taken to have won.
+_PATIENCE = 50
+_MESSAGES = {
+    "optimal": "the gap was reached",
+    "max_iter": "max_iter was reached",
+    "time_limit": "the time limit was reached",
+    "stalled": "the gap stopped falling",
+}
+
+
+def assign(
+    network: TrafficNetwork,
+    *,
+    gap: float = 1e-8,
+    classes: Sequence[VehicleClass] | None = None,
+    principle: str = "user",
+    unreachable: str = "raise",
+    warm_start: TrafficResult | None = None,
+    max_iter: int = 1000,
+    time_limit: float | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> TrafficResult:
+    """Find the flows at which no trip has a cheaper route, or at which all of them together cost least.
+
+    The result is the same on every run and on any number of threads.
+
+    Parameters
+    ----------
+    network : TrafficNetwork
+    gap : float, default=1e-8
+        The relative gap to reach; see `TrafficResult`.
+    classes : sequence of VehicleClass, optional
+        Assign these in place of the network's own trips.
+    principle : {"user", "system"}, default="user"
+        The user equilibrium, or the system optimum.
+    unreachable : {"raise", "drop"}, default="raise"
+        What to do about trips that have no route. Those that are dropped are listed in the result.
+    warm_start : TrafficResult, optional
+        Start from its paths. The links and zones must be the same; anything else may have changed.
+    max_iter : int, default=1000
+    time_limit : float, optional
+        In seconds; it is checked after each iteration.
+    n_threads : int, optional
+        All cores by default.
+    progress : bool, default=False
+        Show a progress bar.
+
+    Returns
+    -------
+    TrafficResult
+
+    Raises
+    ------
+    NoRouteError
+        With the pairs of zones.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the gap was not reached.
+    """
+    options = {"gap": gap, "classes": classes, "principle": principle, "unreachable": unreachable}
+    options |= {"warm_start": warm_start, "max_iter": max_iter, "time_limit": time_limit, "n_threads": n_threads}
+    result = assign_quietly(network, **options, progress=progress)
+    if not result.success:
+        warnings.warn(result.message, ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def assign_quietly(network: TrafficNetwork, **given: Any) -> TrafficResult:
+    """`assign` without its warning, which threads could not silence safely."""
+    bound = inspect.signature(assign).bind(network, **given)
+    bound.apply_defaults()
+    options, began = SimpleNamespace(**bound.arguments), time.perf_counter()
+    gap, principle, max_iter, time_limit = options.gap, options.principle, options.max_iter, options.time_limit
+    _check_options(gap, principle, options.unreachable, max_iter, time_limit)
+    setup, names, trips = prepare(network, options.classes)
+    state = Equilibrium(setup, trips, principle == "system", resolve_threads(options.n_threads))
+    with serial_blas(), np.errstate(over="ignore", invalid="ignore"), progress_bar(options.progress, 100, "%") as bar:
+        _start(state, names, options.warm_start)
+        dropped = _unrouted(state, names, options.unreachable)
+        gaps, elapsed, status = [], [], ""
+        while not status:
+            gaps.append(state.measure())
+            elapsed.append(time.perf_counter() - began)
+            bar.set_postfix_str(f"gap {gaps[-1]:.1e}", refresh=False)
+            bar.update(max(int(100 * np.log(np.clip(gaps[-1], gap, 1)) / np.log(gap)) - bar.n, 0))
+            status = _verdict(gaps, gap, max_iter, time_limit is not None and elapsed[-1] >= time_limit)
+            if not status:
+                state.improve(gaps[-1], gap)
+        return _result(state, principle, status, gaps, elapsed, names, dropped)
+
+
+def _check_options(gap: Any, principle: str, unreachable: str, max_iter: Any, time_limit: Any) -> None:
+    if not isinstance(gap, Real) or not 0 < gap < 1:
+        raise ValueError(f"gap must lie between 0 and 1, not {gap!r}")
+    if not isinstance(max_iter, Integral) or max_iter < 0:
+        raise ValueError(f"max_iter must be an integer of at least 0, not {max_iter!r}")
+    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
+        raise ValueError(f"time_limit must be a number of seconds or None, not {time_limit!r}")
+    require_choice(principle, "principle", ("user", "system"))
+    require_choice(unreachable, "unreachable", ("raise", "drop"))
+
+
+def _start(state: Equilibrium, names: tuple[str, ...], earlier: TrafficResult | None) -> None:
+    if earlier is None:
+        state.load()
+        return
+    if not isinstance(earlier, TrafficResult):
+        raise ValueError(f"warm_start must be the result of an earlier assign, not {type(earlier).__name__}")
+    for name in "tails", "heads", "zone_nodes":
+        if not np.array_equal(getattr(earlier.network, name), getattr(state.setup.network, name)):
+            raise ValueError(f"warm_start is from a network with other {name}; ban a link rather than remove it")
+    state.adopt(earlier.paths, np.array([names.index(name) if name in names else -1 for name in earlier.class_names]))
+
+
+def _unrouted(state: Equilibrium, names: tuple[str, ...], unreachable: str) -> list[tuple[str, Any, Any, float]]:
+    ids = state.setup.network.zone_ids.tolist()
+    pairs = [
+        (names[state.vehicles[k]], ids[state.origins[k]], ids[state.destinations[k]], float(state.trips[k]))
+        for k in state.unrouted()
+    ]
+    if pairs and unreachable == "raise":
+        words = [
+            f"{origin} to {destination}" + f" ({name})" * (len(names) > 1) for name, origin, destination, _ in pairs
+        ]
+        total = sum(pair[-1] for pair in pairs)
+        raise NoRouteError(f"{total:,.6g} trips have no route: from zone {listing(words)}; they can be dropped", pairs)
+    return pairs
+
+
+def _verdict(gaps: list[float], goal: float, max_iter: int, late: bool) -> str:
+    if abs(gaps[-1]) <= goal:
+        return "optimal"
+    if len(gaps) - np.argmin(gaps) > _PATIENCE:
+        return "stalled"
+    return "max_iter" if len(gaps) > max_iter else "time_limit" if late else ""
+
+
+def _result(
+    state: Equilibrium,
+    principle: str,
+    status: str,
+    gaps: list[float],
+    elapsed: list[float],
+    names: tuple[str, ...],
+    dropped: list[Any],
+) -> TrafficResult:
+    setup, network = state.setup, state.setup.network
+    class_flow = state.class_flow[:, setup.place]
+    flow = setup.equivalents @ class_flow
+    travel, marginal = (setup.roads(kind).load(flow[setup.order])[setup.place] for kind in (False, True))
+    fixed = setup.equivalents @ (class_flow * np.where(class_flow > 0, setup.fixed, 0)).sum(axis=1)
+    return TrafficResult(
+        success=status == "optimal",
+        status=status,
+        message=f"{_MESSAGES[status]} (gap {gaps[-1]:.1e})",
+        gap=gaps[-1],
+        objective=float(fixed + (setup.integral(flow) if principle == "user" else flow @ travel)),
+        n_iter=len(gaps) - 1,
+        class_names=names,
+        network=network,
+        gap_history=np.array(gaps),
+        elapsed_history=np.array(elapsed),
+        flow=flow,
+        time=travel,
+        cost=travel + network.toll_weight * network.toll + network.distance_weight * network.length,
+        marginal_toll=marginal - travel,
+        class_flow=class_flow,
+        class_cost=travel + setup.fixed,
+        paths=state.paths(),
+        dropped=dropped,
+        _equivalents=setup.equivalents,
+    )

@@ -1,0 +1,125 @@
+"""Trip matrices in CSV, OMX and TNTP files, and link flows written out."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._extras import require_extra
+from .._files import FilePath, spreadsheet_text, write_csv
+from .._tables import Table
+from .._text import listing
+from ..exceptions import FileFormatError
+from ._network import TrafficNetwork, positions, trip_matrix
+from ._result import TrafficResult
+from ._tntp import read_tntp_trips, write_tntp_flows
+
+_COLUMNS = (
+    ("o_zone_id", "origin", "orig_taz", "o"),
+    ("d_zone_id", "destination", "dest_taz", "d"),
+    ("volume", "trips", "demand", "total"),
+)
+
+
+def read_trips(
+    path: FilePath,
+    network: TrafficNetwork,
+    *,
+    matrix: str | None = None,
+    mapping: str | None = None,
+    encoding: str | None = None,
+) -> sp.csr_array:
+    """Read the trips between the zones of a network.
+
+    Parameters
+    ----------
+    path : str or path-like
+        By its ending: ``.csv`` with the columns ``o_zone_id``, ``d_zone_id`` and ``volume``, in which repeated
+        pairs add up; ``.omx``, which needs the extra "omx"; and otherwise TNTP.
+    network : TrafficNetwork
+    matrix : str, optional
+        The matrix of an OMX file that has several, or the column of a CSV file.
+    mapping : str, optional
+        The lookup of zone ids in an OMX file that has several. With none, rows follow the network's `zone_ids`.
+    encoding : str, optional
+
+    Returns
+    -------
+    scipy.sparse.csr_array of shape (n_zones, n_zones)
+        For `TrafficNetwork.trips` or `VehicleClass.trips`.
+
+    Raises
+    ------
+    FileFormatError
+    """
+    ending = Path(path).suffix.lower()
+    if ending == ".omx":
+        trips = _read_omx(path, network.zone_ids, matrix, mapping)
+    elif ending in (".csv", ".tsv"):
+        trips = _read_csv(path, network.zone_ids, (matrix.lower(),) if matrix else _COLUMNS[2], encoding)
+    else:
+        trips = read_tntp_trips(path, network.zone_ids, encoding)
+    network._sources += (str(Path(path).resolve()),)
+    return trips
+
+
+def _read_csv(path: FilePath, zone_ids: Any, volume: tuple[str, ...], encoding: str | None) -> sp.csr_array:
+    table, zones = Table(path, encoding, *_COLUMNS[:2], volume), []
+    for spellings in _COLUMNS[:2]:
+        ids = table.ids(*spellings)
+        zones.append(positions(zone_ids.astype(str), np.array(ids, str)))
+        table.blame(zones[-1] < 0, "the network has no zone {}", ids)
+    trips = table.numbers(*volume)
+    table.blame(~(trips >= 0), "the number of trips is missing or negative")
+    table.faults.check()
+    return sp.csr_array((trips, tuple(zones)), shape=(len(zone_ids),) * 2)
+
+
+def _only(name: str | None, names: list[str], what: str) -> str:
+    if name not in names and (name is not None or len(names) != 1):
+        raise ValueError(f"pass as {what} one of the names in the file: {listing(names) or 'it has none'}")
+    return name or names[0]
+
+
+def _read_omx(path: FilePath, zone_ids: Any, matrix: str | None, mapping: str | None) -> sp.csr_array:
+    openmatrix, tables = require_extra("openmatrix", "omx"), require_extra("tables", "omx")
+    try:
+        with openmatrix.open_file(os.fspath(path)) as file:
+            values, ids = file[_only(matrix, file.list_matrices(), "matrix")].read(), zone_ids
+            if mapping or file.list_mappings():
+                ids = np.array(file.map_entries(_only(mapping, file.list_mappings(), "mapping")))
+        trips, zones = (
+            trip_matrix(values, len(ids), "the matrix").tocoo(),
+            positions(zone_ids.astype(str), ids.astype(str)),
+        )
+        used = np.union1d(trips.row, trips.col)
+        if np.any(zones[used] < 0):
+            raise ValueError(f"the network has no zone {listing(ids[used[zones[used] < 0]].astype(str))}")
+    except (tables.HDF5ExtError, tables.NoSuchNodeError):
+        raise FileFormatError(os.fspath(path), [(None, "this is not an OMX file")]) from None
+    except ValueError as error:
+        raise FileFormatError(os.fspath(path), [(None, str(error))]) from None
+    return sp.csr_array((trips.data, (zones[trips.row], zones[trips.col])), shape=(len(zone_ids),) * 2)
+
+
+def write_flows(result: TrafficResult, path: FilePath) -> None:
+    """Write the link flows and costs of a result.
+
+    Parameters
+    ----------
+    result : TrafficResult
+    path : str or path-like
+        One that ends in ``.csv`` gets the columns of `TrafficResult.to_frame`, and any other TNTP's. It is replaced
+        in one step, and may not be a file that the network was read from.
+    """
+    if Path(path).suffix.lower() != ".csv":
+        write_tntp_flows(result, path)
+        return
+    columns = result._columns()
+    cells = [
+        [spreadsheet_text(str(id)) for id in values] if name.endswith("_id") else values
+        for name, values in columns.items()
+    ]
+    write_csv(path, list(columns), [cells], result.network._sources)

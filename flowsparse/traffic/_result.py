@@ -1,0 +1,195 @@
+"""What an assignment returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._extras import require_extra
+from .._memory import require_memory
+from .._pickling import Versioned
+from .._threads import resolve_threads
+from .._typing import Floats, Indices, Offsets
+from .._validation import index_vector, real_vector, require_choice
+from ._network import TrafficNetwork, positions
+from ._setup import Setup
+from ._trees import skim
+
+
+@dataclass(frozen=True, eq=False)
+class ZoneMatrix(Versioned):
+    """A value for every two zones. ``matrix[origin_id, destination_id]`` looks one up.
+
+    Attributes
+    ----------
+    values : ndarray of shape (n_zones, n_zones)
+    zone_ids : ndarray of shape (n_zones,)
+    """
+
+    values: Floats
+    zone_ids: NDArray[Any]
+
+    def __getitem__(self, ids: tuple[Any, Any]) -> Any:
+        origins, destinations = (positions(self.zone_ids, part) for part in ids)
+        if np.any(origins < 0) or np.any(destinations < 0):
+            raise KeyError(f"not both of {ids} are ids of zones")
+        return self.values[origins, destinations]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
+
+    def to_frame(self) -> Any:
+        """Return a pandas frame with origins for rows and destinations for columns."""
+        frame = require_extra("pandas", "tables").DataFrame(self.values, self.zone_ids, self.zone_ids)
+        return frame.rename_axis(index="origin", columns="destination")
+
+
+@dataclass(frozen=True, eq=False)
+class Paths(Versioned):
+    """The paths that carry flow. Many sets of path flows give the same link flows, and this is one of them.
+
+    Attributes
+    ----------
+    vehicle_class, origin, destination : ndarray of shape (n_paths,)
+        Positions in `class_names` and in the network's `zone_ids`.
+    flow : ndarray of shape (n_paths,)
+        In vehicles.
+    indptr, links : ndarray
+        Path ``k`` takes the links ``links[indptr[k]:indptr[k + 1]]``, in that order.
+    """
+
+    vehicle_class: Indices
+    origin: Indices
+    destination: Indices
+    flow: Floats
+    indptr: Offsets
+    links: Indices
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TrafficResult(Versioned):
+    """Link flows and costs, in the network's order of links.
+
+    Attributes
+    ----------
+    success : bool
+        Whether `gap` is within what was asked for.
+    status : {"optimal", "max_iter", "time_limit", "stalled"}
+    message : str
+    gap : float
+        One less the ratio of what the trips would cost on their shortest paths to what they do cost, computed from
+        the returned flows. Classes are weighted by their car equivalents, and a system optimum uses marginal costs.
+    objective : float
+        Beckmann's for a user equilibrium; the total cost for a system optimum.
+    n_iter : int
+    gap_history, elapsed_history : ndarray of shape (n_iter + 1,)
+        The gap at each iteration, and the seconds taken until then.
+    flow, time, cost : ndarray of shape (n_links,)
+        The flow in car equivalents, the travel time, and that with the network's weighted toll and length.
+    marginal_toll : ndarray of shape (n_links,)
+        The time that one more car would cost all the others. At a system optimum, charging it for each car
+        equivalent makes those flows a user equilibrium.
+    class_names : tuple of str
+    class_flow, class_cost : ndarray of shape (n_classes, n_links)
+        In vehicles; and with the class's own weights, infinite where it is banned.
+    paths : Paths
+    dropped : list of (class name, origin id, destination id, trips)
+        The trips that had no route, with ``unreachable="drop"``.
+    network : TrafficNetwork
+        A copy of the network as it was assigned.
+    """
+
+    success: bool
+    status: str
+    message: str
+    gap: float
+    objective: float
+    n_iter: int
+    class_names: tuple[str, ...]
+    network: TrafficNetwork
+    gap_history: Floats = field(repr=False)
+    elapsed_history: Floats = field(repr=False)
+    flow: Floats = field(repr=False)
+    time: Floats = field(repr=False)
+    cost: Floats = field(repr=False)
+    marginal_toll: Floats = field(repr=False)
+    class_flow: Floats = field(repr=False)
+    class_cost: Floats = field(repr=False)
+    paths: Paths = field(repr=False)
+    dropped: list[tuple[str, Any, Any, float]] = field(repr=False)
+    _equivalents: Floats = field(repr=False)
+
+    def _class(self, name: str | None) -> int:
+        if name is None and len(self.class_names) == 1:
+            return 0
+        require_choice(name, "vehicle_class", self.class_names)
+        return self.class_names.index(str(name))
+
+    def _require_room(self) -> int:
+        n = len(self.network.zone_ids)
+        require_memory(8 * n * n, f"a matrix of {n:,} zones", "use the paths instead")
+        return n
+
+    def skim(
+        self, values: ArrayLike | None = None, *, vehicle_class: str | None = None, n_threads: int | None = None
+    ) -> ZoneMatrix:
+        """Return the least cost between every two zones, which is infinite where there is no route.
+
+        Parameters
+        ----------
+        values : array_like of shape (n_links,), optional
+            Sum these along each path of least cost instead: `time`, or the network's `length` or `toll`.
+        vehicle_class : str, optional
+            Needed if there are several.
+        n_threads : int, optional
+
+        Returns
+        -------
+        ZoneMatrix
+        """
+        self._require_room()
+        costs = self.class_cost[self._class(vehicle_class)]
+        summed = costs if values is None else real_vector(values, "values", len(costs))
+        setup = Setup(self.network, self.class_cost, self._equivalents)
+        matrix = skim(
+            setup.roads(False), costs[setup.order], summed[setup.order], setup.zones, resolve_threads(n_threads)
+        )
+        return ZoneMatrix(matrix, self.network.zone_ids)
+
+    def select_link(self, link: int, *, vehicle_class: str | None = None) -> ZoneMatrix:
+        """Return the trips between every two zones that use a link. Like `paths`, they are not unique.
+
+        Parameters
+        ----------
+        link : int
+            Its position.
+        vehicle_class : str, optional
+            Count the vehicles of this class. By default all count, in car equivalents.
+
+        Returns
+        -------
+        ZoneMatrix
+            It sums to the link's `flow`, or to its `class_flow`.
+        """
+        n, paths, weights = self._require_room(), self.paths, self._equivalents
+        if vehicle_class is not None:
+            weights = 1.0 * (np.arange(len(weights)) == self._class(vehicle_class))
+        places = np.flatnonzero(paths.links == index_vector([link], "link", len(self.flow))[0])
+        using, matrix = np.searchsorted(paths.indptr, places, side="right") - 1, np.zeros((n, n))
+        flows = paths.flow[using] * weights[paths.vehicle_class[using]]
+        np.add.at(matrix, (paths.origin[using], paths.destination[using]), flows)
+        return ZoneMatrix(matrix, self.network.zone_ids)
+
+    def _columns(self) -> dict[str, Any]:
+        network, capacity = self.network, self.network.capacity
+        columns = {"link_id": network.link_ids, "from_node_id": network.tails, "to_node_id": network.heads}
+        columns |= {"flow": self.flow, "time": self.time, "cost": self.cost}
+        columns["load"] = np.divide(self.flow, capacity, out=np.full(len(capacity), np.nan), where=capacity > 0)
+        if len(self.class_names) > 1:
+            columns |= {f"flow_{name}": flow for name, flow in zip(self.class_names, self.class_flow, strict=True)}
+        return columns
+
+    def to_frame(self) -> Any:
+        """Return a pandas frame indexed by link id: nodes, flow, time, cost, flow over capacity, and class flows."""
+        return require_extra("pandas", "tables").DataFrame(self._columns()).set_index("link_id")

@@ -1,0 +1,102 @@
+"""From a network and its classes to the arrays of the kernels, whose links are sorted by tail."""
+
+import copy
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._typing import Floats
+from .._validation import index_vector, require
+from ..costs import BPR, Conical, Stack
+from ..linalg._graph import group_by, invert
+from ._network import TrafficNetwork, VehicleClass, positions, trip_matrix
+from ._roads import DELAY, Roads
+
+
+def _weight(value: Any, name: str) -> float:
+    if not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise ValueError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
+class Setup:
+    """`network` is a checked copy. `fixed` is in the network's order of links, and infinite where a class is banned."""
+
+    def __init__(self, network: TrafficNetwork, fixed: Floats, equivalents: Floats) -> None:
+        self.network, self.fixed, self.equivalents = network, fixed, equivalents
+        self._tails, self._heads = (
+            positions(network.node_ids, network.tails),
+            positions(network.node_ids, network.heads),
+        )
+        self.order, self._first_out = group_by(self._tails, len(network.node_ids))
+        self.place, self.zones = invert(self.order), positions(network.node_ids, network.zone_nodes)
+        # A link that cannot congest may have any capacity, even none.
+        self._limited = (network.capacity > 0) & np.isfinite(network.capacity)
+        self._capacity, self._conical = np.where(self._limited, network.capacity, 1), network.conical & self._limited
+
+    def _bpr(self, links: Any) -> BPR:
+        network = self.network
+        alpha = network.alpha * ((self._limited | (network.power == 0)) & ~network.conical)
+        return BPR(network.free_flow_time[links], self._capacity[links], alpha[links], network.power[links])
+
+    def roads(self, marginal: bool) -> Roads:
+        network, delays, conical = self.network, np.zeros(len(self.order), DELAY), self._conical
+        for name, values in zip(
+            ("offset", "coefficient", "exponent", "capacity"), self._bpr(slice(None))._law, strict=True
+        ):
+            delays[name] = values
+        delays["conical"] = conical
+        delays["coefficient"][conical], delays["exponent"][conical] = (
+            network.free_flow_time[conical],
+            network.power[conical],
+        )
+        closed = (
+            np.isin(network.node_ids, network.no_through)
+            if len(network.no_through)
+            else np.zeros(len(network.node_ids), bool)
+        )
+        ends, fixed = (self._tails[self.order], self._heads[self.order]), self.fixed.take(self.order, axis=1)
+        return Roads(
+            self._first_out, *ends, closed.view(np.uint8), delays[self.order], fixed, self.equivalents, marginal
+        )
+
+    def integral(self, flow: Floats) -> float:
+        """The sum of the integrals of the travel times."""
+        network, conical = self.network, self._conical
+        curved = Conical(network.free_flow_time[conical], self._capacity[conical], network.power[conical])
+        return float(Stack([self._bpr(~conical), curved]).integral(np.r_[flow[~conical], flow[conical]]).sum())
+
+
+def prepare(
+    network: TrafficNetwork, classes: Sequence[VehicleClass] | None
+) -> tuple[Setup, tuple[str, ...], list[Any]]:
+    """Return the setup, the name of each class and its trips."""
+    if not isinstance(network, TrafficNetwork):
+        raise TypeError(f"network must be a TrafficNetwork, not {type(network).__name__}")
+    network = copy.copy(network)
+    classes = [VehicleClass("all", network.trips)] if classes is None else list(classes)
+    if not classes or not all(isinstance(item, VehicleClass) for item in classes):
+        raise ValueError("classes must be a list of one or more VehicleClass")
+    names = tuple(item.name for item in classes)
+    if len(set(names)) < len(names):
+        raise ValueError(f"the names of the classes must differ, but they are {names}")
+    fixed, equivalents = np.empty((len(classes), len(network.tails))), np.empty(len(classes))
+    for k, item in enumerate(classes):
+        toll, distance = (
+            _weight(getattr(network if getattr(item, name) is None else item, name), name)
+            for name in ("toll_weight", "distance_weight")
+        )
+        fixed[k], equivalents[k] = (
+            toll * network.toll + distance * network.length,
+            _weight(item.car_equivalent, "car_equivalent"),
+        )
+        require(equivalents[k] > 0, f"the car_equivalent of {item.name}", equivalents[k], "it must be positive")
+        least = fixed[k] + network.free_flow_time
+        require(least >= 0, f"the free-flow cost for {item.name} of link", least, "a cost must not be negative")
+        banned = np.asarray(item.banned)
+        is_mask = banned.dtype == bool and banned.shape == least.shape
+        fixed[k, banned if is_mask else index_vector(banned, f"the banned links of {item.name}", len(least))] = np.inf
+    trips = [trip_matrix(item.trips, len(network.zone_ids), f"the trips of {item.name}") for item in classes]
+    return Setup(network, fixed, equivalents), names, trips

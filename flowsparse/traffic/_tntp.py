@@ -1,0 +1,195 @@
+"""The TNTP files of the Transportation Networks for Research collection."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._files import Faults, FilePath, read_text, replacing, to_number
+from .._rows import Rows
+from .._typing import Floats
+from ._network import TrafficNetwork, link_rules, positions
+from ._result import TrafficResult
+
+_TAG = re.compile(r"^[ \t]*<([^>\n]*)>([^\n]*)", re.MULTILINE)
+_LINK_COLUMNS = "tail", "head", "capacity", "length", "free_flow_time", "alpha", "power"
+
+
+class _File:
+    """The tags of a file's header, each with its line, and the rows below it."""
+
+    def __init__(self, path: FilePath, encoding: str | None) -> None:
+        self.faults, text, line, position = Faults(path), read_text(path, encoding), 1, 0
+        self._tags: dict[str, tuple[int, str]] = {}
+        for tag in _TAG.finditer(text):
+            line, position = line + text.count("\n", position, tag.start()), tag.end()
+            name = " ".join(tag[1].upper().split())
+            self._tags[name] = line, tag[2].partition("~")[0].strip(" \t;")
+            if name == "END OF METADATA":
+                break
+        self.rows = Rows.split(text[position:], line, self.faults, comment="~", blanks=";:")
+
+    def number(self, tag: str, default: float | None = None, *, whole: bool = True) -> Any:
+        line, word = self._tags.get(tag, (None, ""))
+        with self.faults.at(line):
+            if line is None and default is None:
+                raise ValueError(f"the header has no <{tag}>")
+            value = default if line is None else to_number(word, f"<{tag}>")
+            if whole and line and (value < 0 or value % 1):  # type: ignore[operator]
+                raise ValueError(f"<{tag}> must be a whole number, not {word}")
+            return int(value) if whole and line else value  # type: ignore[arg-type]
+        return self.faults.check()
+
+    def expect(self, tag: str, holds: bool, found: str) -> None:
+        if not holds:
+            self.faults.add(self._tags[tag][0], f"<{tag}> is {self._tags[tag][1]}, but {found}")
+
+    def table(self, *columns: str) -> Rows:
+        """The rows below a heading, if there is one."""
+        heading = len(self.rows) and self.rows.row(0)[0][:1].isalpha()
+        return self.rows.select(np.arange(len(self.rows)) >= heading).complete(*columns)
+
+
+def read_tntp(
+    net_path: FilePath,
+    trips_path: FilePath | None = None,
+    *,
+    toll_weight: float | None = None,
+    distance_weight: float | None = None,
+    node_path: FilePath | None = None,
+    encoding: str | None = None,
+    max_zones: int = 1_000_000,
+) -> TrafficNetwork:
+    """Read a network, and its trips and coordinates if they are given.
+
+    Parameters
+    ----------
+    net_path, trips_path, node_path : str or path-like
+    toll_weight, distance_weight : float, optional
+        By default the file's ``<TOLL FACTOR>`` and ``<DISTANCE FACTOR>``, or else 0.
+    encoding : str, optional
+        By default UTF-8 or UTF-16 is recognised, and anything else is taken for Windows-1252.
+    max_zones : int, default=1_000_000
+        A header that promises more is refused at once, as a likely slip.
+
+    Returns
+    -------
+    TrafficNetwork
+        With the links in the order of the file.
+
+    Raises
+    ------
+    FileFormatError
+        With the line and the cause of each fault, counts that disagree with the header among them.
+    """
+    file = _File(net_path, encoding)
+    n_zones, first_through = file.number("NUMBER OF ZONES"), file.number("FIRST THRU NODE", 1)
+    rows = file.table(*(name.replace("_", " ") for name in _LINK_COLUMNS))
+    tails, heads = rows.integers(0, "tail"), rows.integers(1, "head")
+    columns = {name: rows.numbers(k, name.replace("_", " ")) for k, name in enumerate(_LINK_COLUMNS) if k > 1}
+    columns["toll"] = rows.numbers(8, "toll")
+    for broken, name, rule in link_rules(columns):
+        rows.blame(broken, f"the {name.replace('_', ' ')} is out of range: {rule}")
+    n_nodes, n_links = (
+        len(np.union1d(tails, heads)),
+        np.count_nonzero([row[:1].isdigit() for row in file.rows.words(0)]),
+    )
+    file.expect("NUMBER OF ZONES", n_zones <= max_zones, f"max_zones is {max_zones:,}; raise that limit if it is meant")
+    file.expect("NUMBER OF LINKS", file.number("NUMBER OF LINKS", n_links) == n_links, f"there are {n_links}")
+    file.expect("NUMBER OF NODES", file.number("NUMBER OF NODES", n_nodes) >= n_nodes, f"the links join {n_nodes}")
+    if not len(rows):
+        file.faults.add(None, "there are no links")
+    file.faults.check()
+    zones = np.arange(1, n_zones + 1)
+    nodes = np.union1d(np.r_[tails, heads], zones)
+    network = TrafficNetwork(
+        tails,
+        heads,
+        zone_ids=zones,
+        no_through=nodes[nodes < first_through],
+        toll_weight=file.number("TOLL FACTOR", 0.0, whole=False) if toll_weight is None else toll_weight,
+        distance_weight=file.number("DISTANCE FACTOR", 0.0, whole=False)
+        if distance_weight is None
+        else distance_weight,
+        coordinates=None if node_path is None else _coordinates(_File(node_path, encoding)),
+        **columns,  # type: ignore[arg-type]
+    )
+    if trips_path is not None:
+        network.trips = read_tntp_trips(trips_path, zones, encoding)
+    network._sources = tuple(
+        str(Path(path).resolve()) for path in (net_path, trips_path, node_path) if path is not None
+    )
+    return network
+
+
+def _coordinates(file: _File) -> dict[Any, tuple[float, float]]:
+    rows = file.table("node", "x", "y")
+    ids, x, y = rows.integers(0, "node"), rows.numbers(1, "x"), rows.numbers(2, "y")
+    file.faults.check()
+    return dict(zip(ids.tolist(), zip(x.tolist(), y.tolist(), strict=True), strict=True))
+
+
+def read_tntp_trips(path: FilePath, zone_ids: Any, encoding: str | None) -> sp.csr_array:
+    file = _File(path, encoding)
+    rows, n = file.rows, len(zone_ids)
+    rows.blame(rows.lengths % 2 == 1, "this row is cut short: it should hold 'Origin zone' or pairs 'zone : trips;'")
+    pairs = rows.select(rows.lengths % 2 == 0).in_pairs()
+    is_origin = np.array([word[:1] in "Oo" and word.upper() == "ORIGIN" for word in pairs.words(0)], bool)
+    origins, entries = pairs.select(is_origin), pairs.select(~is_origin)
+    zones = []
+    for part, column in (origins, 1), (entries, 0):
+        zones.append(positions(zone_ids, part.integers(column, "zone")))
+        part.blame(zones[-1] < 0, "the network has no zone {}", column)
+    under, trips = np.cumsum(is_origin)[~is_origin] - 1, entries.numbers(1, "number of trips")
+    entries.blame(under < 0, "these trips come before any Origin")
+    entries.blame(trips < 0, "the number of trips is negative")
+    file.expect("NUMBER OF ZONES", file.number("NUMBER OF ZONES", n) == n, f"the network has {n}")
+    file.faults.check()
+    # The total is often that of the entries before they were rounded.
+    total = trips.sum()
+    stated = file.number("TOTAL OD FLOW", total, whole=False)
+    file.expect("TOTAL OD FLOW", abs(stated - total) <= 1e-3 * total + 0.05, f"the trips sum to {total:.10g}")
+    if not len(origins):
+        file.faults.add(None, "there is no Origin, so these are not TNTP trips")
+    file.faults.check()
+    return sp.csr_array((trips, (zones[0][under], zones[1])), shape=(n, n))
+
+
+def read_tntp_flows(path: FilePath, network: TrafficNetwork, *, encoding: str | None = None) -> Floats:
+    """Read link flows, as published for a network or as written by `write_flows`.
+
+    Parameters
+    ----------
+    path : str or path-like
+    network : TrafficNetwork
+    encoding : str, optional
+
+    Returns
+    -------
+    ndarray of shape (n_links,)
+        In the network's order, whatever that of the file. Parallel links are matched in turn.
+    """
+    file = _File(path, encoding)
+    rows = file.table("tail", "head", "flow")
+    waiting: dict[tuple[str, str], list[int]] = {}
+    for link in reversed(range(len(network.tails))):
+        waiting.setdefault((str(network.tails[link]), str(network.heads[link])), []).append(link)
+    links = np.array(
+        [(waiting.get(ends) or [-1]).pop() for ends in zip(rows.words(0), rows.words(1), strict=True)], int
+    )
+    rows.blame(links < 0, "the network has no such link, or no more of them")
+    if len(rows) < len(network.tails):
+        file.faults.add(None, f"there are flows for {len(rows)} links, but the network has {len(network.tails)}")
+    flows, values = np.empty(len(network.tails)), rows.numbers(2, "flow")
+    file.faults.check()
+    flows[links] = values
+    return flows
+
+
+def write_tntp_flows(result: TrafficResult, path: FilePath) -> None:
+    columns = result.network.tails, result.network.heads, result.flow, result.cost
+    lines = ("\t".join(map(str, row)) + "\n" for row in zip(*(column.tolist() for column in columns), strict=True))
+    with replacing(path, result.network._sources) as temporary:
+        temporary.write_text("From\tTo\tVolume\tCost\n" + "".join(lines), encoding="utf-8")

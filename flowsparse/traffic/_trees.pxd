@@ -1,0 +1,17 @@
+from flowsparse.traffic._roads cimport Roads
+
+cdef struct Label:
+    double distance
+    int node
+
+cdef struct Tree:
+    double* distance
+    int* via    # the link by which each node is reached, or -1
+    int* order  # the nodes that are reached, each after the one that it is reached from
+    int size
+    int* place  # where each node is in the heap, or -1
+    Label* heap
+
+cdef int make_tree(Tree* tree, int n_nodes) noexcept nogil
+cdef void free_tree(Tree* tree) noexcept nogil
+cdef void grow(Tree* tree, Roads roads, const double* costs, int origin) noexcept nogil

@@ -1,0 +1,210 @@
+"""Derivatives of heads and flows, by implicit differentiation at a steady state.
+
+With ``S`` the inverse of the Laplacian of the tangents, held nodes tied down, a surplus ``r`` at the nodes changes
+the heads by ``S r + P z``. Here ``z = M Q' r`` is what the holding valves pass on: ``P`` is the response to a flow
+at their loose ends, ``Q`` the share of a flow that reaches their held nodes, and ``M`` sums the rounds between them.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from .._memory import require_memory
+from .._typing import Floats
+from .._validation import require_choice
+from ._bordered import TIE
+from ._checks import pressure_limits
+from ._circuit import friction
+from ._data import NetworkData
+from ._devices import Kind, State, Status
+from ._period import Simulation
+from ._plan import Plan
+from ._runs import Job, Names, positions
+
+# Sensors are taken this many at a time, so that their columns stay in cache.
+_BLOCK = 64
+# A device this near to switching, in m or in m3/s, is reported.
+_NEAR_HEAD, _NEAR_FLOW = 1e-4, 1e-7
+
+
+class WaterSensitivity:
+    """The derivatives of a steady state, as returned by `WaterNetwork.sensitivity`.
+
+    They hold every status as it is: an active valve goes on holding its setting, a closed link stays closed, and
+    a pressure-driven demand follows its pressure. They are 0 at nodes that are cut off.
+
+    Attributes
+    ----------
+    state : WaterResult
+        The solution.
+    near_switch : tuple of str
+        The pumps, valves and check valves that are about to change status. Where one would, the solution has a
+        kink, and the derivative holds only on the side where it does not.
+    """
+
+    def __init__(self, network: NetworkData, time: int, tol: float) -> None:
+        # With every link a device, the arcs are the links in their own order, and every node is in the core.
+        self._plan = plan = Plan(network, switched=True)
+        simulation = Simulation(plan, tol)
+        self.state = Job(network, plan, start=time, tol=tol).run_once(simulation)
+        if not self.state.success:
+            raise ValueError(f"there is no solution to differentiate: {self.state.message}")
+        circuit, layout, n_links = simulation.circuit, plan.layout, len(network.link_ids)
+        with layout.analysis.blas():
+            self._numeric = simulation.steady.system.linearise()
+        self._tables, devices = {"head": network._nodes, "flow": network._links}, circuit.devices.base[:n_links]
+        self._n, live = layout.ground + 1, np.isfinite(self.state.head)
+        vertex, self._live = np.minimum(layout.node_slots, layout.ground), live & plan.junction
+        tails, heads, self._vertex = vertex[network.start_node], vertex[network.end_node], vertex
+        # What a loss along each link brings to each node, which is also how each flow follows the heads.
+        self._weights = np.asarray(simulation.steady.system.weights)[:n_links] * live[network.start_node]
+        arrays = (
+            np.c_[self._weights, -self._weights].ravel(),
+            np.c_[tails, heads].ravel(),
+            np.arange(0, 2 * n_links + 1, 2),
+        )
+        self._pull = sp.csr_array(arrays, shape=(n_links, self._n))
+        self._border(devices, tails, heads)
+        self._shares = -self._demand_shares(network, np.asarray(circuit.required)[layout.node_slots]) * self._live
+        self._losses = self._loss_rates(network, circuit)
+        self.near_switch = tuple(network.link_ids[k] for k in _near_switch(circuit, devices))
+
+    def _solve(self, sides: Floats) -> Floats:
+        with self._plan.layout.analysis.blas():
+            self._numeric.solve_in_place(sides)
+        return sides
+
+    def _border(self, devices: Any, tails: Any, heads: Any) -> None:
+        self._valves = valves = np.flatnonzero(devices["state"] == State.HOLDING)
+        reduces, each = devices["kind"][valves] == Kind.PRV, np.arange(len(valves))
+        held, loose = np.where(reduces, heads[valves], tails[valves]), np.where(reduces, tails[valves], heads[valves])
+        P, Q = np.zeros((2, self._n, len(valves)))
+        P[loose, each], Q[held, each] = 1, TIE
+        self._P, self._signs = self._solve(P), np.where(reduces, -1.0, 1.0)[:, None]
+        self._MQ = np.linalg.solve(np.eye(len(valves)) - TIE * P[held], self._solve(Q).T)
+
+    def _demand_shares(self, network: NetworkData, required: Floats) -> Any:
+        """How much of a further demand each node would be given at its present pressure."""
+        if not network.options.pressure_driven:
+            return 1.0
+        least, enough = pressure_limits(network)
+        level = np.clip(np.nan_to_num((self.state.pressure - least) / (enough - least)), 0, 1)
+        return np.where(required < 0, 1, level**network.options.pressure_exponent)
+
+    def _loss_rates(self, network: NetworkData, circuit: Any) -> dict[str, Floats]:
+        """The derivative of each link's loss by its own diameter and roughness."""
+        plan, n, flow = self._plan, len(network.link_ids), self.state.flow
+        # A step this small leaves each law's difference quotient exact to about 1e-10.
+        step = 1e-5 * np.where(network.roughness > 0, network.roughness, 1e-6 * network.diameter + 1e-9)
+        diameters = network.diameter * np.array([1 + 1e-5, 1 - 1e-5, 1, 1])[:, None]
+        rows = plan.arrange_coefficients(
+            network, diameters, network.roughness + np.array([0, 0, 1, -1])[:, None] * step
+        )
+        wider, narrower, rougher, smoother = (friction(plan.formula, each, flow) for each in rows)
+        # The loss of a valve that is not breaking pressure goes with the fourth power of its diameter.
+        passive, loss = np.asarray(circuit.pipe_loss)[:n], np.asarray(circuit.loss)[:n]
+        by_diameter = np.where(plan.pipe, (wider - narrower) / 2e-5, -4 * passive * (passive == loss))
+        diameter = np.where(network.diameter > 0, network.diameter, 1)
+        return {"diameter": by_diameter / diameter, "roughness": plan.pipe * (rougher - smoother) / (2 * step)}
+
+    def _forward(self, of: str, wrt: str, V: Floats) -> Floats:
+        if wrt == "demand":
+            surplus, own = np.zeros((self._n, V.shape[1])), 0.0
+            surplus[self._vertex[self._live]] = (self._shares[:, None] * V)[self._live]
+        else:
+            loss = self._losses[wrt][:, None] * V
+            surplus, own = np.ascontiguousarray(self._pull.T @ loss), self._weights[:, None] * loss
+        moved = self._MQ @ surplus
+        heads = self._solve(surplus) + self._P @ moved
+        if of == "head":
+            return heads[self._vertex] * self._live[:, None]
+        flows = self._pull @ heads - own
+        flows[self._valves] = self._signs * moved
+        return flows
+
+    def _adjoint(self, of: str, wrt: str, W: Floats) -> Floats:
+        if of == "head":
+            side, moved = np.zeros((self._n, W.shape[1])), 0.0
+            side[self._vertex[self._live]] = W[self._live]
+        else:
+            side, moved = np.ascontiguousarray(self._pull.T @ W), self._signs * W[self._valves]
+        moved = moved + self._P.T @ side
+        surplus = self._solve(side)
+        surplus += self._MQ.T @ moved
+        if wrt == "demand":
+            return self._shares[:, None] * surplus[self._vertex]
+        return self._losses[wrt][:, None] * (self._pull @ surplus - (self._weights[:, None] * W if of == "flow" else 0))
+
+    def _shape(self, of: str, wrt: str) -> tuple[int, int]:
+        require_choice(of, "of", ("head", "flow"))
+        require_choice(wrt, "wrt", ("demand", "roughness", "diameter"))
+        return len(self._live if of == "head" else self._weights), len(self._live if wrt == "demand" else self._weights)
+
+    def jacobian(self, of: str, wrt: str) -> LinearOperator:
+        """Return a Jacobian as an operator: ``J @ v`` is a forward product and ``J.T @ w`` an adjoint one.
+
+        Parameters
+        ----------
+        of : {"head", "flow"}
+            Pressure has the derivatives of head.
+        wrt : {"demand", "roughness", "diameter"}
+            The demand of each node, as in `WaterNetwork.demand_at`, or that column of the links.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+        """
+
+        def forward(V: Floats) -> Floats:
+            return self._forward(of, wrt, np.reshape(V, (len(V), -1)))
+
+        def adjoint(W: Floats) -> Floats:
+            return self._adjoint(of, wrt, np.reshape(W, (len(W), -1)))
+
+        return LinearOperator(self._shape(of, wrt), forward, adjoint, forward, float, adjoint)
+
+    def matrix(self, of: str, wrt: str, sensors: Names = None) -> Floats:
+        """Return the rows of a Jacobian for chosen sensors, at one solve with the factor for each.
+
+        Parameters
+        ----------
+        of, wrt
+            As for `jacobian`.
+        sensors : sequence of str, optional
+            The ids of nodes for heads, or of links for flows; all by default.
+
+        Returns
+        -------
+        ndarray of shape (n_sensors, n_nodes) or (n_sensors, n_links)
+        """
+        (n_rows, n_columns), chosen = self._shape(of, wrt), positions(self._tables[of], sensors)
+        require_memory(8 * len(chosen) * n_columns, "the matrix", "choose fewer sensors")
+        matrix = np.empty((n_columns, len(chosen)))
+        for start in range(0, len(chosen), _BLOCK):
+            block = chosen[start : start + _BLOCK]
+            units = np.zeros((n_rows, len(block)))
+            units[block, np.arange(len(block))] = 1
+            matrix[:, start : start + _BLOCK] = self._adjoint(of, wrt, units)
+        return matrix.T
+
+
+def _near_switch(circuit: Any, devices: Any) -> list[int]:
+    n, head = len(devices), np.asarray(circuit.head)
+    flow, state, up, down = np.asarray(circuit.flow)[:n], devices["state"], head[devices["tail"]], head[devices["head"]]
+    excess, target = up - down - np.asarray(circuit.loss)[:n], devices["offset"] + devices["setting"]
+    regulates = np.isin(devices["kind"], (Kind.PRV, Kind.PSV)) & (devices["command"] == Status.ACTIVE)
+    margin = np.where(regulates, np.where(devices["kind"] == Kind.PRV, target - down, up - target), np.inf)
+    at_limit = np.minimum(flow - devices["lower"], devices["upper"] - flow) < _NEAR_FLOW
+    near = np.select(
+        [state == State.FREE, state == State.HOLDING, state == State.AT_LOWER, state == State.AT_UPPER],
+        [
+            at_limit | (margin < _NEAR_HEAD),
+            at_limit | (excess < _NEAR_HEAD),
+            np.minimum(excess, margin) > -_NEAR_HEAD,
+            excess < _NEAR_HEAD,
+        ],
+        False,
+    )
+    return np.flatnonzero(near).tolist()
