@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint benchmark-check clean
+.PHONY: demo test lint docs benchmark-check sanitize clean
 
 demo: $(VENV)/.installed
 	flowsparse solve flowsparse/datasets/town.inp
@@ -17,10 +17,23 @@ lint: $(VENV)/.lint
 	cython-lint $$(find flowsparse -name '*.pyx' -o -name '*.pxd')
 	mypy
 
+docs: $(VENV)/.docs
+	sphinx-build --fail-on-warning --quiet docs docs/_build
+
+# asv keeps its description of the machine in the home folder, which a check should leave alone.
+benchmark-check: export HOME = $(abspath $(VENV))
+benchmark-check: $(VENV)/.lint
+	asv machine --yes > /dev/null
+	asv check --environment existing
+	FLOWSPARSE_BENCHMARK_SMALL=1 asv run --environment existing --quick --dry-run --show-stderr --bench track_
+
+sanitize: $(VENV)/.test
+	.ci/sanitize $(VENV)
+
 # An editable install recompiles on import, so its build tools live in the environment.
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet meson-python ninja Cython numpy scipy
+	$(BIN)/pip install --quiet --upgrade pip meson-python ninja Cython numpy scipy
 	$(BIN)/pip install --quiet --no-build-isolation --editable . --config-settings=build-dir=$(VENV)/build
 	touch $@
 
@@ -29,4 +42,4 @@ $(VENV)/.%: $(VENV)/.installed
 	touch $@
 
 clean:
-	rm -rf $(VENV) build dist
+	rm -rf $(VENV) .asv build dist docs/_build docs/gallery docs/api

@@ -52,7 +52,7 @@ def read_text(path: FilePath, encoding: str | None = None) -> str:
     else:
         raise FileFormatError(os.fspath(path), [(line, f"this is not {candidate} text; pass the file's encoding")])
     text = re.sub(r"\r+\n?|\n", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n").replace("\r", "\n")
-    text = text.lstrip("\ufeff").rstrip("\0\x1a \t\n")
+    text = text.lstrip("\ufeff").rstrip("\0\x1a \n")
     if "\0" in text:
         raise FileFormatError(os.fspath(path), [(text.count("\n", 0, text.index("\0")) + 1, "this is not a text file")])
     return text

@@ -54,7 +54,7 @@ class Rows:
 
     def blame(self, broken: Any, cause: str, column: int | None = None) -> None:
         """Add a fault for each `broken` row. With a `column`, its word goes in the braces of `cause`."""
-        for k in np.flatnonzero(broken):
+        for k in np.flatnonzero(broken).tolist():
             self.faults.add(self.lines[k], cause if column is None else cause.format(repr(self.row(k)[column][:40])))
 
     def complete(self, *columns: str) -> "Rows":

@@ -10,6 +10,7 @@ import numpy as np
 
 from ._files import Faults, FilePath, read_text
 from ._typing import Floats
+from .exceptions import FileFormatError
 
 _MOST_TITLE_LINES = 30
 _MISSING = ("", "NaN", "NULL")
@@ -46,8 +47,7 @@ class Table:
                     self._names, self._delimiter, self._header_line = names, delimiter, line
                     return line
         wanted = ", ".join(spellings[0] for spellings in required)
-        self.faults.add(None, f"no line names the columns {wanted}")
-        return self.faults.check()  # type: ignore[return-value]
+        raise FileFormatError(self.faults.path, [(None, f"no line names the columns {wanted}")])
 
     def _take(self, row: list[str], line: int) -> None:
         width = len(self._names)
@@ -99,7 +99,7 @@ class Table:
 
     def blame(self, broken: Any, cause: str, words: Sequence[str] | None = None) -> None:
         """Add a fault for each `broken` row. With `words`, its word goes in the braces of `cause`."""
-        for k in np.flatnonzero(broken):
+        for k in np.flatnonzero(broken).tolist():
             self.faults.add(self.lines[k], cause if words is None else cause.format(repr(words[k][:40])))
 
 

@@ -1,5 +1,6 @@
 """Checks of array arguments, with errors that name the argument and the index."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -58,3 +59,7 @@ def index_vector(values: ArrayLike, name: str, stop: int, start: int = 0) -> Ind
 def require_choice(value: Any, name: str, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def is_real(value: Any) -> bool:
+    return isinstance(value, Real)

@@ -74,8 +74,9 @@ def run(arguments: argparse.Namespace) -> Report:
         "total_time": float(result.flow @ result.time),
     }
     summary = {"success": result.success, "message": result.message, "gap": result.gap, "iterations": result.n_iter}
+    counts = ", ".join(f"{count:,} {name}" for name, count in sizes.items())
     lines = [
-        f"{arguments.net.name}: {', '.join(f'{count:,} {name}' for name, count in sizes.items())}, {totals['trips']:,.7g} trips",
+        f"{arguments.net.name}: {counts}, {totals['trips']:,.7g} trips",
         f"Verified: gap {result.gap:.1e} after {result.n_iter} iterations"
         if result.success
         else f"Not converged: {result.message}",

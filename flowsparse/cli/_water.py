@@ -72,16 +72,15 @@ def _report(network: WaterNetwork, result: WaterResult, path: Path) -> Report:
     period = np.ndim(result.times)
     lines = [f"{path.name}: {summary['nodes']:,} nodes, {summary['links']:,} links"]
     if result.success:
+        flow = f"{residuals['flow']:.1e} {units.flow_name}"
         steps = f"{result.n_steps:,} steps over {clock(times[-1])}, " if period else ""
         lines.append(f"Verified: {steps}{result.n_iter:,} iterations")
-        lines.append(
-            f"Residuals: head {residuals['head']:.1e} {units.length_name}, flow {residuals['flow']:.1e} {units.flow_name}"
-        )
+        lines.append(f"Residuals: head {residuals['head']:.1e} {units.length_name}, flow {flow}")
     else:
         lines.append(f"Not converged: {result.message}")
     lines += ["Lowest pressures:"] * bool(lowest)
     for entry in lowest:
-        at = f" at {clock(entry['time'])}" if period else ""  # type: ignore[arg-type]
+        at = f" at {clock(entry['time'])}" if period else ""
         lines.append(f"  {entry['node']:<20} {entry['pressure']:10.5g} {units.pressure_name}{at}")
     notes = [f"Warning: {item}" for item in result.warnings if item.kind != "not_converged"]
     return summary, lines + (notes or ["No warnings"] * result.success)
@@ -90,7 +89,7 @@ def _report(network: WaterNetwork, result: WaterResult, path: Path) -> Report:
 def _write(network: WaterNetwork, result: WaterResult, folder: Path) -> None:
     units, times, period = network.options._units(), np.atleast_1d(result.times), np.ndim(result.times)
     statuses = np.array([*(status.name.lower() for status in LinkStatus), ""])
-    tables = {
+    tables: dict[str, Any] = {
         "node": {
             f"head ({units.length_name})": (result.head, units.length),
             f"pressure ({units.pressure_name})": (result.pressure, units.pressure),

@@ -52,7 +52,8 @@ def _convert(matrix: Any, name: str) -> sp.csc_array:
         arrays = matrix.data[: len(indices)].astype(np.float64), indices, indptr
         return (sp.csc_array if layout == "csc" else sp.csr_array)(arrays, shape=matrix.shape).tocsc()
     if layout == "bsr":
-        _compressed_indices(matrix, *np.floor_divide(matrix.shape, matrix.blocksize), name)
+        n_major, n_minor = np.floor_divide(matrix.shape, matrix.blocksize)
+        _compressed_indices(matrix, n_major, n_minor, name)
     if layout != "coo":
         matrix = sp.coo_array(matrix)
     rows = index_vector(matrix.row, f"{name}.row", matrix.shape[0])

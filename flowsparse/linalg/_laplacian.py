@@ -51,9 +51,9 @@ class _Iterative:
     name = "cg"
 
     def __init__(self, reduction: Reduction, tails: Indices, heads: Indices) -> None:
-        self._order, *pattern = reduction.pattern()
+        self._order, indptr, rows, level_start = reduction.pattern()
         self._position = invert(self._order)
-        self._layout = ColumnLayout(*pattern, take(self._position, tails), take(self._position, heads))
+        self._layout = ColumnLayout(indptr, rows, level_start, take(self._position, tails), take(self._position, heads))
         self._graph, self._expander = reduction.core, 8 * reduction.widest > reduction.core.n
         self.allocate(1)
 

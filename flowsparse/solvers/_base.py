@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from .._pickling import Versioned
 from .._threads import resolve_threads, serial_blas
 from .._typing import Floats
-from .._validation import real_vector, require_choice
+from .._validation import is_real, real_vector, require_choice
 from ..costs import Cost
 from ..exceptions import ConvergenceWarning
 from ..linalg._ordering import ORDERINGS
@@ -113,7 +113,7 @@ class Solver(Versioned, ABC):
         return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in changed)})"
 
     def _validate(self) -> None:
-        if not isinstance(self.tol, Real) or not 0 < self.tol < 1:
+        if not is_real(self.tol) or not 0 < self.tol < 1:
             raise ValueError(f"tol must lie between 0 and 1, not {self.tol!r}")
         if not isinstance(self.max_iter, Integral) or self.max_iter < 0:
             raise ValueError(f"max_iter must be an integer of at least 0, not {self.max_iter!r}")

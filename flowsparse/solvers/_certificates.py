@@ -1,6 +1,7 @@
 """Proofs that a problem has no solution. Each comes from an auxiliary problem that always has one, and is checked."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -68,15 +69,15 @@ def _check_farkas(model: Model, y: Floats, tol: float) -> None:
     most, terms = _support(model, pull, ~unlimited)
     shortfall, leak = float(y @ model.b) - most, largest((pull * model.unit)[unlimited])
     # A leak lets a large enough x make up the shortfall, so it must be rounding beside it.
-    if shortfall > max(0.1 * tol * (terms + np.abs(y) @ np.abs(model.b)), 1e4 * leak * model.flow_scale):
-        if leak <= 1e-7 * size:
-            rows = np.argsort(-np.abs(y), kind="stable")[: np.count_nonzero(np.abs(y) > 1e-6)]
-            raise InfeasibleError(
-                f"no x within the bounds satisfies A x = b: a combination of rows {listing(rows)} falls short by "
-                f"{shortfall:.6g}",
-                y,
-                shortfall,
-            )
+    noise = max(0.1 * tol * (terms + np.abs(y) @ np.abs(model.b)), 1e4 * leak * model.flow_scale)
+    if shortfall > noise and leak <= 1e-7 * size:
+        rows = np.argsort(-np.abs(y), kind="stable")[: np.count_nonzero(np.abs(y) > 1e-6)]
+        raise InfeasibleError(
+            f"no x within the bounds satisfies A x = b: a combination of rows {listing(rows)} falls short by "
+            f"{shortfall:.6g}",
+            y,
+            shortfall,
+        )
 
 
 def _check_cuts(model: Model, network: Network, y: Floats, tol: float) -> None:
@@ -99,7 +100,7 @@ def _check_cuts(model: Model, network: Network, y: Floats, tol: float) -> None:
     inside = rank <= np.argmax(np.where(crossing(1.0 * ~finite) > 0, -np.inf, excess))
     short = not inside[-1] if len(network.grounded) else 2 * np.count_nonzero(inside[:-1]) <= n - 1
     side = (inside if short else ~inside)[:-1]
-    certificate = side * (1.0 if short else -1.0)
+    certificate = side.astype(np.float64) * (1 if short else -1)
     pull = model.constraints.AT @ certificate
     most, terms = _support(model, pull, pull != 0)
     need = float(certificate @ model.b)
@@ -118,15 +119,15 @@ def _check_cuts(model: Model, network: Network, y: Floats, tol: float) -> None:
 
 def _check_boundedness(model: Model, tol: float, solve: Callable[[Problem], Result]) -> None:
     """Look for a falling ray among the variables whose marginal costs level off with no bound to stop them."""
-    variables, signs, rates = [], [], []
+    found: list[tuple[Any, ...]] = []
     for sign, bound in (1, model.upper), (-1, model.lower):
         try:
             near, far = (model.cost._evaluate(model.clip(model.rest + sign * size))[0] for size in (1e40, 1e80))
         except ValueError:  # a custom cost may overflow so far out
             return
         level = np.flatnonzero(np.isinf(bound) & np.isfinite(near) & (np.abs(far - near) <= 1e-12 * np.abs(near)))
-        variables, signs, rates = [*variables, level], [*signs, np.full(len(level), sign)], [*rates, sign * far[level]]
-    variable, direction, rate = map(np.concatenate, (variables, signs, rates))
+        found.append((level, np.full(len(level), sign), sign * far[level]))
+    variable, direction, rate = (np.concatenate(column) for column in zip(*found, strict=True))
     if not np.any(rate < 0):
         return
     unit = model.units[variable]
@@ -134,7 +135,7 @@ def _check_boundedness(model: Model, tol: float, solve: Callable[[Problem], Resu
     steepest = solve(Problem(Quadratic(1 / unit**2, rate), A, 0, lower=0))
     verified = max(steepest.primal_residual, steepest.dual_residual) <= max(tol, 1e-8)
     if verified and largest(steepest.x / unit) > 10 * tol * largest(rate * unit) and rate @ steepest.x < 0:
-        ray = np.bincount(variable, direction * steepest.x, len(model.rest))
+        ray = np.bincount(variable, direction * steepest.x, len(model.rest)).astype(np.float64)
         moving = np.flatnonzero(np.abs(ray) > 1e-6 * largest(ray))
         raise UnboundedError(
             f"the objective has no minimum: it falls for ever along a ray in variables {listing(moving)}",

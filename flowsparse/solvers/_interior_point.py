@@ -1,8 +1,6 @@
 """The interior point methods."""
 
-from numbers import Real
-
-from .._validation import require_choice
+from .._validation import is_real, require_choice
 from ._affine import affine_scaling
 from ._base import Callback, Solver
 from ._optimality import Point
@@ -57,7 +55,7 @@ class InteriorPointSolver(Solver):
     def _validate(self) -> None:
         super()._validate()
         require_choice(self.method, "method", ("primal-dual", "affine"))
-        if self.eps is not None and not (isinstance(self.eps, Real) and self.eps > 0):
+        if self.eps is not None and not (is_real(self.eps) and self.eps > 0):
             raise ValueError(f"eps must be positive or None, not {self.eps!r}")
 
     def _iterate(self, run: Run, start: Point) -> None:

@@ -60,7 +60,7 @@ class Model:
         self.has_bounds, self.fixed = bool(self.limited.any()), self.lower == self.upper
         self.units = np.broadcast_to(self.unit, constraints.n_variables)
         ends = (self.lower, self.upper) if self.has_bounds else (-np.inf, np.inf)
-        self._columns = *(np.broadcast_to(end, constraints.n_variables) for end in ends), self.units
+        self._columns = np.broadcast_to(ends[0], len(self.units)), np.broadcast_to(ends[1], len(self.units)), self.units
         self.demand_scale = largest(constraints.row_scale * self.b)
         self.rest = self.clip(np.zeros(constraints.n_variables))
         self.flow_scale = max(self.demand_scale, largest(np.where(self.open_below, 0, self.rest / self.unit)))

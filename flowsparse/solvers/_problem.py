@@ -174,7 +174,7 @@ class Problem(Versioned):
 
     def _replace(self, cost: Any = None, b: Any = None, lower: Any = None, upper: Any = None) -> "Problem":
         """A problem with the same A, in which None keeps what is here."""
-        changes = (cost, self.cost), (b, self.b), (lower, self.lower), (upper, self.upper)
+        changes: Any = (cost, self.cost), (b, self.b), (lower, self.lower), (upper, self.upper)
         if all(new is None for new, _ in changes):
             return self
         other = copy.copy(self)

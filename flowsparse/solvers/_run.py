@@ -100,7 +100,7 @@ class Run:
         return self._secants[1]
 
     def curvature(self, point: Point, slope: Floats, damping: float, flat_damping: float | None = None) -> Floats:
-        """`slope`, but no less than `damping` times a typical slope, or `flat_damping` times it if the cost is linear."""
+        """`slope`, but no less than `damping` times a typical slope, or `flat_damping` times for a linear cost."""
         model, secants, cost_scale = self.model, self.secants(point.flow_scale), point.cost_scale
         if not point.marginal.any():
             cost_scale = largest(secants * model.unit**2) * point.flow_scale or 1.0

@@ -21,10 +21,8 @@ def line_search(derivative: Callable[[float], float], initial: float, limit: flo
     kept, step = 0, high
     for _ in range(100):
         share = at_low / (at_low - at_high) if at_high < math.inf else 0.5
-        if abs(kept) >= 3 and low > 0:
-            step = math.sqrt(low * high)
-        else:
-            step = low + max(share, 1e-3) * (high - low)
+        stuck = abs(kept) >= 3 and low > 0
+        step = math.sqrt(low * high) if stuck else low + max(share, 1e-3) * (high - low)
         value = derivative(step)
         if abs(value) <= goal:
             return step

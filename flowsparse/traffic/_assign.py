@@ -4,7 +4,7 @@ import inspect
 import time
 import warnings
 from collections.abc import Sequence
-from numbers import Integral, Real
+from numbers import Integral
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from .._progress import progress_bar
 from .._text import listing
 from .._threads import resolve_threads, serial_blas
-from .._validation import require_choice
+from .._validation import is_real, require_choice
 from ..exceptions import ConvergenceWarning, NoRouteError
 from ._equilibrium import Equilibrium
 from ._network import TrafficNetwork, VehicleClass
@@ -82,7 +82,7 @@ def assign(
     ConvergenceWarning
         If the gap was not reached.
     """
-    options = {"gap": gap, "classes": classes, "principle": principle, "unreachable": unreachable}
+    options: dict[str, Any] = {"gap": gap, "classes": classes, "principle": principle, "unreachable": unreachable}
     options |= {"warm_start": warm_start, "max_iter": max_iter, "time_limit": time_limit, "n_threads": n_threads}
     result = assign_quietly(network, **options, progress=progress)
     if not result.success:
@@ -115,11 +115,11 @@ def assign_quietly(network: TrafficNetwork, **given: Any) -> TrafficResult:
 
 
 def _check_options(gap: Any, principle: str, unreachable: str, max_iter: Any, time_limit: Any) -> None:
-    if not isinstance(gap, Real) or not 0 < gap < 1:
+    if not is_real(gap) or not 0 < gap < 1:
         raise ValueError(f"gap must lie between 0 and 1, not {gap!r}")
     if not isinstance(max_iter, Integral) or max_iter < 0:
         raise ValueError(f"max_iter must be an integer of at least 0, not {max_iter!r}")
-    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
+    if time_limit is not None and not (is_real(time_limit) and time_limit >= 0):
         raise ValueError(f"time_limit must be a number of seconds or None, not {time_limit!r}")
     require_choice(principle, "principle", ("user", "system"))
     require_choice(unreachable, "unreachable", ("raise", "drop"))

@@ -9,6 +9,7 @@ import numpy as np
 from .._files import FilePath
 from .._tables import Table, typed_ids
 from .._typing import Floats
+from .._validation import require_choice
 from ._matrices import read_trips
 from ._network import TrafficNetwork, link_rules, positions
 
@@ -171,15 +172,22 @@ def _hours(config: Path, length_unit: str | None, speed_unit: str | None, encodi
     """The hours that a unit of length takes at a unit of speed."""
     if not (length_unit and speed_unit) and config.exists():
         table = Table(config, encoding, ["long_length", "speed", "dataset_name", "version_number"])
-        length_unit = length_unit or next(iter(table.ids("long_length")), None)
-        speed_unit = speed_unit or next(iter(table.ids("speed")), None)
+        length_unit = length_unit or _stated(table, "long_length", _METRES)
+        speed_unit = speed_unit or _stated(table, "speed", _METRES_PER_HOUR)
+        table.faults.check()
     if not (length_unit and speed_unit):
         message = f"{config} does not give the units; length over free_speed is taken to be in hours"
         warnings.warn(f"{message}, unless length_unit and speed_unit are passed", stacklevel=3)
         return 1.0
-    length, speed = _METRES.get(length_unit.lower().removesuffix("s")), _METRES_PER_HOUR.get(speed_unit.lower())
-    if not (length and speed):
-        raise ValueError(
-            f"the units are {length_unit!r} and {speed_unit!r}, but must be m, km, mi or ft, and kph, mph or m/s"
-        )
-    return length / speed
+    require_choice(length_unit, "length_unit", tuple(_METRES))
+    require_choice(speed_unit, "speed_unit", tuple(_METRES_PER_HOUR))
+    return _METRES[length_unit] / _METRES_PER_HOUR[speed_unit]
+
+
+def _stated(table: Table, column: str, known: dict[str, float]) -> str | None:
+    words = [word.lower() for word in table.ids(column)[:1]]
+    names = [word if word in known else word.removesuffix("s") for word in words]
+    table.blame(
+        [bool(name) and name not in known for name in names], f"the unit {{}} is not one of {', '.join(known)}", words
+    )
+    return names[0] if names else None

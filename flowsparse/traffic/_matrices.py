@@ -84,10 +84,11 @@ def _only(name: str | None, names: list[str], what: str) -> str:
 
 
 def _read_omx(path: FilePath, zone_ids: Any, matrix: str | None, mapping: str | None) -> sp.csr_array:
-    openmatrix, tables = require_extra("openmatrix", "omx"), require_extra("tables", "omx")
+    openmatrix = require_extra("openmatrix", "omx")
+    Path(path).stat()
     try:
         with openmatrix.open_file(os.fspath(path)) as file:
-            values, ids = file[_only(matrix, file.list_matrices(), "matrix")].read(), zone_ids
+            values, ids = file[_only(matrix, file.list_matrices(), "matrix")][:], zone_ids
             if mapping or file.list_mappings():
                 ids = np.array(file.map_entries(_only(mapping, file.list_mappings(), "mapping")))
         trips, zones = (
@@ -97,7 +98,7 @@ def _read_omx(path: FilePath, zone_ids: Any, matrix: str | None, mapping: str | 
         used = np.union1d(trips.row, trips.col)
         if np.any(zones[used] < 0):
             raise ValueError(f"the network has no zone {listing(ids[used[zones[used] < 0]].astype(str))}")
-    except (tables.HDF5ExtError, tables.NoSuchNodeError):
+    except (OSError, RuntimeError, LookupError):
         raise FileFormatError(os.fspath(path), [(None, "this is not an OMX file")]) from None
     except ValueError as error:
         raise FileFormatError(os.fspath(path), [(None, str(error))]) from None

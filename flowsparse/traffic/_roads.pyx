@@ -19,8 +19,9 @@ cdef class Roads:
     """
 
     def __init__(self, first_out, tails, heads, closed, delays, fixed, equivalents, bint marginal):
-        self.n_nodes, self.n_links, self.first_out, self.tails, self.heads = len(closed), len(heads), first_out, tails, heads
-        self.closed, self.delays, self.fixed, self.equivalents, self.marginal = closed, delays, fixed, equivalents, marginal
+        self.n_nodes, self.n_links, self.marginal = len(closed), len(heads), marginal
+        self.first_out, self.tails, self.heads, self.closed = first_out, tails, heads, closed
+        self.delays, self.fixed, self.equivalents = delays, fixed, equivalents
         self.state = np.zeros((self.n_links + 1, 3))
         self.links = <Link*>&self.state[0, 0]
         self.refresh_all()

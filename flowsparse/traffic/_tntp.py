@@ -32,15 +32,17 @@ class _File:
         self.rows = Rows.split(text[position:], line, self.faults, comment="~", blanks=";:")
 
     def number(self, tag: str, default: float | None = None, *, whole: bool = True) -> Any:
+        if tag not in self._tags and default is not None:
+            return default
         line, word = self._tags.get(tag, (None, ""))
         with self.faults.at(line):
-            if line is None and default is None:
+            if line is None:
                 raise ValueError(f"the header has no <{tag}>")
-            value = default if line is None else to_number(word, f"<{tag}>")
-            if whole and line and (value < 0 or value % 1):  # type: ignore[operator]
+            value = to_number(word, f"<{tag}>")
+            if whole and (value < 0 or value % 1):
                 raise ValueError(f"<{tag}> must be a whole number, not {word}")
-            return int(value) if whole and line else value  # type: ignore[arg-type]
-        return self.faults.check()
+            return int(value) if whole else value
+        self.faults.check()
 
     def expect(self, tag: str, holds: bool, found: str) -> None:
         if not holds:
@@ -94,7 +96,7 @@ def read_tntp(
         rows.blame(broken, f"the {name.replace('_', ' ')} is out of range: {rule}")
     n_nodes, n_links = (
         len(np.union1d(tails, heads)),
-        np.count_nonzero([row[:1].isdigit() for row in file.rows.words(0)]),
+        sum(row[:1].isdigit() for row in file.rows.words(0)),
     )
     file.expect("NUMBER OF ZONES", n_zones <= max_zones, f"max_zones is {max_zones:,}; raise that limit if it is meant")
     file.expect("NUMBER OF LINKS", file.number("NUMBER OF LINKS", n_links) == n_links, f"there are {n_links}")
@@ -114,7 +116,7 @@ def read_tntp(
         if distance_weight is None
         else distance_weight,
         coordinates=None if node_path is None else _coordinates(_File(node_path, encoding)),
-        **columns,  # type: ignore[arg-type]
+        **columns,
     )
     if trips_path is not None:
         network.trips = read_tntp_trips(trips_path, zones, encoding)

@@ -131,7 +131,7 @@ cdef class BorderedSystem:
             self.circuit.head[k] += length * change[k]
         for k in range(self.zones.n_holding):
             valve = &self.circuit.devices[self.zones.holding[k]]
-            self.circuit.flow[self.zones.holding[k]] += length * (-self.moved[k] if valve.kind == PRV else self.moved[k])
+            self.circuit.flow[self.zones.holding[k]] += (-length if valve.kind == PRV else length) * self.moved[k]
         return 0
 
 

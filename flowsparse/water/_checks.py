@@ -45,7 +45,7 @@ def find_faults(network: NetworkData) -> list[Fault]:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and abs(value) <= LARGEST
+    return isinstance(value, Real) and -LARGEST <= float(value) <= LARGEST
 
 
 def _is_time(value: Any, least: int = 0) -> bool:
@@ -54,7 +54,7 @@ def _is_time(value: Any, least: int = 0) -> bool:
 
 def require_time(value: Any, name: str) -> int:
     if not _is_time(value):
-        raise ValueError(f"{name} must be a whole number of seconds, at least 0, not {value!r}")
+        raise ValueError(f"{name} must be a whole number of seconds from 0 to 2**40, not {value!r}")
     return int(value)
 
 
@@ -68,8 +68,8 @@ def option_faults(network: NetworkData) -> Iterator[Fault]:
         (("pressure_exponent", "emitter_exponent"), lambda v: _is_number(v) and 0.05 <= v <= 20, "from 0.05 to 20"),
         (("demand_multiplier",), lambda v: _is_number(v) and v >= 0, "at least 0"),
         (("minimum_pressure", "required_pressure"), _is_number, "a number"),
-        (("duration", "pattern_start", "rule_step", "start_clock_time"), _is_time, "whole seconds, at least 0"),
-        (("hydraulic_step", "pattern_step", "report_step"), lambda v: _is_time(v, 1), "whole seconds, at least 1"),
+        (("duration", "pattern_start", "rule_step", "start_clock_time"), _is_time, "whole seconds from 0 to 2**40"),
+        (("hydraulic_step", "pattern_step", "report_step"), lambda v: _is_time(v, 1), "whole seconds from 1 to 2**40"),
     ]
     for names, holds, rule in rules:
         for name in names:

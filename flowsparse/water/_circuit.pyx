@@ -29,6 +29,8 @@ cdef class Circuit:
         The friction and minor loss of each pipe.
     loss, slope
         The whole loss along each arc.
+    size
+        The magnitude of the heads and losses along each arc, which sets their rounding.
     inflow
         After `expand`, the net flow that links bring to each node.
     """
@@ -117,6 +119,8 @@ cdef class Circuit:
             self.drop[p] = self.head[self.tails[p]] - self.head[self.arc_heads[p]]
         if chords:
             fs_chords(self.n_arcs, &self.loss[0], &self.size[0], &self.square[0], &self.drop[0], &self.slope[0])
+        for p in range(self.n_arcs):
+            self.size[p] += fabs(self.head[self.tails[p]])
         for p in range(self.n_devices):
             device = &self.devices[p]
             whole = law(device, self.curves(), self.flow[p], Tangent(self.loss[p], self.slope[p]),

@@ -33,7 +33,8 @@ cdef class Journal:
                 self.full = True
                 return
             self.entries, self.room = moved, 2 * self.room + 64
-        self.entries[self.size], self.latest[<int>event, element] = Entry(self.run, event, element, time, time), self.size
+        self.entries[self.size] = Entry(self.run, event, element, time, time)
+        self.latest[<int>event, element] = self.size
         self.size += 1
 
     def drain(self):

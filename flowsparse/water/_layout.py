@@ -6,6 +6,8 @@ arcs of the core. Nodes come as the core's junctions in the order of the factor,
 one node for each further pipe: the one before it in a chain, or after it in a tree.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._typing import Indices, Mask
@@ -24,7 +26,9 @@ class Layout:
     in the core, as do the `fixed` ones and the ends of devices.
     """
 
-    def __init__(self, ends: Indices, special: Mask, fixed: Mask, kept: Mask, outlets: Indices, n_regulators: int):
+    def __init__(
+        self, ends: Indices, special: Mask, fixed: Mask, kept: Mask, outlets: Indices, n_regulators: int
+    ) -> None:
         n, self.n_regulators = len(fixed), n_regulators
         devices, plain = np.flatnonzero(special), np.flatnonzero(~special)
         kept = kept | fixed
@@ -73,11 +77,11 @@ class Layout:
         self.anchors = self.analysis.position[anchors]
 
 
-def _by_rank(chains: Indices, lengths: Indices) -> tuple[Indices, Indices, list[int]]:
+def _by_rank(chains: Indices, lengths: Indices) -> tuple[Any, Any, list[int]]:
     """The pipes rank by rank, the far end of each chain, and the size of each rank."""
     stops = np.cumsum(lengths)
     longest_first = np.argsort(-lengths.astype(np.int8), kind="stable")
     starts = (stops - lengths)[longest_first]
-    sizes = [np.count_nonzero(lengths > rank) for rank in range(lengths.max(initial=1))]
+    sizes = [int(np.sum(lengths > rank)) for rank in range(lengths.max(initial=1))]
     pipes = chains[np.concatenate([starts[:size] + rank for rank, size in enumerate(sizes)])]
     return pipes, chains[stops[longest_first] - 1] ^ 1, sizes

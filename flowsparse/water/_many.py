@@ -74,7 +74,9 @@ class _Variants(Study):
     def _arrange(self, changes: Changes) -> dict[str, Any]:
         plan, network = self._plan, self._network
         values = {name: np.ascontiguousarray(column, float) for name, column in changes.items()}
-        arranged = {name: plan.arrange_nodes(values[name]) for name in ("demand", "demand_factor") if name in values}
+        arranged: dict[str, Any] = {
+            name: plan.arrange_nodes(values[name]) for name in ("demand", "demand_factor") if name in values
+        }
         if "diameter" in values or "roughness" in values:
             sizes = values.get("diameter", network.diameter), values.get("roughness", network.roughness)
             arranged["coefficients"] = plan.arrange_coefficients(network, *sizes)

@@ -3,6 +3,7 @@
 import copy
 import warnings
 from concurrent.futures import Executor
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -152,7 +153,7 @@ class WaterNetwork(NetworkData):
         ConvergenceWarning
             If a step could not be verified. The run ends there.
         """
-        plan, keep = Plan(self), {"nodes": nodes, "links": links, "quantities": quantities}
+        plan, keep = Plan(self), dict[str, Any](nodes=nodes, links=links, quantities=quantities)
         return _warn(
             Job(self, plan, duration=self._duration(duration), tol=tol, max_steps=max_steps, **keep).run_once(
                 progress=progress

@@ -43,7 +43,8 @@ cdef class Operations:
             self.circuit.head[source.node], self.circuit.inflow[source.node] = source.head, 0
             if source.n_points:
                 source.volume = self.volume_at(source, source.head)
-                source.least, source.most = self.volume_at(source, source.lowest), self.volume_at(source, source.highest)
+                source.least = self.volume_at(source, source.lowest)
+                source.most = self.volume_at(source, source.highest)
 
     cdef bint would_change(self, const Order* order) noexcept nogil:
         cdef Device* device = &self.circuit.devices[order.device]
@@ -82,7 +83,8 @@ cdef class Operations:
             self.circuit.take_demands()
         for k in range(self.sources.shape[0]):
             if self.sources[k].pattern >= 0:
-                self.circuit.head[self.sources[k].node] = self.sources[k].head * self.multipliers[self.sources[k].pattern]
+                multiplier = self.multipliers[self.sources[k].pattern]
+                self.circuit.head[self.sources[k].node] = self.sources[k].head * multiplier
         for k in range(self.circuit.n_devices):
             if self.circuit.devices[k].pattern >= 0:
                 order = Order(k, ACTIVE, self.multipliers[self.circuit.devices[k].pattern])

@@ -80,7 +80,8 @@ class Orders:
 
     def _premise(self, condition: Condition) -> tuple[Any, ...]:
         name, subject, kind = condition.attribute, 0, ""
-        attribute, value = _ATTRIBUTES[name], condition.value
+        value: Any = condition.value
+        attribute = _ATTRIBUTES[name]
         if condition.subject is None:
             attribute = Attribute.SYSTEM_DEMAND if name == "demand" else attribute
         elif name in LINK_ATTRIBUTES:

@@ -152,12 +152,13 @@ cdef class Simulation:
     cdef void restart(self) noexcept nogil:
         cdef int k
         for k in range(self.circuit.n_devices):
+            self.steady.switches.stale |= self.circuit.devices[k].state != self.first_devices[k].state
             self.circuit.devices[k] = self.first_devices[k]
         for k in range(self.circuit.n_arcs):
             self.circuit.flow[k] = self.first_flow[k]
         for k in range(self.circuit.n_core):
-            self.circuit.head[k], self.steady.zones.holder[k] = self.first_head[k], -1
-        self.steady.warm, self.steady.switches.stale, self.steady.n_iter = self.first_warm, True, 0
+            self.circuit.head[k] = self.first_head[k]
+        self.steady.warm, self.steady.n_iter = self.first_warm, 0
 
     cdef int simulate(self, int64_t start, int64_t end, Recorder recorder, int run, Summary* summary) except -1 nogil:
         cdef int64_t step, time = start

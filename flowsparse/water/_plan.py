@@ -51,7 +51,7 @@ class Plan:
         kept, (watched, controlled) = np.zeros_like(tank), involved(network)
         kept[watched] = special[controlled] = True
         self.outlet_nodes, outlets = self._outlets(network, any_demand)
-        n_regulators = np.count_nonzero(np.isin(network.link_kind[special], ("PRV", "PSV")))
+        n_regulators = int(np.isin(network.link_kind[special], ("PRV", "PSV")).sum())
         self.layout = layout = Layout(ends, special, ~self.junction, kept, self.outlet_nodes, n_regulators)
 
         self.device_links = np.flatnonzero(special)
@@ -110,7 +110,7 @@ class Plan:
         if options.pressure_driven:
             served = np.bincount(network.demand_node, network.base_demand != 0, len(self.junction))
             families.append((Kind.DEMAND, self.junction * (served + any_demand), options.pressure_exponent, True))
-        nodes, parts = [], []
+        nodes, parts = list[Any](), list[Any]()
         for kind, size, power, one_way in families:
             at = np.flatnonzero(size)
             part = np.zeros(len(at), DEVICE)

@@ -9,7 +9,7 @@ import numpy as np
 from .._files import Faults, FilePath, read_text, to_number
 from .._rows import Rows
 from .._typing import Indices
-from ._checks import option_faults, find_faults
+from ._checks import find_faults, option_faults
 from ._model import VALVES, LinkStatus
 from ._network import WaterNetwork
 from ._read_controls import read_controls, read_rules
@@ -167,7 +167,7 @@ class _Reader:
         for k, name in enumerate(("length", "diameter", "roughness")):
             columns[name] = section.numbers(k + 3, name) * getattr(self.units, name)
         minor, statuses = section.words(6, "0"), section.words(7, "OPEN")
-        for k in np.flatnonzero(section.lengths == 7):
+        for k in np.flatnonzero(section.lengths == 7).tolist():
             if minor[k][:1].isalpha():
                 minor[k], statuses[k] = "0", minor[k]
         status = self.keywords(section, statuses, ("OPEN", "CLOSED", "CV"), "the status")

@@ -94,7 +94,8 @@ def _clause(network: NetworkData, rule: Rule, word: str, rest: list[str]) -> Non
 
 def read_rules(network: NetworkData, section: Rows) -> list[int]:
     """Add the rules, and return the first line of each."""
-    lines, broken = [], False
+    lines: list[int] = []
+    broken = False
     for line, words in section:
         if broken and words[0].upper() != "RULE":
             continue

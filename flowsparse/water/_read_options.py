@@ -8,8 +8,10 @@ from ._model import FORMULAS, Options
 from ._units import FLOWS, PRESSURES, VISCOSITY
 
 # They tune EPANET's solver, or belong to water quality or to reports. They are kept for `write_inp` only.
-_KEPT_OPTIONS = ("QUAL", "DIFF", "TOLE", "TRIA", "ACCU", "UNBA", "CHECK", "MAXCH", "DAMP", "HEADERR", "FLOWCH", "SEGM")
-_KEPT_OPTIONS += ("HYDR", "MAP", "VERI", "HTOL", "QTOL", "RQTOL")  # type: ignore[assignment]
+_KEPT_OPTIONS = (
+    *("QUAL", "DIFF", "TOLE", "TRIA", "ACCU", "UNBA", "CHECK", "MAXCH", "DAMP", "HEADERR", "FLOWCH", "SEGM"),
+    *("HYDR", "MAP", "VERI", "HTOL", "QTOL", "RQTOL"),
+)
 _KEPT_TIMES = ("QUAL", "STAT", "MINI")
 _SECONDS = {"SEC": 1, "MIN": 60, "HOU": 3600, "DAY": 86400}
 

@@ -1,7 +1,7 @@
 """Running a plan, and gathering what it gives into a result."""
 
 from collections.abc import Sequence
-from numbers import Real
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from .._memory import require_memory
 from .._progress import progress_bar
 from .._text import clock
 from .._typing import Indices
-from .._validation import require_choice
+from .._validation import is_real, require_choice
 from ._data import NetworkData
 from ._devices import Kind
 from ._journal import Event
@@ -24,6 +24,8 @@ QUANTITIES = ("head", "pressure", "demand", "leakage", "flow", "link_status")
 MOST_STEPS = 10_000_000
 Names = Sequence[str] | None
 
+_EVENTS = {event.value: event.name.lower() for event in Event}
+_OF_NODES = {Event.CUT_OFF, Event.NEGATIVE_PRESSURE}
 _FAILURES = {
     Outcome.UNSETTLED: "the valves and pumps found no statuses that agree",
     Outcome.UNCONVERGED: "Newton's method did not reach the tolerance",
@@ -52,9 +54,9 @@ class Job:
         quantities: Names = None,
         max_steps: int = MOST_STEPS,
     ) -> None:
-        if not isinstance(tol, Real) or not 1e-13 <= tol <= 1e-2:
+        self.network, self.plan, self.start, self.duration, self.tol = network, plan, start, duration, tol
+        if not is_real(tol) or not 1e-13 <= tol <= 1e-2:
             raise ValueError(f"tol must lie between 1e-13 and 1e-2, not {tol!r}")
-        self.network, self.plan, self.start, self.duration, self.tol = network, plan, start, duration, float(tol)
         self.nodes, self.links = positions(network._nodes, nodes), positions(network._links, links)
         self.quantities = (
             {quantities} if isinstance(quantities, str) else set(QUANTITIES if quantities is None else quantities)
@@ -96,25 +98,24 @@ class Job:
         return summaries, simulation.journal.drain()
 
     def warnings(self, entries: Any) -> list[HydraulicWarning]:
-        layout, network, found = self.plan.layout, self.network, []
-        for event in np.unique(entries["event"]).tolist():
-            own = entries[entries["event"] == event]
-            if event <= Event.NEGATIVE_PRESSURE:
-                ids = [network.node_ids[node] for node in layout.nodes[own["element"]].tolist()]
-            else:
-                ids = [self._arc_name(slot) for slot in own["element"].tolist()]
+        found = []
+        for event in sorted(set(entries["event"].tolist())):
+            own, names = entries[entries["event"] == event], self._node_names if event in _OF_NODES else self._arc_names
             found.append(
-                HydraulicWarning(Event(event).name.lower(), tuple(ids), own["first"].copy(), own["last"].copy())
+                HydraulicWarning(_EVENTS[event], tuple(names[own["element"]]), own["first"].copy(), own["last"].copy())
             )
         return found
 
-    def _arc_name(self, slot: int) -> str:
-        layout = self.plan.layout
-        if slot < len(layout.links) and layout.links[slot] >= 0:
-            return self.network.link_ids[layout.links[slot]]
-        return (
-            f"the outflow of {self.network.node_ids[layout.nodes[layout.tails[slot]]]}" if len(layout.links) else "none"
-        )
+    @cached_property
+    def _node_names(self) -> Any:
+        return np.array([*self.network.node_ids, None], "O")[self.plan.layout.nodes]
+
+    @cached_property
+    def _arc_names(self) -> Any:
+        links = np.append(self.plan.layout.links, -1)
+        names, outlets = np.array([*self.network.link_ids, "none"], "O")[links], np.flatnonzero(links[:-1] < 0)
+        names[outlets] = [f"the outflow of {node}" for node in self._node_names[self.plan.layout.tails[outlets]]]
+        return names
 
     def result(self, arrays: dict[str, Any], summaries: Any, warnings: Any, messages: Any) -> WaterResult:
         """`summaries` is one record for a single run, whose arrays then lose their scenario axis."""
@@ -153,7 +154,7 @@ def blank(arrays: dict[str, Any], place: Any) -> None:
 
 
 def describe(summary: Any, warnings: list[HydraulicWarning]) -> str:
-    if summary["outcome"] == Outcome.SOLVED:
+    if not summary["outcome"]:
         return "verified"
     blamed = [f"; {warning}" for warning in warnings if warning.kind == "not_converged"]
     return f"at {clock(summary['time'])} {_FAILURES[summary['outcome']]}{''.join(blamed)}"

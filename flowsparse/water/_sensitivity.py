@@ -111,7 +111,7 @@ class WaterSensitivity:
 
     def _forward(self, of: str, wrt: str, V: Floats) -> Floats:
         if wrt == "demand":
-            surplus, own = np.zeros((self._n, V.shape[1])), 0.0
+            surplus, own = np.zeros((self._n, V.shape[1])), np.zeros(1)
             surplus[self._vertex[self._live]] = (self._shares[:, None] * V)[self._live]
         else:
             loss = self._losses[wrt][:, None] * V
@@ -126,7 +126,7 @@ class WaterSensitivity:
 
     def _adjoint(self, of: str, wrt: str, W: Floats) -> Floats:
         if of == "head":
-            side, moved = np.zeros((self._n, W.shape[1])), 0.0
+            side, moved = np.zeros((self._n, W.shape[1])), np.zeros(1)
             side[self._vertex[self._live]] = W[self._live]
         else:
             side, moved = np.ascontiguousarray(self._pull.T @ W), self._signs * W[self._valves]

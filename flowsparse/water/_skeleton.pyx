@@ -35,7 +35,8 @@ cdef class Skeleton:
     def __init__(self, ends, kept):
         self.node_at, self.kept = ends.ravel(), kept.copy()
         self.by_node, self.start = group_by(self.node_at, len(kept))
-        self.degree, self.stays, self.used = np.diff(self.start), self.kept.view(np.uint8), np.zeros(len(ends), np.uint8)
+        self.degree, self.stays = np.diff(self.start), self.kept.view(np.uint8)
+        self.used = np.zeros(len(ends), np.uint8)
         self.peel_trees()
         self.kept |= (np.asarray(self.degree) != 2) & (np.asarray(self.degree) >= 0)
         self.walk_chains()

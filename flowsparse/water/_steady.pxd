@@ -17,7 +17,7 @@ cdef class Steady:
     cdef Zones zones
     cdef Switches switches
     cdef readonly BorderedSystem system
-    cdef double[::1] surplus
+    cdef double[::1] surplus, errors
     cdef double tol, head_error, flow_error
     cdef int worst_arc, n_iter
     cdef bint warm
@@ -29,3 +29,5 @@ cdef class Steady:
     cdef Outcome iterate(self, bint cold) noexcept nogil
     cdef Outcome solve(self) noexcept nogil
     cdef Outcome verify(self) noexcept nogil
+    cdef bint check_laws(self) noexcept nogil
+    cdef bint check_continuity(self) noexcept nogil

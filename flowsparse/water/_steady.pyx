@@ -11,6 +11,13 @@ cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 
 from flowsparse.water._devices cimport FREE, OUTLET, Device
+from flowsparse.water._zones cimport TIED
+
+
+cdef extern from "_errors.h" nogil:
+    double fs_largest(int n, const double* x)
+    void fs_errors(int n, const double* drop, const double* loss, const double* slope, const double* size,
+                   double tolerance, double drift, double rounding, double heads, double* out)
 
 cdef enum:
     EAGER_ITERATIONS = 14
@@ -31,37 +38,38 @@ cdef class Steady:
         self.zones = Zones(self.circuit, plan.layout)
         self.switches = Switches(self.circuit, self.zones)
         self.system = BorderedSystem(self.circuit, self.zones, plan.layout)
-        self.surplus, self.tol = np.zeros(self.circuit.n_core), tol
+        self.surplus, self.errors, self.tol = np.zeros(self.circuit.n_core), np.zeros(self.circuit.n_arcs + 1), tol
 
     cdef double measure(self) noexcept nogil:
         """Find `surplus` and the tolerances, and return the largest error as a multiple of its tolerance."""
         cdef const double* flow = &self.circuit.flow[0]
         cdef double* surplus = &self.surplus[0]
-        cdef double heads = LEAST_HEAD, flows = max(self.circuit.demand_scale, LEAST_FLOW)
-        cdef double error, allowed, drift, floor, worst = 0, unbalanced = 0, poison = 0
+        cdef double heads = LEAST_HEAD, unbalanced = 0
+        cdef double flows = max(self.circuit.demand_scale, LEAST_FLOW, fs_largest(self.circuit.n_arcs, flow))
         cdef int k
         for k in range(self.circuit.n_core):
             surplus[k] = -self.circuit.load[k]
-            heads = max(heads, fabs(self.circuit.head[k]) * (self.zones.zone[k] == 0))
-        heads = min(heads, MOST_HEAD)
         for k in range(self.circuit.n_arcs):
             surplus[self.circuit.arc_heads[k]] += flow[k]
             surplus[self.circuit.tails[k]] -= flow[k]
-            flows = max(flows, fabs(flow[k]))
+        if self.zones.n_islands:
+            for k in range(self.circuit.n_core):
+                heads = max(heads, fabs(self.circuit.head[k]) * (self.zones.zone[k] == TIED))
+                if k < self.circuit.ground and self.zones.pins[self.zones.zone[k]] != k:
+                    unbalanced = max(unbalanced, fabs(surplus[k]))
+        else:
+            heads = max(heads, fs_largest(self.circuit.n_core, &self.circuit.head[0]))
+            unbalanced = fs_largest(self.circuit.ground, surplus)
+        heads = min(heads, MOST_HEAD)
         self.switches.tolerance.head, self.switches.tolerance.flow = self.tol * heads / 2, self.tol * flows / 4
         # Where an arc has almost no resistance, a small error of head would hide a large one of flow.
-        drift = 0.1 * sqrt(self.tol) * flows
-        for k in range(self.circuit.n_arcs):
-            if k >= self.circuit.n_devices or self.circuit.devices[k].state == FREE:
-                error = fabs(self.circuit.drop[k] - self.circuit.loss[k])
-                floor = ROUNDING * (heads + fabs(self.circuit.head[self.circuit.tails[k]]) + self.circuit.size[k])
-                allowed = max(min(self.switches.tolerance.head, drift * self.circuit.slope[k]), floor)
-                poison += error
-                if error > worst * allowed:
-                    worst, self.worst_arc = error / allowed, k
-        for k in range(self.circuit.ground):
-            unbalanced = max(unbalanced, fabs(surplus[k]) if self.zones.pins[self.zones.zone[k]] != k else 0)
-        return max(worst, unbalanced / self.switches.tolerance.flow) if poison < INFINITY else INFINITY
+        fs_errors(self.circuit.n_arcs, &self.circuit.drop[0], &self.circuit.loss[0], &self.circuit.slope[0],
+                  &self.circuit.size[0], self.switches.tolerance.head, 0.1 * sqrt(self.tol) * flows, ROUNDING, heads,
+                  &self.errors[0])
+        for k in range(self.circuit.n_devices):
+            if self.circuit.devices[k].state != FREE:
+                self.errors[k] = 0
+        return max(fs_largest(self.circuit.n_arcs, &self.errors[0]), unbalanced / self.switches.tolerance.flow)
 
     cdef void start_cold(self) noexcept nogil:
         """Give the first step a linear network: no flow, and in each pipe the slope of a loss of 10 cm."""
@@ -89,12 +97,12 @@ cdef class Steady:
                 n_wanted -= 1
 
     cdef Outcome iterate(self, bint cold) noexcept nogil:
-        cdef int iteration, n_wanted, n_steps = 0, n_tries = 0, fewest = self.circuit.n_devices + 1
+        cdef int k, iteration, n_wanted, n_steps = 0, n_tries = 0, fewest = self.circuit.n_devices + 1
         cdef double error, previous = INFINITY
         cdef bint eager, stepped = False
         if cold:
-            for iteration in range(self.circuit.ground):
-                self.circuit.head[iteration] = 0
+            for k in range(self.circuit.ground):
+                self.circuit.head[k] = 0
         self.switches.configure(cold)
         self.random_state = 0
         for iteration in range(1, MOST_ITERATIONS):
@@ -106,6 +114,10 @@ cdef class Steady:
                 self.circuit.evaluate(n_steps < MOST_STEPS // 3)
             error = self.measure()
             if error == INFINITY or n_steps == MOST_STEPS:
+                self.worst_arc = 0
+                for k in range(self.circuit.n_arcs):
+                    if self.errors[k] > self.errors[self.worst_arc]:
+                        self.worst_arc = k
                 return UNCONVERGED
             if error <= 1 or (eager and stepped):
                 n_wanted = self.switches.review(&self.surplus[0])
@@ -147,9 +159,6 @@ cdef class Steady:
 
         The conditions of the devices that are not free were checked at these same flows and heads by `review`.
         """
-        cdef const double* head = &self.circuit.head[0]
-        cdef double error, head_error = 0, flow_error = 0, allowed = 2 * self.switches.tolerance.head
-        cdef bint lawful = True
         cdef int k
         cdef Device* device
         for k in range(self.circuit.n_devices):
@@ -158,25 +167,41 @@ cdef class Steady:
             if not device.forced:
                 self.circuit.flow[k] = min(self.circuit.flow[k], device.upper)
         self.circuit.expand()
-        # A cut-off node makes its errors NaN, which no comparison picks up.
+        return SOLVED if self.check_laws() and self.check_continuity() else UNCONVERGED
+
+    # In both checks a cut-off node makes its errors NaN, which no comparison picks up.
+
+    cdef bint check_laws(self) noexcept nogil:
+        cdef double up, down, loss, error, worst = 0, allowed = 2 * self.switches.tolerance.head
+        cdef int k
         for k in range(self.circuit.n_pipes):
-            if k >= self.circuit.n_devices or self.circuit.devices[k].state == FREE:
-                error = head[self.circuit.tails[k]] - head[self.circuit.heads[k]]
-                error = fabs(error - (self.circuit.pipe_loss[k] if k >= self.circuit.n_devices else self.circuit.loss[k]))
-                if error > head_error:
-                    head_error = error
-                if error > allowed and error > 10 * ROUNDING * (fabs(head[self.circuit.tails[k]]) + fabs(head[self.circuit.heads[k]])):
-                    lawful, self.worst_arc = False, k
-        for k in range(self.circuit.n_core):
+            if k < self.circuit.n_devices and self.circuit.devices[k].state != FREE:
+                continue
+            up, down = self.circuit.head[self.circuit.tails[k]], self.circuit.head[self.circuit.heads[k]]
+            loss = self.circuit.loss[k] if k < self.circuit.n_devices else self.circuit.pipe_loss[k]
+            error = fabs(up - down - loss)
+            worst = error if error > worst else worst
+            if error > allowed and error > 10 * ROUNDING * (fabs(up) + fabs(down)):
+                self.worst_arc = k
+                return False
+        self.head_error = worst
+        return True
+
+    cdef bint check_continuity(self) noexcept nogil:
+        cdef double error, worst = 0
+        cdef int k
+        cdef Device* device
+        for k in range(self.circuit.ground):
             self.surplus[k] = self.circuit.inflow[k] - self.circuit.required[k]
         for k in range(self.circuit.n_devices):
             device = &self.circuit.devices[k]
             if device.kind >= OUTLET:
                 self.surplus[device.tail] -= self.circuit.flow[k] - (0 if device.kind == OUTLET else device.setting)
-        for k in range(self.circuit.n_nodes):
-            if k < self.circuit.ground or k >= self.circuit.n_core:
-                error = self.surplus[k] if k < self.circuit.ground else self.circuit.inflow[k] - self.circuit.required[k]
-                error = fabs(error) + 0 * head[k]
-                flow_error = error if error > flow_error else flow_error
-        self.head_error, self.flow_error = head_error, flow_error
-        return SOLVED if lawful and flow_error <= 4 * self.switches.tolerance.flow else UNCONVERGED
+        for k in range(self.circuit.ground):
+            error = fabs(self.surplus[k]) + 0 * self.circuit.head[k]
+            worst = error if error > worst else worst
+        for k in range(self.circuit.n_core, self.circuit.n_nodes):
+            error = fabs(self.circuit.inflow[k] - self.circuit.required[k]) + 0 * self.circuit.head[k]
+            worst = error if error > worst else worst
+        self.flow_error = worst
+        return worst <= 4 * self.switches.tolerance.flow

@@ -183,7 +183,8 @@ cdef class Switches:
             if device.state == OFF or self.zones.zone[device.tail] == self.zones.zone[device.head]:
                 continue
             excess = self.circuit.drop[k] - self.circuit.loss[k]
-            above, below = self.circuit.head[device.tail] - target(device), target(device) - self.circuit.head[device.head]
+            above = self.circuit.head[device.tail] - target(device)
+            below = target(device) - self.circuit.head[device.head]
             if device.state == AT_UPPER or device.state == HOLDING:
                 self.offer(device.tail, FALL, k, excess)
                 self.offer(device.head, RISE, k, excess)

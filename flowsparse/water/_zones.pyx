@@ -89,7 +89,7 @@ cdef class Zones:
         return futile
 
     cdef void trace_supply(self) noexcept nogil:
-        """Mark the nodes that water can reach from a source or an injection, in the directions that the bounds allow."""
+        """Mark the nodes that water can reach from a source or an injection, in the ways that the bounds allow."""
         cdef int p, arc, node, far, done = 0, size = 0
         cdef Device* device
         for node in range(self.circuit.n_core):

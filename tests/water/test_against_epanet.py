@@ -14,6 +14,7 @@ from flowsparse.water import read_inp, write_inp
 
 TOWN = sample_path("town.inp").read_text().replace("[END]", "")
 SPUR = "[JUNCTIONS]\na 100\nb 100\n[PIPES]\nin market a 50 150 100\nout b mill 50 150 100\n[VALVES]\nv a b 100 "
+PEAK = "[JUNCTIONS]\npeak 170\n[PIPES]\np school peak 100 50 100\n[EMITTERS]\npeak 0.2"
 FEATURES = {
     "plain": "",
     "PSV": SPUR + "PSV 54 2",
@@ -24,12 +25,13 @@ FEATURES = {
     "PCV": SPUR + "PCV 35 3 c\n[CURVES]\nc 0 0\nc 50 20\nc 100 100\n[CONTROLS]\nLINK v 80 AT TIME 9",
     "linear PCV": SPUR + "PCV 35 3",
     "emitters": "[EMITTERS]\nmill 0.3\nfarm 0.1\n[OPTIONS]\nEMITTER EXPONENT 0.8",
-    "backflow": "[JUNCTIONS]\npeak 170\n[PIPES]\np school peak 100 50 100\n[EMITTERS]\npeak 0.2",
-    "no backflow": "[JUNCTIONS]\npeak 170\n[PIPES]\np school peak 100 50 100\n[EMITTERS]\npeak 0.2\n[OPTIONS]\nBACKFLOW ALLOWED NO",
+    "backflow": PEAK,
+    "no backflow": PEAK + "\n[OPTIONS]\nBACKFLOW ALLOWED NO",
     "leaks": "[LEAKAGE]\n2 8 0.1\n5 4 0\n16 0 0.3",
     "pressure-driven": "[OPTIONS]\nDEMAND MODEL PDA\nMINIMUM PRESSURE 26\nREQUIRED PRESSURE 45\nPRESSURE EXPONENT 0.7",
     "categories": "[DEMANDS]\nmill 2 homes ;flats\nmill 3\ngreen -1\n[OPTIONS]\nPATTERN shops\nDEMAND MULTIPLIER 1.1",
-    "volume curve": "[TANKS]\nt 148 4 0 7 1 0 vol\n[PIPES]\np green t 500 100 100\n[CURVES]\nvol 0 0\nvol 3 50\nvol 8 400",
+    "volume curve": "[TANKS]\nt 148 4 0 7 1 0 vol\n[PIPES]\np green t 500 100 100\n"
+    "[CURVES]\nvol 0 0\nvol 3 50\nvol 8 400",
     "tank fills": "[TANKS]\nt 145 1 0 3 5\n[PIPES]\np green t 500 100 100",
     "overflow": "[TANKS]\nt 145 1 0 3 5 0 * YES\n[PIPES]\np green t 900 50 100",
     "head pattern": "[RESERVOIRS]\nr 152 tide\n[PIPES]\np r mill 900 100 100\n[PATTERNS]\ntide 1 1.01 0.99",
@@ -37,7 +39,8 @@ FEATURES = {
     "speed pattern": "[PUMPS]\np river works HEAD one PATTERN s\n[CURVES]\none 10 58\n[PATTERNS]\ns 1 0 1.1 0.5",
     "status": "[STATUS]\n9 CLOSED\nlow_quarter 28\nintake 1.05",
     "open valve": "[STATUS]\nlow_quarter OPEN",
-    "timers": "[CONTROLS]\nLINK 9 CLOSED AT TIME 3.25\nLINK 9 OPEN AT CLOCKTIME 12 AM\nLINK low_quarter 25 AT CLOCKTIME 9:10 PM\n"
+    "timers": "[CONTROLS]\nLINK 9 CLOSED AT TIME 3.25\nLINK 9 OPEN AT CLOCKTIME 12 AM\n"
+    "LINK low_quarter 25 AT CLOCKTIME 9:10 PM\n"
     "LINK 7 CLOSED AT TIME 5 DISABLED\n[TIMES]\nSTART CLOCKTIME 6 AM\nPATTERN START 3:00",
     "pressure control": "[CONTROLS]\nLINK 9 CLOSED IF NODE mill BELOW 47\nLINK 9 OPEN IF NODE mill ABOVE 53",
     "rules": """[RULES]
@@ -75,9 +78,13 @@ RULE TIMESTEP 0:05""",
 }
 
 
+def converged(path, network, period=False):
+    return next(run for accuracy in (1e-7, 1e-5, 1e-4) if (run := epanet(path, network, period, accuracy)).converged)
+
+
 def compare(path, network, heads=0.01):
-    run, expected = network.simulate(), epanet(path, network, period=True)
-    assert run.success and expected.converged
+    run, expected = network.simulate(), converged(path, network, period=True)
+    assert run.success
     assert run.head == pytest.approx(expected.head, abs=heads)
     assert run.flow == pytest.approx(expected.flow, abs=5e-5)
     assert run.demand == pytest.approx(expected.demand, abs=5e-5)
@@ -135,8 +142,7 @@ def test_public_networks_read_and_written(tmp_path, name):
     state = network.solve()
     write_inp(network, tmp_path / "out.inp")
     for path in DATA / name, tmp_path / "out.inp":
-        runs = (epanet(path, network, accuracy=accuracy) for accuracy in (1e-7, 1e-5))
-        expected = next(run for run in runs if run.converged)
+        expected = converged(path, network)
         assert state.flow == pytest.approx(expected.flow, abs=2e-5 + 1e-3 * np.abs(expected.flow).max())
         assert np.nanpercentile(np.abs(state.head - expected.head), 99) < 0.01
 

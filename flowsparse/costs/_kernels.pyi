@@ -1,0 +1,21 @@
+from enum import IntEnum
+
+from .._typing import Floats
+
+class Family(IntEnum):
+    KLEINROCK = 0
+    ENTROPY = 1
+    CONICAL = 2
+
+def power(x: Floats, offset: Floats, coefficient: Floats, exponent: Floats, unit: Floats) -> tuple[Floats, Floats]: ...
+def power_chords(
+    x: Floats,
+    value: Floats,
+    slope: Floats,
+    target: Floats,
+    offset: Floats,
+    coefficient: Floats,
+    exponent: Floats,
+    unit: Floats,
+) -> Floats: ...
+def other(family: Family, x: Floats, first: Floats, second: Floats, third: Floats) -> tuple[Floats, Floats]: ...

@@ -1,0 +1,3 @@
+from .._typing import Indices
+
+def amalgamate(parent: Indices, counts: Indices) -> Indices: ...

@@ -1,0 +1,4 @@
+from .._typing import Indices
+from ._graph import Graph
+
+def minimum_degree(graph: Graph) -> Indices: ...

@@ -1,0 +1,7 @@
+from .._typing import Indices
+from ._factorization import Layout
+
+class ColumnLayout(Layout):
+    def __init__(
+        self, indptr: Indices, rows: Indices, level_start: Indices, entry_rows: Indices, entry_columns: Indices
+    ) -> None: ...

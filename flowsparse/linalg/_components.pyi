@@ -1,0 +1,3 @@
+from .._typing import Indices
+
+def first_vertices(n: int, tails: Indices, heads: Indices) -> Indices: ...

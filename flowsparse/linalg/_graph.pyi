@@ -1,0 +1,16 @@
+from typing import Any
+
+from .._typing import Indices
+
+class Graph:
+    n: int
+    n_edges: int
+    indptr: Any
+    indices: Any
+    @staticmethod
+    def from_pairs(n: int, rows: Indices, columns: Indices) -> Graph: ...
+    def induced(self, order: Indices) -> Graph: ...
+
+def invert(order: Indices) -> Indices: ...
+def group_by(keys: Indices, n_keys: int) -> tuple[Indices, Indices]: ...
+def take(values: Any, indices: Indices) -> Any: ...

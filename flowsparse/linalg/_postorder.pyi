@@ -1,0 +1,3 @@
+from .._typing import Indices
+
+def postorder(parent: Indices) -> Indices: ...

@@ -1,0 +1,7 @@
+from .._typing import Floats, Indices
+
+class Products:
+    rows: Indices
+    columns: Indices
+    def __init__(self, n_rows: int, indptr: Indices, indices: Indices, data: Floats) -> None: ...
+    def refill(self, weights: Floats, out: Floats) -> None: ...

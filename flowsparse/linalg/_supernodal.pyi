@@ -1,0 +1,7 @@
+from .._typing import Indices, Offsets
+from ._factorization import Layout
+
+class SupernodalLayout(Layout):
+    def __init__(
+        self, first_columns: Indices, indptr: Offsets, rows: Indices, entry_rows: Indices, entry_columns: Indices
+    ) -> None: ...

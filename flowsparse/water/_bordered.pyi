@@ -1,0 +1,7 @@
+from typing import Any
+
+TIE: float
+
+class BorderedSystem:
+    weights: Any
+    def linearise(self) -> Any: ...

@@ -1,0 +1,11 @@
+from typing import Any
+
+from .._typing import Floats
+
+class Circuit:
+    devices: Any
+    required: Any
+    head: Any
+    def losses(self, flow: Floats) -> tuple[Floats, Floats]: ...
+
+def friction(formula: int, coefficients: Floats, flow: Floats) -> Floats: ...

@@ -1,0 +1,32 @@
+from typing import Any
+
+from .._typing import Floats, Indices
+from ._circuit import Circuit
+from ._journal import Journal
+from ._steady import Steady
+
+SUMMARY: Any
+
+class Recorder:
+    def __init__(
+        self,
+        layout: Any,
+        nodes: Indices,
+        links: Indices,
+        head: Floats,
+        demand: Floats,
+        leakage: Floats,
+        flow: Floats,
+        link_status: Any,
+    ) -> None: ...
+
+class Simulation:
+    steady: Steady
+    circuit: Circuit
+    journal: Journal
+    cancelled: bool
+    on_progress: Any
+    def __init__(self, plan: Any, tol: float) -> None: ...
+    def start_from(self, other: Simulation) -> None: ...
+    def release(self) -> Any: ...
+    def run(self, start: int, duration: int, n_runs: int, recorder: Recorder, **changes: Any) -> Any: ...

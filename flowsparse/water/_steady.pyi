@@ -1,0 +1,12 @@
+from enum import IntEnum
+
+from ._bordered import BorderedSystem
+
+class Outcome(IntEnum):
+    SOLVED = 0
+    UNSETTLED = 1
+    UNCONVERGED = 2
+    NO_MEMORY = 3
+
+class Steady:
+    system: BorderedSystem

@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from hydraulics import add_link, line, pipe, valve
+from problems import SOLVERS, bounded_pipes
+
+import flowsparse as fs
+from flowsparse.costs import BPR, Conical, Entropy, Kleinrock, PowerLaw, Quadratic, Stack
+from flowsparse.datasets import make_random_network, sample_path
+from flowsparse.water import read_inp
+
+RNG = np.random.default_rng(0)
+ONES = np.ones(70)
+
+
+def check(J, direction, moved, step=1e-4):
+    """Against central differences of `moved`, and the adjoint identity."""
+    expected = (moved(step * direction) - moved(-step * direction)) / (2 * step)
+    assert J @ direction == pytest.approx(expected, abs=1e-5 * np.abs(expected).max())
+    w = np.random.default_rng(1).normal(size=J.shape[0])
+    assert (J.T @ w) @ direction == pytest.approx(w @ (J @ direction), rel=1e-8)
+
+
+@pytest.mark.parametrize("Solver", SOLVERS)
+@pytest.mark.parametrize("network", [True, False])
+def test_b_with_bounds(Solver, network):
+    problem = bounded_pipes(make_random_network(25, 70))
+    A = problem.A if network else np.random.default_rng(0).normal(size=(20, 25)) @ problem.A
+    problem = fs.Problem(PowerLaw(1), A, A @ (problem.lower + problem.upper) / 2, problem.lower, problem.upper)
+    solver = Solver(tol=1e-12, linear_solver="cg" if network else "auto").fit(problem)
+    result = solver.solve()
+    sensitivity = solver.sensitivity(result)
+    assert np.any(result.x == problem.upper) and not len(sensitivity.near_switch)
+    for of in "x", "multipliers":
+        check(
+            sensitivity.jacobian(of, "b"),
+            A @ np.cos(np.arange(70)),
+            lambda d, of=of: getattr(solver.solve(b=problem.b + d), of),
+        )
+
+
+@pytest.mark.parametrize(
+    "cost",
+    [
+        PowerLaw(ONES, 1.852 * ONES, ONES),
+        Quadratic(ONES, ONES),
+        BPR(ONES, ONES, ONES, 2.5 * ONES),
+        Kleinrock(3 * ONES, ONES, ONES),
+        Entropy(ONES, ONES, ONES),
+        Conical(ONES, ONES, 3 * ONES),
+    ],
+    ids=lambda cost: type(cost).__name__,
+)
+def test_every_parameter_of_every_cost(cost):
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(15, 70))
+    solver = fs.NewtonCGSolver(tol=1e-12).fit(
+        fs.Problem(Stack([cost]), A, A @ rng.uniform(0.5, 1.5, 70), lower=0.01, upper=2)
+    )
+    sensitivity, parameters = solver.sensitivity(solver.solve()), cost._state()
+    for name, values in parameters.items():
+        for of in "x", "multipliers":
+
+            def moved(change, name=name, values=values, of=of):
+                return getattr(solver.solve(cost=type(cost)(**parameters | {name: values + change})), of)
+
+            check(sensitivity.jacobian(of, name), rng.normal(size=70), moved, step=1e-5)
+
+
+def test_a_kink_is_reported_and_a_foreign_result_refused():
+    solver = fs.NewtonCGSolver().fit(fs.Problem(Quadratic(1), [[1, 1]], 2, upper=[1, 5]))
+    assert solver.sensitivity(solver.solve()).near_switch.tolist() == [0]
+    with pytest.raises(ValueError, match="does not solve"):
+        solver.sensitivity(solver.solve(b=1))
+
+
+def town(variant):
+    network = read_inp(sample_path("town.inp"))
+    network.minor_loss[:17] = 1
+    add_link(network, "tcv", "mill", "market", valve("TCV", 4000))
+    add_link(network, "fcv", "bridge", "mill", valve("FCV", 0.002))
+    add_link(network, "bypass", "station", "meadow", pipe(2000, 0.04))
+    network.add_junction("spill", elevation=100)
+    add_link(network, "psv", "green", "spill", valve("PSV", 40.5))
+    add_link(network, "drain", "spill", "river", pipe())
+    if variant == "D-W":
+        network.options.headloss, network.roughness = "D-W", 3e-4
+    elif variant == "pressure-driven":
+        network.options.pressure_driven, network.options.required_pressure = True, 35
+        network.emitter[7], network.leak_area[3] = 1e-4, 1e-7
+    return network
+
+
+@pytest.mark.parametrize("variant", ["H-W", "D-W", "pressure-driven"])
+@pytest.mark.parametrize("wrt", ["demand", "roughness", "diameter"])
+@pytest.mark.parametrize("of", ["head", "flow"])
+def test_water(variant, wrt, of):
+    network = town(variant)
+    sensitivity, base = network.sensitivity(), network.demand_at(0) if wrt == "demand" else getattr(network, wrt)
+    active = [network.link_ids[k] for k in np.flatnonzero(sensitivity.state.link_status == 2)]
+    assert active == ["low_quarter", "tcv", "fcv", "psv"] and not sensitivity.near_switch
+    J, direction = sensitivity.jacobian(of, wrt), base * np.random.default_rng(0).normal(size=len(base))
+    check(J, direction, lambda change: getattr(network.solve_many(**{wrt: [base + change]}, tol=1e-13), of)[0])
+    dense, ids = J @ np.eye(J.shape[1]), network.node_ids if of == "head" else network.link_ids
+    assert sensitivity.matrix(of, wrt) == pytest.approx(dense, abs=1e-8 * np.abs(dense).max())
+    assert sensitivity.matrix(of, wrt, [ids[7], ids[2]]) == pytest.approx(dense[[7, 2]], abs=1e-8 * np.abs(dense).max())
+
+
+def test_water_kinks_and_cut_off_nodes():
+    network = line(("head", 50), pipe(), 0.01, pipe(check_valve=True), 0, pipe(status=0), 0.01)
+    sensitivity = network.sensitivity()
+    matrix = sensitivity.matrix("head", "demand")
+    assert sensitivity.near_switch == ("L1",) and not matrix[3].any() and not matrix[:, 3].any() and matrix[1, 1] < 0

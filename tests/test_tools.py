@@ -1,0 +1,69 @@
+"""pandas, networkx and matplotlib."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from matrices import mesh
+
+import flowsparse as fs
+from flowsparse import plot
+from flowsparse.datasets import make_city, sample_path
+from flowsparse.water import read_inp
+
+TOWN = read_inp(sample_path("town.inp"))
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def test_frames_are_indexed_by_id():
+    state, run = TOWN.solve(), TOWN.simulate(quantities=["flow"])
+    assert state.node_frame().loc["quay", "pressure"] == pytest.approx(32)
+    assert run.link_frame().loc[(7200, "intake"), "flow"] == run.flow[2, TOWN.link_index("intake")]
+
+
+def test_networkx_min_cost_flow():
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from([("s", {"demand": -5}), "m", ("t", {"demand": 5})])
+    graph.add_edge("s", "t", weight=1, capacity=2)
+    graph.add_edge("s", "t", weight=9)
+    graph.add_edge("s", "m", weight=2, capacity=1)
+    graph.add_edge("m", "t", weight=2)
+    problem = fs.Problem.from_networkx(
+        graph, fs.costs.Quadratic, slope=0, intercept="weight", lower=0, upper="capacity"
+    )
+    result, expected = fs.solve(problem), nx.min_cost_flow(graph)
+    assert result.by_edge(graph) == pytest.approx({(u, v, k): expected[u][v][k] for u, v, k in graph.edges})
+    assert result.by_node(graph)["t"] == pytest.approx(9)
+    with pytest.raises(ValueError, match="no attribute 'length'"):
+        fs.Problem.from_networkx(graph, fs.costs.PowerLaw, resistance="length")
+
+
+def test_water_maps_show_the_values(ax):
+    run = TOWN.simulate()
+    assert np.array_equal(plot.water_map(TOWN, run, time=7200, ax=ax).collections[1].get_array(), run.pressure[2, :14])
+    ax.clear()
+    shown = plot.water_map(TOWN, run, "flow", file_units=True, ax=ax).collections[0].get_array()
+    assert np.allclose(shown, np.sort(np.abs(run.flow[0])) * 1000)
+    assert np.array_equal(plot.tank_levels(TOWN, run, ax=ax).lines[0].get_ydata(), run.head[:, 15] - 150)
+    bare = TOWN.copy()
+    bare.x = np.nan
+    with pytest.raises(ValueError, match="no coordinates"):
+        plot.water_map(bare, run, ax=ax)
+
+
+def test_traffic_map_and_convergence(ax):
+    result = fs.traffic.assign(make_city(5, 6))
+    assert (
+        plot.traffic_map(result, ax=ax).collections[0].get_array().max()
+        == (result.flow / result.network.capacity).max()
+    )
+    assert plot.convergence(result, ax=ax).lines[0].get_ydata()[0] == result.gap_history[0]
+
+
+def test_sparsity(ax):
+    factor = fs.linalg.cholesky(mesh(6, 6))
+    assert np.array_equal(plot.sparsity(factor, ax=ax).images[0].get_array() > 0, factor.L.toarray() != 0)

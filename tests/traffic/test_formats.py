@@ -1,0 +1,157 @@
+import re
+import sys
+
+import numpy as np
+import openmatrix
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import flowsparse as fs
+from flowsparse.datasets import sample_path
+from flowsparse.traffic import assign, read_gmns, read_tntp, read_tntp_flows, read_trips, write_flows
+
+PATHS = [sample_path(f"city_{part}.tntp") for part in ("net", "trips")]
+NET, TRIPS = (path.read_text() for path in PATHS)
+EXPECTED = assign(read_tntp(*PATHS))
+GMNS = {
+    "node": "node_id,x_coord,y_coord,zone_id,node_type\n10,0,0,1,centroid\n20,1,0,1,\n30,2,0.5,2,\n",
+    "link": "link_id,from_node_id,to_node_id,directed,length,free_speed,capacity,lanes,name\n"
+    '1,10,20,true,500,30,900.5,2,"Rue Étroite, nord"\n2,20,30,false,1500,45,800,1,\n',
+    "config": "dataset_name,long_length,speed\nx,meter,kph\n",
+    "demand": "o_zone_id,d_zone_id,volume\n1,2,600.5\n1,2,100\n",
+}
+
+
+def tntp(folder, net=NET, trips=TRIPS, encoding="utf-8"):
+    (folder / "net").write_bytes(net.encode(encoding))
+    (folder / "trips").write_bytes(trips.encode(encoding))
+    return read_tntp(folder / "net", folder / "trips")
+
+
+def gmns(folder, change=str, encoding="utf-8", **texts):
+    for name, text in (GMNS | texts).items():
+        (folder / f"{name}.csv").write_bytes(change(text).encode(encoding))
+    return read_gmns(folder)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "change",
+    [str.lower, lambda t: t.replace("\n", "\t\r\n\r\n"), lambda t: t.replace(" ;", "").replace(" : ", ":") + "\x1a"],
+)
+def test_tntp_as_people_save_it(tmp_path, change, encoding):
+    assert np.array_equal(assign(tntp(tmp_path, change(NET), change(TRIPS), encoding)).flow, EXPECTED.flow)
+
+
+def test_tntp_weights_and_short_rows(tmp_path):
+    network = tntp(tmp_path, "<TOLL FACTOR> 0.5\n" + NET.replace(" 0 0 1 ;", ""))
+    assert network.toll_weight == 0.5 and read_tntp(tmp_path / "net", toll_weight=0).toll_weight == 0
+
+
+@pytest.mark.parametrize(
+    ("part", "old", "new", "message"),
+    [
+        ("net", "LINKS> 136", "LINKS> 137", "line 4: <NUMBER OF LINKS> is 137, but there are 136"),
+        ("net", "NODES> 44", "NODES> 40", "line 2: .* the links join 44"),
+        ("net", "ZONES> 8", "ZONES> 1e12", "line 1: .*max_zones"),
+        ("net", "<NUMBER OF ZONES> 8", "", "no <NUMBER OF ZONES>"),
+        ("net", "1 22 100000", "1 22 NaN", "line 9: the capacity is 'NaN'"),
+        ("net", "1 22 100000", "1 22 -5", "line 9: the capacity is out of range"),
+        ("net", "1 22 100000 0.1 0.5 0.15 4 0 0 1", "1 22 100000", "line 9: this row is cut short"),
+        ("net", "1 22 1", "1 2.5 1", "line 9: .*not a whole number"),
+        ("trips", "Origin 2", "Origin 9", "line 8: the network has no zone '9'"),
+        ("trips", "Origin 1\n", "", "before any Origin"),
+        ("trips", "FLOW> 1", "FLOW> 2", "line 2: .*the trips sum to"),
+        ("trips", "Origin 3", "4 :\nOrigin 3", "line 11: this row is cut short"),
+    ],
+)
+def test_tntp_faults(tmp_path, part, old, new, message):
+    with pytest.raises(fs.FileFormatError, match=message):
+        tntp(tmp_path, **{part: {"net": NET, "trips": TRIPS}[part].replace(old, new, 1)})
+
+
+def semicolons(text):
+    return re.sub(r"(\d)\.(\d)", r"\1,\2", text.replace(",", ";"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "change",
+    [
+        str,
+        str.upper,
+        semicolons,
+        lambda t: t.replace(",", "\t"),
+        lambda t: f"Étude 2030\n\n{t},,\n".replace("\n", "\r\n"),
+    ],
+)
+def test_gmns_as_people_save_it(tmp_path, change, encoding):
+    network = gmns(tmp_path, change, encoding)
+    assert (network.tails.tolist(), network.link_ids.tolist()) == ([10, 20, 30], [1, 2, 2])
+    assert network.free_flow_time == pytest.approx([1, 2, 2]) and network.capacity.tolist() == [1801, 800, 800]
+    assert network.no_through.tolist() == [10] and assign(network).flow.tolist() == [700.5, 700.5, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("link", "2,20,30", "2,20,31", r"link.csv, line 3: there is no node '31'"),
+        ("link", "2,20,30", "1,20,30", "line 3: the link id '1' is empty or already used"),
+        ("link", "45,800,1,", "45", "line 3: this row has 6 cells"),
+        ("link", "900.5", "900,5", "line 2: this row has 10 cells"),
+        ("link", "1500,45", "1500,0", "line 3: .*positive free_speed"),
+        ("link", "from_node_id", "from", "no line names the columns"),
+        ("node", "centroid", "", "line 3: zone 1 has several nodes"),
+        ("demand", "1,2,100", "1,3,100", "demand.csv, line 3: the network has no zone '3'"),
+        ("demand", "100", "NaN", "line 3: the number of trips is missing"),
+    ],
+)
+def test_gmns_faults(tmp_path, name, old, new, message):
+    with pytest.raises(fs.FileFormatError, match=message):
+        gmns(tmp_path, **{name: GMNS[name].replace(old, new)})
+
+
+def test_gmns_without_units_warns(tmp_path):
+    with pytest.warns(UserWarning, match="does not give the units"):
+        gmns(tmp_path, config="dataset_name\nx\n")
+
+
+def test_omx(tmp_path, monkeypatch):
+    network, path = read_tntp(*PATHS), tmp_path / "trips.omx"
+    with openmatrix.open_file(str(path), "w") as file:
+        file["am"], file["pm"] = network.trips.toarray()[::-1, ::-1], np.eye(8)
+        file.create_mapping("taz", network.zone_ids[::-1])
+    assert np.array_equal(read_trips(path, network, matrix="am").toarray(), network.trips.toarray())
+    with pytest.raises(fs.FileFormatError, match="am, pm"):
+        read_trips(path, network)
+    monkeypatch.setitem(sys.modules, "openmatrix", None)
+    with pytest.raises(ImportError, match="extra 'omx'"):
+        read_trips(path, network)
+
+
+def test_flows_are_written_and_inputs_are_not(tmp_path):
+    result = assign(tntp(tmp_path))
+    for name in "flows.tntp", "flows.csv":
+        write_flows(result, tmp_path / name)
+    assert np.array_equal(read_tntp_flows(tmp_path / "flows.tntp", result.network), result.flow)
+    assert pd.read_csv(tmp_path / "flows.csv")["flow"].to_numpy() == pytest.approx(result.flow)
+    with pytest.raises(ValueError, match="never overwritten"):
+        write_flows(result, tmp_path / "trips")
+
+
+JUNK = ["", "0", "-1", "1e308", "1e-308", "nan", "99999999999999999999", '"', ";", ",", "\n", "Origin", "<", "~", "é"]
+
+
+@settings(max_examples=300)
+@given(st.sampled_from(["net", "trips", *GMNS]), st.integers(0, 10**6), st.sampled_from(JUNK))
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_damaged_files_are_refused_or_run(tmp_path, name, place, junk):
+    words = re.split(r"([\s,]+)", (GMNS | {"net": NET, "trips": TRIPS})[name])
+    words[place * 7919 % len(words)] = junk
+    try:
+        network = (gmns if name in GMNS else tntp)(tmp_path, **{name: "".join(words)})
+        assert np.isfinite(assign(network, unreachable="drop", max_iter=5).flow).all()
+    except (fs.FileFormatError, OverflowError) as error:
+        assert str(error)
