@@ -24,6 +24,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# From here up a number counts as infinite, since the first product that it entered would overflow.
+_HUGE = 1e100
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
@@ -72,7 +74,7 @@ class Faults:
         """Convert a column. A word that is not a finite number is a fault, and stands as 1 meanwhile."""
         try:
             values = np.array(words, dtype=np.float64)
-            if np.isfinite(values).all() and "_" not in "".join(words):
+            if np.all(np.abs(values) < _HUGE) and "_" not in "".join(words):
                 return values
         except ValueError:
             pass
@@ -98,7 +100,7 @@ class Faults:
 
 
 def to_number(word: str, what: str) -> float:
-    if not _NUMBER.fullmatch(word.strip()) or not np.isfinite(value := float(word)):
+    if not _NUMBER.fullmatch(word.strip()) or not abs(value := float(word)) < _HUGE:
         raise ValueError(f"{what} is {word[:40]!r}, which is not a finite number")
     return value
 

@@ -36,7 +36,7 @@ def node_leaks(network: NetworkData, junction: Mask) -> tuple[Floats, Floats]:
         return np.zeros(n), np.zeros(n)
     share = _ORIFICE * network.length / np.maximum(1 * junction[ends[0]] + junction[ends[1]], 1)
     fixed, variable = (
-        junction * np.bincount(np.concatenate(ends), np.tile(share * area, 2), n).astype(np.float64)
+        np.where(junction, np.bincount(np.concatenate(ends), np.tile(share * area, 2), n), 0.0)
         for area in (network.leak_area, network.leak_expansion)
     )
     return fixed, variable

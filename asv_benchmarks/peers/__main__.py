@@ -1,0 +1,29 @@
+"""Rerun the comparisons with whichever peers are installed, and rewrite the tables of the performance page.
+
+Usage, from the root of the repository: python -P asv_benchmarks/peers [TABLE ...]
+"""
+
+import sys
+import warnings
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from peers import factors, measure, pipes, problems, roads
+
+TABLES = {
+    "cholesky": factors.against_cholmod,
+    "networks": problems.against_solvers,
+    "quadratic": problems.against_piqp,
+    "scaling": problems.scaling,
+    "paper": problems.paper_table,
+    "water": pipes.against_epanet,
+    "sensitivity": pipes.sensitivity,
+    "reading": pipes.reading,
+    "traffic": roads.gaps,
+}
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", ".*water quality")
+    for name in sys.argv[1:] or TABLES:
+        measure.write_table(name, list(TABLES[name]()))

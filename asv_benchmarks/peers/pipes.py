@@ -1,0 +1,140 @@
+"""Pipe networks beside EPANET, held open in memory through owa-epanet."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flowsparse.datasets import make_water_network
+from flowsparse.water import read_inp, write_inp
+
+from .measure import DATA, Row, fastest, gain, in_new_process, installed, peak_memory
+
+if installed("epanet"):
+    from epanet import toolkit as en
+
+
+def _files(*names: str) -> Iterator[Path]:
+    """The public networks if they are at hand, and otherwise a generated one."""
+    if DATA:
+        yield from (DATA / "water" / f"{name}.inp" for name in names)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        write_inp(make_water_network(30), Path(folder) / "generated.inp")
+        yield Path(folder) / "generated.inp"
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    project = en.createproject()
+    with warnings.catch_warnings(action="ignore"):
+        en.open(project, str(path), os.devnull, "")
+        en.setstatusreport(project, 0)
+        en.openH(project)
+        yield project
+    en.deleteproject(project)
+
+
+def _just_open(path: Path) -> None:
+    with _opened(path):
+        pass
+
+
+def _snapshot(project: Any, fresh: int = 10) -> None:
+    en.initH(project, fresh)
+    en.runH(project)
+
+
+def _period(project: Any) -> None:
+    _snapshot(project)
+    while en.nextH(project) > 0:
+        en.runH(project)
+
+
+def _levels(project: Any, levels: np.ndarray) -> None:
+    usual = en.getoption(project, en.DEMANDMULT)
+    for level in [*levels, 1]:
+        en.setoption(project, en.DEMANDMULT, usual * level)
+        _snapshot(project, 0)
+
+
+def against_epanet() -> Iterator[Row]:
+    levels = np.random.default_rng(0).uniform(0.7, 1.3, 400)
+    for path in _files("CTOWN", "L-TOWN", "Net6", "NJ1") if installed("epanet") else ():
+        network = read_inp(path)
+        with _opened(path) as project:
+            jobs = {
+                "read": (partial(read_inp, path), partial(_just_open, path)),
+                "one snapshot": (network.solve, partial(_snapshot, project)),
+                "period": (network.simulate, partial(_period, project)),
+                "400 snapshots": (
+                    partial(network.solve_many, demand=np.outer(levels, network.demand_at(0))),
+                    partial(_levels, project, levels),
+                ),
+            }
+            for job, pair in jobs.items():
+                ours, theirs = (fastest(work)[0] for work in pair)
+                name = f"{path.stem}, {len(network.node_ids):,} nodes"
+                yield {
+                    "network": name,
+                    "job": job,
+                    "flowsparse": ours,
+                    "EPANET": theirs,
+                    "speed-up": gain(ours, theirs),
+                }
+
+
+def _differences(project: Any, n_junctions: int) -> np.ndarray:
+    """Central differences of every head by every junction's demand, in the file's units."""
+    import ctypes
+
+    en.setoption(project, en.ACCURACY, 1e-6)
+    n = en.getcount(project, en.NODECOUNT)
+    buffer, matrix, step = en.doubleArray(n), np.zeros((n, n_junctions)), 0.05
+    heads = np.frombuffer((ctypes.c_double * n).from_address(int(buffer.cast())))
+    en.addpattern(project, "steady")
+    for node in range(1, n_junctions + 1):
+        en.adddemand(project, node, 0, "steady", "")
+        extra = en.getnumdemands(project, node)
+        for sign in 1, -1:
+            en.setbasedemand(project, node, extra, sign * step)
+            _snapshot(project, 0)
+            en.getnodevalues(project, en.HEAD, buffer)
+            matrix[:, node - 1] += sign * heads / (2 * step)
+        en.deletedemand(project, node, extra)
+    return matrix
+
+
+def sensitivity() -> Iterator[Row]:
+    for path in _files("L-TOWN") if installed("epanet") else ():
+        network = read_inp(path)
+        ours, matrix = fastest(lambda network=network: network.sensitivity().matrix("head", "demand"), 10)
+        with _opened(path) as project:
+            theirs, expected = fastest(partial(_differences, project, int(np.sum(network.node_kind == "junction"))), 1)
+        matrix = matrix[:, : expected.shape[1]] * network.options._units().flow
+        apart = f"{np.linalg.norm(matrix - expected) / np.linalg.norm(matrix):.0e}"
+        times = {"flowsparse": ours, "differencing EPANET": theirs, "speed-up": gain(ours, theirs)}
+        yield {"network": path.stem, **times, "relative difference": apart}
+
+
+def _read(path: Path) -> Row:
+    seconds, network = fastest(partial(read_inp, path), 1)
+    return {
+        "nodes": len(network.node_ids),
+        "file": f"{path.stat().st_size / 1e6:.1f} MB",
+        "read": seconds,
+        "peak memory": peak_memory(),
+    }
+
+
+def reading() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        for side in 123, 388:
+            write_inp(make_water_network(side), Path(folder) / "town.inp")
+            yield in_new_process(_read, Path(folder) / "town.inp")
