@@ -98,7 +98,6 @@ def _differences(project: Any, n_junctions: int) -> np.ndarray:
     n = en.getcount(project, en.NODECOUNT)
     buffer, matrix, step = en.doubleArray(n), np.zeros((n, n_junctions)), 0.05
     heads = np.frombuffer((ctypes.c_double * n).from_address(int(buffer.cast())))
-    en.addpattern(project, "steady")
     for node in range(1, n_junctions + 1):
         en.adddemand(project, node, 0, "steady", "")
         extra = en.getnumdemands(project, node)
@@ -116,7 +115,8 @@ def sensitivity() -> Iterator[Row]:
         network = read_inp(path)
         ours, matrix = fastest(lambda network=network: network.sensitivity().matrix("head", "demand"), 10)
         with _opened(path) as project:
-            theirs, expected = fastest(partial(_differences, project, int(np.sum(network.node_kind == "junction"))), 1)
+            en.addpattern(project, "steady")
+            theirs, expected = fastest(partial(_differences, project, int(np.sum(network.node_kind == "junction"))), 10)
         matrix = matrix[:, : expected.shape[1]] * network.options._units().flow
         apart = f"{np.linalg.norm(matrix - expected) / np.linalg.norm(matrix):.0e}"
         times = {"flowsparse": ours, "differencing EPANET": theirs, "speed-up": gain(ours, theirs)}

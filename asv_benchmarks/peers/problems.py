@@ -79,7 +79,7 @@ def _piqp(problem: fs.Problem) -> float:
 
 def against_piqp() -> Iterator[Row]:
     rng = np.random.default_rng(0)
-    for n in (30, 300, 3_000) if installed("piqp") else ():
+    for n in (30, 300, 1_000) if installed("piqp") else ():
         A = sp.random_array((n, 3 * n), density=4 / n, format="csc", random_state=0)
         cost = fs.costs.Quadratic(rng.random(3 * n), rng.normal(size=3 * n))
         problem = fs.Problem(cost, A, A @ rng.random(3 * n), lower=0)

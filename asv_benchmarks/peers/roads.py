@@ -25,7 +25,7 @@ def _row(name: str) -> Row:
     return {
         "network": name,
         "links": len(network.tails),
-        "pairs": int(network.trips.nnz),
+        "pairs": int(network.trips.count_nonzero()),
         **times,
         "peak memory": peak_memory(),
     }

@@ -73,6 +73,8 @@ def _read_csv(path: FilePath, zone_ids: Any, volume: tuple[str, ...], encoding: 
         table.blame(zones[-1] < 0, "the network has no zone {}", ids)
     trips = table.numbers(*volume)
     table.blame(~(trips >= 0), "the number of trips is missing or negative")
+    if not len(trips):
+        table.faults.add(None, "no trips follow the header")
     table.faults.check()
     return sp.csr_array((trips, tuple(zones)), shape=(len(zone_ids),) * 2)
 

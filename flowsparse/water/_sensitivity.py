@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.blas import dgemm
 from scipy.sparse.linalg import LinearOperator
 
 from .._memory import require_memory
@@ -125,17 +126,34 @@ class WaterSensitivity:
         return flows
 
     def _adjoint(self, of: str, wrt: str, W: Floats) -> Floats:
-        if of == "head":
-            side, moved = np.zeros((self._n, W.shape[1])), np.zeros(1)
-            side[self._vertex[self._live]] = W[self._live]
-        else:
-            side, moved = np.ascontiguousarray(self._pull.T @ W), self._signs * W[self._valves]
+        if of == "flow":
+            side, own = np.ascontiguousarray(self._pull.T @ W), self._weights[:, None] * W
+            return self._trace_back(wrt, side, self._signs * W[self._valves], own)
+        side = np.zeros((self._n, W.shape[1]))
+        side[self._vertex[self._live]] = W[self._live]
+        return self._trace_back(wrt, side)
+
+    def _trace_back(self, wrt: str, side: Floats, moved: Any = 0, own: Any = 0) -> Floats:
+        """Carry weights on the heads, on the holding valves' flows and on the links' own losses to the inputs."""
         moved = moved + self._P.T @ side
         surplus = self._solve(side)
-        surplus += self._MQ.T @ moved
-        if wrt == "demand":
-            return self._shares[:, None] * surplus[self._vertex]
-        return self._losses[wrt][:, None] * (self._pull @ surplus - (self._weights[:, None] * W if of == "flow" else 0))
+        if len(moved):
+            # In place, since a temporary of this size costs more than the product.
+            dgemm(1, moved.T, self._MQ, 1, surplus.T, overwrite_c=True)
+        if wrt != "demand":
+            return self._losses[wrt][:, None] * (self._pull @ surplus - own)
+        by_node = surplus.take(self._vertex, axis=0)
+        by_node *= self._shares[:, None]
+        return by_node
+
+    def _rows(self, of: str, wrt: str, block: Any) -> Floats:
+        """Some rows of a Jacobian, as columns."""
+        units, each = np.zeros((self._n if of == "head" else len(self._weights), len(block))), np.arange(len(block))
+        if of == "head":
+            units[self._vertex[block], each] = self._live[block]
+            return self._trace_back(wrt, units)
+        units[block, each] = 1
+        return self._adjoint(of, wrt, units)
 
     def _shape(self, of: str, wrt: str) -> tuple[int, int]:
         require_choice(of, "of", ("head", "flow"))
@@ -179,14 +197,11 @@ class WaterSensitivity:
         -------
         ndarray of shape (n_sensors, n_nodes) or (n_sensors, n_links)
         """
-        (n_rows, n_columns), chosen = self._shape(of, wrt), positions(self._tables[of], sensors)
+        n_columns, chosen = self._shape(of, wrt)[1], positions(self._tables[of], sensors)
         require_memory(8 * len(chosen) * n_columns, "the matrix", "choose fewer sensors")
         matrix = np.empty((n_columns, len(chosen)))
         for start in range(0, len(chosen), _BLOCK):
-            block = chosen[start : start + _BLOCK]
-            units = np.zeros((n_rows, len(block)))
-            units[block, np.arange(len(block))] = 1
-            matrix[:, start : start + _BLOCK] = self._adjoint(of, wrt, units)
+            matrix[:, start : start + _BLOCK] = self._rows(of, wrt, chosen[start : start + _BLOCK])
         return matrix.T
 
 

@@ -105,6 +105,7 @@ def test_gmns_as_people_save_it(tmp_path, change, encoding):
         ("link", "from_node_id", "from", "no line names the columns"),
         ("node", "centroid", "", "line 3: zone 1 has several nodes"),
         ("demand", "1,2,100", "1,3,100", "demand.csv, line 3: the network has no zone '3'"),
+        ("demand", "1,2,600.5\n1,2,100\n", "", "no trips follow the header"),
         ("demand", "100", "NaN", "line 3: the number of trips is missing"),
     ],
 )
