@@ -83,7 +83,7 @@ class Table:
 
     def numbers(self, *spellings: str, default: float = np.nan) -> Floats:
         """A column of numbers, with `default` where one is missing. Beside semicolons, a comma is a decimal mark."""
-        words, values = self.words(*spellings) or [""] * len(self), np.full(len(self), default)
+        words, values = self.words(*spellings) or [""] * len(self), np.full(len(self), default, float)
         if self._delimiter == ";":
             commas = any("," in word for word in words)
             doubtful = [commas and "." in word for word in words]

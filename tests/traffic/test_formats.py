@@ -114,6 +114,14 @@ def test_gmns_faults(tmp_path, name, old, new, message):
         gmns(tmp_path, **{name: GMNS[name].replace(old, new)})
 
 
+def test_gmns_keeps_the_fractions_of_optional_columns(tmp_path):
+    header = "link_id,from_node_id,to_node_id,length,free_speed,capacity,lanes,toll,vdf_alpha,vdf_beta\n"
+    config = "long_length,speed\nmile,mph\n"
+    network = gmns(tmp_path, link=header + "1,10,30,0.75,30,1000,1.5,0.25,0.5,2.5\n", config=config)
+    read = [network.length, network.capacity, network.toll, network.alpha, network.power, network.free_flow_time]
+    assert np.concatenate(read) == pytest.approx([0.75, 1500, 0.25, 0.5, 2.5, 1.5])
+
+
 def test_gmns_without_units_warns(tmp_path):
     with pytest.warns(UserWarning, match="does not give the units"):
         gmns(tmp_path, config="dataset_name\nx\n")
