@@ -47,7 +47,6 @@ class GeneralSystem(NewtonSystem):
         self._A, self._AT = scaled, scaled.T
         self._normal, border = NormalMatrix(scaled[:, self._gone]), scaled[:, self._kept].tocoo()
         self._border, self._border_squares = border.data, sp.csr_array(border.multiply(border))
-        self._border_T = sp.csr_array(border.T)
         n, own = n_rows + len(self._kept), n_rows + np.arange(len(self._kept))
         rows = np.r_[self._normal._rows, n_rows + border.col, own].astype(np.int32)
         columns = np.r_[self._normal._columns, border.row, own].astype(np.int32)

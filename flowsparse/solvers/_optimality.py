@@ -64,7 +64,7 @@ class Model:
         self.demand_scale = largest(constraints.row_scale * self.b)
         self.rest = self.clip(np.zeros(constraints.n_variables))
         self.flow_scale = max(self.demand_scale, largest(np.where(self.open_below, 0, self.rest / self.unit)))
-        self.flow_scale = max(self.flow_scale, self._driven_flow()) or self.typical_bound()
+        self.flow_scale = max(self.flow_scale, self._driven_flow()) or self.typical_bound() or 1.0
         if self.has_domain:
             self.rest = self.inside(self.rest, self.flow_scale, self.open_below, self.open_above)
         self.rest_marginal = self.cost._evaluate(self.rest)[0]
@@ -96,7 +96,7 @@ class Model:
     def typical_bound(self) -> float:
         ends = np.abs(np.r_[self.problem.lower / self.unit, self.problem.upper / self.unit])
         ends = ends[(ends > 0) & (ends < np.inf)]
-        return float(np.median(ends)) if len(ends) else 1.0
+        return float(np.median(ends)) if len(ends) else 0.0
 
     def secants(self, flow_scale: float) -> Floats:
         """The mean slope of each marginal cost over a typical flow."""

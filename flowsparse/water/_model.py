@@ -6,9 +6,7 @@ from enum import IntEnum
 from .._pickling import Strict, Versioned
 from ._units import VISCOSITY, Units
 
-NODE_KINDS = ("junction", "reservoir", "tank")
 VALVES = ("PRV", "PSV", "FCV", "TCV", "PCV", "PBV", "GPV")
-LINK_KINDS = ("pipe", "pump", *VALVES)
 FORMULAS = ("H-W", "D-W", "C-M")
 RELATIONS = ("=", "<>", "<", "<=", ">", ">=")
 NODE_ATTRIBUTES = ("head", "pressure", "level", "demand", "fill_time", "drain_time")

@@ -76,6 +76,7 @@ def test_nonlinear_problems_meet_the_optimality_conditions(Solver, seed):
 
 
 @given(seed=seeds, flow=st.sampled_from([1e-6, 1, 1e6]), price=st.sampled_from([1e-6, 1e6]))
+@example(seed=60772, flow=1e-6, price=1e-6)  # No bound gives a scale.
 def test_units_change_neither_the_outcome_nor_much_the_iterations(Solver, seed, flow, price):
     problem = random_quadratic(seed)
     (kind, result), (other_kind, other) = outcome(Solver, problem), outcome(Solver, rescaled(problem, flow, price))
