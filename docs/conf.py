@@ -11,6 +11,7 @@ templates_path = ["_templates"]
 myst_heading_anchors = 2
 
 html_theme = "pydata_sphinx_theme"
+html_sidebars = {"performance": [], "contributing": []}
 html_title = "flowsparse"
 html_theme_options = {"header_links_before_dropdown": 6}
 html_show_sourcelink = False
