@@ -5,7 +5,7 @@ import warnings
 from types import SimpleNamespace
 
 import numpy as np
-from epanet import toolkit as en
+import pytest
 
 from flowsparse.water import LinkStatus, WaterNetwork
 
@@ -15,6 +15,7 @@ FLOW_UNITS += [1e-3, 1e-3 / 60, 1 / 86.4, 1 / 3600, 1 / 86400, 1]
 
 def epanet(path, network, period=False, accuracy=1e-7):
     """Its results at the report times, in SI and in the order of `network`."""
+    en = pytest.importorskip("epanet.toolkit")
     project, rows, converged = en.createproject(), [], True
     try:
         with warnings.catch_warnings():
