@@ -122,6 +122,27 @@ def test_gmns_keeps_the_fractions_of_optional_columns(tmp_path):
     assert np.concatenate(read) == pytest.approx([0.75, 1500, 0.25, 0.5, 2.5, 1.5])
 
 
+def test_a_city_has_one_equilibrium_in_gmns_and_in_tntp(tmp_path):
+    city = read_tntp(*PATHS)
+    ends, trips = (city.tails, city.heads), city.trips.tocoo()
+    closed = [(id, id, "centroid") for id in city.zone_ids]
+    others = [(id, "", "") for id in np.setdiff1d(city.node_ids, city.zone_ids)]
+    laws = city.free_flow_time, city.capacity, city.alpha, city.power
+    rows = {
+        "node": [("node_id,zone_id,node_type",), *closed, *others],
+        "link": [
+            ("link_id,from_node_id,to_node_id,vdf_fftt,capacity,vdf_alpha,vdf_beta",),
+            *zip(range(len(city.tails)), *ends, *laws, strict=True),
+        ],
+        "demand": [
+            ("o_zone_id,d_zone_id,volume",),
+            *zip(city.zone_ids[trips.row], city.zone_ids[trips.col], trips.data, strict=True),
+        ],
+    }
+    texts = {name: "".join(",".join(map(str, row)) + "\n" for row in table) for name, table in rows.items()}
+    assert assign(gmns(tmp_path, **texts)).flow == pytest.approx(EXPECTED.flow, abs=0.01)
+
+
 def test_gmns_without_units_warns(tmp_path):
     with pytest.warns(UserWarning, match="does not give the units"):
         gmns(tmp_path, config="dataset_name\nx\n")
