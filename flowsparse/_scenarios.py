@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -110,8 +111,11 @@ def _on_threads(
 _worker = threading.local()
 
 
-def _run_remotely(token: str, pickled: bytes, changes: Changes) -> Outputs:
-    """Each worker thread keeps the last study that it saw, and so analyses it once."""
+def _run_remotely(token: str, pickled: bytes, attempt: int, changes: Changes) -> Outputs:
+    """Each worker thread keeps the last study that it saw, and so analyses it once.
+
+    `attempt` makes each call distinct, or Dask would answer a repeated one with the failure that it remembers.
+    """
     if getattr(_worker, "token", None) != token:
         study = pickle.loads(pickled)
         _worker.study, _worker.run, _worker.token = study, study.runner(), token
@@ -123,19 +127,24 @@ def _run_remotely(token: str, pickled: bytes, changes: Changes) -> Outputs:
 def _on_executor(
     study: Study, changes: Changes, outputs: Outputs, parts: list[slice], executor: Executor
 ) -> Iterator[slice]:
-    token, pickled = uuid.uuid4().hex, pickle.dumps(study)
+    token, pickled, attempts = uuid.uuid4().hex, pickle.dumps(study), count()
     waiting, flying = deque(parts), deque[tuple[slice, Future[Outputs]]]()
 
     def submit(part: slice) -> Future[Outputs]:
         try:
-            return executor.submit(_run_remotely, token, pickled, _part(changes, part))
+            return executor.submit(_run_remotely, token, pickled, next(attempts), _part(changes, part))
         except Exception as error:  # a pool that broke takes nothing more, but what it finished is kept
             refused = Future[Outputs]()
             refused.set_exception(error)
             return refused
 
+    suspects = deque[slice]()
     try:
-        while waiting or flying:
+        while waiting or flying or suspects:
+            # A worker that dies takes its whole queue with it, so a scenario is blamed only if it fails alone.
+            alone = not (waiting or flying)
+            if alone:
+                waiting.append(suspects.popleft())
             while waiting and len(flying) < _IN_FLIGHT:
                 flying.append((waiting[0], submit(waiting.popleft())))
             part, future = flying.popleft()
@@ -143,9 +152,9 @@ def _on_executor(
                 for name, column in future.result().items():
                     outputs[name][part] = column
             except Exception as error:
-                if part.stop - part.start > 1:
-                    # One scenario may have killed its worker; the others of its chunk get another chance.
-                    waiting.extendleft(slice(k, k + 1) for k in reversed(range(part.start, part.stop)))
+                if not alone:
+                    singles = [slice(k, k + 1) for k in range(part.start, part.stop)]
+                    (waiting if len(singles) > 1 else suspects).extend(singles)
                     continue
                 study.fail(outputs, part.start, error)
             yield part

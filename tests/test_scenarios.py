@@ -1,6 +1,6 @@
 import multiprocessing
 import os
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -120,6 +120,34 @@ def test_chunks_in_flight_are_bounded(monkeypatch):
     with Watched(2) as pool:
         assert TOWN.solve_many(demand=DEMANDS, executor=pool).success.all()
     assert (len(most), max(most)) == (30, 3)
+
+
+def test_scenarios_queued_behind_one_that_kills_its_worker_are_not_lost():
+    class OneWorker:
+        """Loses everything that it holds when it meets the scenario with no demand."""
+
+        def __init__(self):
+            self.held, self.lost = {}, set()
+
+        def submit(self, function, *arguments):
+            future = Future()
+            self.held[future] = not arguments[-1]["demand"].any()
+
+            def result():
+                if any(self.held.values()):
+                    self.lost.update(self.held)
+                    self.held.clear()
+                if future in self.lost:
+                    raise RuntimeError("the worker died")
+                del self.held[future]
+                return function(*arguments)
+
+            future.result = result
+            return future
+
+    demands = DEMANDS[:8].copy()
+    demands[3] = 0
+    assert np.flatnonzero(~TOWN.solve_many(demand=demands, executor=OneWorker()).success).tolist() == [3]
 
 
 def deadly(marker, once):
