@@ -30,7 +30,7 @@ class Table:
         self._rows: list[list[str]] = []
         self.lines: list[int] = []
         body = io.StringIO("\n".join(texts[header_line:]))
-        reader = csv.reader(body, delimiter=self._delimiter, skipinitialspace=True, strict=self._delimiter != " ")
+        reader = csv.reader(body, delimiter=self._delimiter, skipinitialspace=True, strict=True)
         try:
             for row in reader:
                 self._take(row, header_line + reader.line_num)
