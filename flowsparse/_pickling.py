@@ -1,4 +1,4 @@
-"""Bases of the public classes: pickled states that carry a version, and attributes that cannot be misspelt."""
+"""Pickled states that carry a version, and objects that have none."""
 
 import pickle
 from typing import Any, ClassVar
@@ -32,12 +32,8 @@ class Versioned:
         self._restore(state)
 
 
-class Strict:
-    """Refuses attributes that are neither on the class nor `_editable`, so that a misspelt one is not ignored."""
+class Transient:
+    """Base of the public classes that do not pickle."""
 
-    _editable: ClassVar[tuple[str, ...]] = ()
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if not (name.startswith("_") or name in self._editable or hasattr(type(self), name)):
-            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
-        super().__setattr__(name, value)
+    def __reduce__(self) -> Any:
+        raise TypeError(f"a {type(self).__name__} holds a factor and cannot be pickled; store what it was made from")

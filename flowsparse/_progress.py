@@ -1,15 +1,35 @@
 """Progress bars."""
 
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 from typing import Any
 
-from tqdm import tqdm
+
+class _Hidden:
+    """Even a disabled bar of tqdm's takes as long to make as a small network does to solve."""
+
+    n = 0
+
+    def update(self, n: int) -> None:
+        pass
+
+    def set_postfix_str(self, text: str, refresh: bool) -> None:
+        pass
 
 
-class _Bar(tqdm):
-    # Its monitor is a thread that would outlive the bar, even a disabled one, and make a later fork unsafe.
-    monitor_interval = 0
+@cache
+def _bar_type() -> Any:
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        # Its monitor is a thread that would outlive the bar, and make a later fork unsafe.
+        monitor_interval = 0
+
+    return Bar
 
 
-def progress_bar(shown: bool, total: int, unit: str) -> Any:
+def progress_bar(shown: bool, total: int, unit: str) -> AbstractContextManager[Any]:
+    if not shown:
+        return nullcontext(_Hidden())
     layout = "{l_bar}{bar}| {elapsed}{postfix}" if unit == "%" else None
-    return _Bar(total=total, unit=unit, disable=not shown, bar_format=layout)
+    return _bar_type()(total=total, unit=unit, bar_format=layout)

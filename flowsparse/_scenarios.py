@@ -62,7 +62,7 @@ def _count(changes: Changes) -> int:
     return max(counts.values())
 
 
-def _part(values: Changes, part: slice) -> Outputs:
+def rows_of(values: Changes, part: slice) -> Outputs:
     return {name: column[part] for name, column in values.items()}
 
 
@@ -94,7 +94,7 @@ def _on_threads(
     def work(part: slice) -> slice:
         if not hasattr(local, "run"):
             local.run = study.runner()
-        local.run(_part(changes, part), _part(outputs, part))
+        local.run(rows_of(changes, part), rows_of(outputs, part))
         return part
 
     if n_threads == 1:
@@ -132,7 +132,7 @@ def _on_executor(
 
     def submit(part: slice) -> Future[Outputs]:
         try:
-            return executor.submit(_run_remotely, token, pickled, next(attempts), _part(changes, part))
+            return executor.submit(_run_remotely, token, pickled, next(attempts), rows_of(changes, part))
         except Exception as error:  # a pool that broke takes nothing more, but what it finished is kept
             refused = Future[Outputs]()
             refused.set_exception(error)

@@ -1,6 +1,6 @@
 """Checks of array arguments, with errors that name the argument and the index."""
 
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from ._typing import Floats, Indices
 
 MOST_INDICES = 2**31 - 1
+_REALS = float, int, Real
 
 
 def require(holds: Any, name: str, values: Any, rule: str) -> None:
     """Raise for the first entry of `values` at which `holds` is false."""
-    if not np.all(holds):
+    if not np.asarray(holds).all():
         index = tuple(np.argwhere(~np.asarray(holds))[0])
         place = f"[{', '.join(map(str, index))}]" if index else ""
         raise ValueError(f"{name}{place} is {np.broadcast_to(values, np.shape(holds))[index]}, but {rule}")
@@ -61,5 +62,11 @@ def require_choice(value: Any, name: str, choices: tuple[str, ...]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 
+def require_count(value: Any, name: str, least: int = 0) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}")
+
+
 def is_real(value: Any) -> bool:
-    return isinstance(value, Real)
+    # The built-in types come first, since the test against an abstract class is slow.
+    return isinstance(value, _REALS)

@@ -112,5 +112,5 @@ class FileFormatError(ValueError):
             for line, cause in self.faults[: self._MOST_SHOWN]
         ]
         if len(self.faults) > len(lines):
-            lines.append(f"and {len(self.faults) - len(lines)} more faults")
+            lines.append(f"and {len(self.faults) - len(lines)} more")
         return "\n".join(lines)

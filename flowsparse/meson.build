@@ -15,8 +15,9 @@ extensions = {
   'traffic': ['_balance', '_bundles', '_roads', '_trees'],
   'solvers': ['_barrier', '_clipping', '_passes'],
   'linalg': [
-    '_amalgamate', '_amd', '_approximate', '_columns', '_components', '_core', '_counts', '_dense', '_dissection', '_etree',
-    '_factorization', '_graph', '_krylov', '_postorder', '_products', '_reach', '_reduce', '_saddle', '_supernodal',
+    '_amalgamate', '_amd', '_approximate', '_columns', '_components', '_core', '_counts', '_dense', '_dissection',
+    '_etree', '_factorization', '_graph', '_indexing', '_krylov', '_postorder', '_products', '_reach', '_reduce',
+    '_saddle', '_supernodal',
   ],
 }
 
@@ -26,7 +27,7 @@ foreach folder, names : extensions
     py.extension_module(
       name, folder / name + '.pyx',
       cython_args: cython_args,
-      include_directories: include_directories('.', 'costs', folder),
+      include_directories: include_directories('.', 'costs', 'linalg', folder),
       dependencies: [openmp, libm],
       subdir: package,
       install: true,
@@ -41,7 +42,7 @@ install_subdir(
   install_tag: 'python-runtime',
   exclude_files: ['meson.build'],
   exclude_directories: [
-    '__pycache__', 'cli/__pycache__', 'costs/__pycache__', 'datasets/__pycache__', 'linalg/__pycache__', 'solvers/__pycache__',
-    'traffic/__pycache__', 'water/__pycache__',
+    '__pycache__', 'cli/__pycache__', 'costs/__pycache__', 'datasets/__pycache__', 'linalg/__pycache__',
+    'solvers/__pycache__', 'traffic/__pycache__', 'water/__pycache__',
   ],
 )

@@ -20,6 +20,12 @@ def _axes(ax: Any, size: tuple[float, float] = (7, 4.5)) -> Any:
     return ax or require_extra("matplotlib.pyplot", "plot").subplots(figsize=size, layout="constrained")[1]
 
 
+def _require_type(value: Any, name: str, *types: type) -> None:
+    if not isinstance(value, types):
+        wanted = " or a ".join(kind.__name__ for kind in types)
+        raise TypeError(f"{name} must be a {wanted}, not {type(value).__name__}")
+
+
 def _draw_links(ax: Any, segments: Floats, **style: Any) -> Any:
     if not np.isfinite(segments).all(axis=(1, 2)).any():
         raise ValueError("the network has no coordinates to draw it by")
@@ -67,6 +73,8 @@ def water_map(
     -------
     matplotlib.axes.Axes
     """
+    _require_type(network, "network", WaterNetwork)
+    _require_type(result, "result", WaterResult)
     require_choice(color, "color", ("pressure", "head", "flow"))
     values, whole = getattr(result, color), (result.node_ids, result.link_ids) == (network.node_ids, network.link_ids)
     if values is None or not whole or np.ndim(result.success):
@@ -76,9 +84,8 @@ def water_map(
     values = values[np.searchsorted(result.times, time or 0)] if values.ndim == 2 else values
     units = network.options._units()
     sizes = {"pressure": (units.pressure, units.pressure_name), "head": (units.length, units.length_name)}
-    size, unit = (
-        sizes.get(color, (units.flow, units.flow_name)) if file_units else (1, "m" if color in sizes else "m³/s")
-    )
+    sizes["flow"] = units.flow, units.flow_name
+    size, unit = sizes[color] if file_units else (1, "m³/s" if color == "flow" else "m")
     ax, places, width = _axes(ax, (7, 6)), np.c_[network.x, network.y], _thickness(len(network.link_ids))
     segments, junction = places[np.c_[network.start_node, network.end_node]], network.node_kind == "junction"
     if color == "flow":
@@ -112,6 +119,7 @@ def traffic_map(result: TrafficResult, color: str = "congestion", *, ax: Any = N
     -------
     matplotlib.axes.Axes
     """
+    _require_type(result, "result", TrafficResult)
     require_choice(color, "color", ("congestion", "flow"))
     network, unknown, order = result.network, (np.nan, np.nan), np.argsort(result.flow)
     ends = zip(network.tails[order].tolist(), network.heads[order].tolist(), strict=True)
@@ -154,6 +162,8 @@ def tank_levels(
     -------
     matplotlib.axes.Axes
     """
+    _require_type(network, "network", WaterNetwork)
+    _require_type(run, "run", WaterResult)
     if run.head is None or np.ndim(run.success) or not np.ndim(run.times):
         raise ValueError("the result must be of one period, and keep heads")
     kept = {id: k for k, id in enumerate(run.node_ids) if network.node_kind[network.node_index(id)] == "tank"}
@@ -180,7 +190,10 @@ def convergence(results: Result | TrafficResult | Mapping[str, Result | TrafficR
     -------
     matplotlib.axes.Axes
     """
-    ax, labelled = _axes(ax), results if isinstance(results, Mapping) else {"": results}
+    labelled = results if isinstance(results, Mapping) else {"": results}
+    for result in labelled.values():
+        _require_type(result, "results, or each in a dict of them,", Result, TrafficResult)
+    ax = _axes(ax)
     for label, result in labelled.items():
         if isinstance(result, Result):
             errors, name = np.maximum(result.history["primal_residual"], result.history["dual_residual"]), "residual"
@@ -210,9 +223,8 @@ def sparsity(factor: Any, *, ax: Any = None) -> Any:
     matrix = (factor.L if isinstance(factor, Factor) else as_csc(factor)).tocoo()
     cell = max(-(-max(matrix.shape) // 300), 1)
     height, width = (max(-(-size // cell), 1) for size in matrix.shape)
-    counts = np.bincount(matrix.row // cell * width + matrix.col // cell, minlength=height * width).reshape(
-        height, width
-    )
+    pixels = matrix.row // cell * width + matrix.col // cell
+    counts = np.bincount(pixels, minlength=height * width).reshape(height, width)
     shade = np.where(counts, 0.45 + 0.55 * np.log1p(counts) / np.log1p(cell * cell), 0)
     ax = _axes(ax, (5, 5))
     ax.imshow(shade, cmap="Greys", vmin=0, vmax=1, extent=(0, width * cell, height * cell, 0), interpolation="nearest")

@@ -79,3 +79,13 @@ def test_no_convergence_exits_with_3(tmp_path, capsys):
 def test_as_a_program(tmp_path):
     printed = subprocess.check_output([sys.executable, "-m", "flowsparse", "--version"], cwd=tmp_path, text=True)
     assert printed.split() == ["flowsparse", fs.__version__]
+
+
+def test_a_time_of_day_counts_from_the_start_of_the_clock(tmp_path, capsys):
+    (tmp_path / "late.inp").write_text(
+        sample_path("town.inp").read_text().replace("[END]", "[TIMES]\nSTART CLOCKTIME 10 PM")
+    )
+    assert main(["solve", str(tmp_path / "late.inp"), "--time", "7am"]) == 0
+    assert "at 9:00:00" in capsys.readouterr().out
+    assert main(["simulate", TOWN, "--duration", "0:30"]) == 0
+    assert "over 0:30:00" in capsys.readouterr().out

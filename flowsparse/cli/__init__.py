@@ -42,6 +42,15 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _show(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    except BrokenPipeError:
+        # Whoever reads our output has had enough; Python must not try to flush the rest at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line on these arguments, by default the program's, and return its exit code."""
     arguments = _parser().parse_args(argv)
@@ -51,15 +60,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("ignore", ConvergenceWarning)
             warnings.showwarning = lambda message, *_, **__: print(f"flowsparse: warning: {message}", file=sys.stderr)
             summary, lines = arguments.run(arguments)
-        text = json.dumps(summary, indent=2) if arguments.json else "\n".join(lines)
-        print(text.encode(sys.stdout.encoding or "utf-8", "replace").decode(sys.stdout.encoding or "utf-8"), flush=True)
     except KeyboardInterrupt:
         return INTERRUPTED
-    except BrokenPipeError:
-        # Whoever reads our output has had enough; Python must not try to flush the rest at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError, ImportError, MemoryError, OverflowError) as error:
-        named = isinstance(error, OSError) and error.filename
-        print(f"flowsparse: {f'{error.filename}: {error.strerror}' if named else error}", file=sys.stderr)  # type: ignore[union-attr]
+        cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
+        print(f"flowsparse: {cause}", file=sys.stderr)
         return BAD_INPUT
+    _show(json.dumps(summary, indent=2) if arguments.json else "\n".join(lines))
     return 0 if summary["success"] else NOT_CONVERGED

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import plot
-from .._files import spreadsheet_text, write_csv
+from .._csv import spreadsheet_text, write_csv
 from .._text import clock
 from ..water import LinkStatus, WaterNetwork, WaterResult, read_inp
 from ..water._read_options import read_time
@@ -19,7 +19,7 @@ from ._output import Report, check_options, on_terminal, save_plot
 def add_arguments(command: argparse.ArgumentParser, name: str) -> None:
     command.add_argument("file", metavar="FILE.inp", type=Path)
     if name == "solve":
-        command.add_argument("--time", default="0", metavar="H[:MM]", help="the time of the patterns (default: 0)")
+        command.add_argument("--time", default="0", metavar="H[:MM]", help="after the start, or of day: 7am")
     else:
         command.add_argument("--duration", metavar="H[:MM]", help="in place of the file's")
         command.add_argument("--max-steps", metavar="N", type=int, default=MOST_STEPS, help="refuse a longer run")
@@ -30,9 +30,10 @@ def run(arguments: argparse.Namespace) -> Report:
     network = read_inp(arguments.file, encoding=arguments.encoding)
     draw: Any = plot.water_map
     if arguments.command == "solve":
-        result = network.solve(read_time(arguments.time.split()))
+        duration = 0
+        result = network.solve(_elapsed(network, arguments.time))
     else:
-        duration = arguments.duration and read_time(arguments.duration.split())
+        duration = read_time(arguments.duration.split()) if arguments.duration else network.options.duration
         quantities = None if arguments.output else ["pressure"]
         result = network.simulate(
             duration=duration, quantities=quantities, max_steps=arguments.max_steps, progress=on_terminal()
@@ -42,10 +43,17 @@ def run(arguments: argparse.Namespace) -> Report:
         _write(network, result, arguments.output)
     if arguments.plot:
         save_plot(arguments, partial(draw, network, result, file_units=True), network._sources)
-    return _report(network, result, arguments.file)
+    return _report(network, result, arguments.file, duration)
 
 
-def _report(network: WaterNetwork, result: WaterResult, path: Path) -> Report:
+def _elapsed(network: WaterNetwork, text: str) -> int:
+    """A time of day is its first occurrence after the start."""
+    seconds = read_time(text.split())
+    of_day = text.strip().upper().endswith(("AM", "PM"))
+    return (seconds - network.options.start_clock_time) % 86400 if of_day else seconds
+
+
+def _report(network: WaterNetwork, result: WaterResult, path: Path, duration: int) -> Report:
     units, times = network.options._units(), np.atleast_1d(result.times)
     pressure = np.atleast_2d(result.pressure) / units.pressure
     pressure[:, network.node_kind != "junction"] = np.nan
@@ -73,17 +81,20 @@ def _report(network: WaterNetwork, result: WaterResult, path: Path) -> Report:
     lines = [f"{path.name}: {summary['nodes']:,} nodes, {summary['links']:,} links"]
     if result.success:
         flow = f"{residuals['flow']:.1e} {units.flow_name}"
-        steps = f"{result.n_steps:,} steps over {clock(times[-1])}, " if period else ""
-        lines.append(f"Verified: {steps}{result.n_iter:,} iterations")
+        span = f"{result.n_steps:,} steps over {clock(duration)}" if period else f"at {clock(times[0])}"
+        lines.append(f"Verified: {span}, {result.n_iter:,} iterations")
         lines.append(f"Residuals: head {residuals['head']:.1e} {units.length_name}, flow {flow}")
     else:
         lines.append(f"Not converged: {result.message}")
-    lines += ["Lowest pressures:"] * bool(lowest)
+    if lowest:
+        lines.append("Lowest pressures at the report times:" if period else "Lowest pressures:")
     for entry in lowest:
         at = f" at {clock(entry['time'])}" if period else ""
         lines.append(f"  {entry['node']:<20} {entry['pressure']:10.5g} {units.pressure_name}{at}")
     notes = [f"Warning: {item}" for item in result.warnings if item.kind != "not_converged"]
-    return summary, lines + (notes or ["No warnings"] * result.success)
+    if result.success and not notes:
+        notes = ["No warnings"]
+    return summary, lines + notes
 
 
 def _write(network: WaterNetwork, result: WaterResult, folder: Path) -> None:

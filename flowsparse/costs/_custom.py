@@ -1,6 +1,7 @@
 """Costs given as Python functions."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._typing import Floats
 from .._validation import real_array, real_vector, require
 from ._base import Cost
+from ._quadrature import integrate
 
 Function = Callable[[Floats], ArrayLike]
 
@@ -43,9 +45,9 @@ class Custom(Cost):
         *,
         domain: tuple[ArrayLike, ArrayLike] = (-np.inf, np.inf),
     ) -> None:
-        self._functions = {"marginal": marginal, "derivative": derivative} | (
-            {"integral": integral} if integral else {}
-        )
+        self._functions = {"marginal": marginal, "derivative": derivative}
+        if integral is not None:
+            self._functions["integral"] = integral
         for name, function in self._functions.items():
             if not callable(function):
                 raise ValueError(f"{name} must be a function, not {function!r}")
@@ -66,14 +68,7 @@ class Custom(Cost):
     def _integral(self, x: Floats) -> Floats:
         if "integral" in self._functions:
             return self._call("integral", x)
-        # Tanh-sinh quadrature, which copes with a logarithm or a root at either end.
-        levels = np.linspace(-3, 3, 97)
-        shares = 1 / (1 + np.exp(-np.pi * np.sinh(levels)))
-        weights = shares * (1 - shares) * np.cosh(levels)
-        start, total = np.clip(0, *self._ends), np.zeros(len(x))
-        for share, weight in zip(shares, weights / weights.sum(), strict=True):
-            total += weight * self._call("marginal", start + share * (x - start))
-        return total * (x - start)
+        return integrate(partial(self._call, "marginal"), np.clip(0, *self._ends), x)
 
     def _domain(self) -> tuple[Any, Any]:
         return self._ends

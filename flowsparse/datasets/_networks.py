@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._typing import Floats, Indices
+from .._validation import require_count
 
 
 class Network(NamedTuple):
@@ -28,11 +29,6 @@ def _network(tails: Indices, heads: Indices, n_nodes: int, rng: np.random.Genera
     return Network(tails.astype(np.int32), heads.astype(np.int32), demand - demand.mean())
 
 
-def _require_size(size: int, name: str, least: int) -> None:
-    if size < least:
-        raise ValueError(f"{name} must be at least {least}, not {size}")
-
-
 def make_random_network(n_nodes: int, n_arcs: int, *, seed: int = 0) -> Network:
     """Make a connected random graph, which has no small separators.
 
@@ -47,8 +43,8 @@ def make_random_network(n_nodes: int, n_arcs: int, *, seed: int = 0) -> Network:
     -------
     Network
     """
-    _require_size(n_nodes, "n_nodes", 2)
-    _require_size(n_arcs, "n_arcs", n_nodes - 1)
+    require_count(n_nodes, "n_nodes", 2)
+    require_count(n_arcs, "n_arcs", n_nodes - 1)
     rng = np.random.default_rng(seed)
     tails = np.r_[1:n_nodes, rng.integers(n_nodes, size=n_arcs - n_nodes + 1)]
     choices = np.where(np.arange(n_arcs) < n_nodes - 1, tails, n_nodes - 1)
@@ -69,7 +65,7 @@ def make_grid_network(side: int, *, seed: int = 0) -> Network:
     -------
     Network
     """
-    _require_size(side, "side", 2)
+    require_count(side, "side", 2)
     nodes = np.arange(side**2)
     across, down = nodes[nodes % side < side - 1], nodes[:-side]
     return _network(np.r_[across, down], np.r_[across + 1, down + side], side**2, np.random.default_rng(seed))

@@ -12,7 +12,7 @@ from ._amalgamate import amalgamate
 from ._columns import ColumnLayout
 from ._etree import heights
 from ._factorization import Factorization, Layout
-from ._graph import group_by, invert, take
+from ._indexing import group_by, invert, take
 from ._postorder import postorder
 from ._reach import row_reach
 from ._supernodal import SupernodalLayout

@@ -12,6 +12,7 @@ from libc.stdlib cimport free, malloc, qsort, realloc
 from libc.string cimport memcpy, memset
 
 from flowsparse._machine cimport fs_prefetch
+from flowsparse._random cimport random_bits
 
 cdef enum:
     # Values of `place` for a vertex that is not in the star being gathered.
@@ -178,7 +179,8 @@ cdef class ApproximateCholesky:
             self.entries[self.size] = Edge(star[i].vertex, star[i].weight * inverse)
             self.size += 1
             # Join it to one of the heavier neighbours, drawn in proportion to weight.
-            level, j, span = _uniform(&self.random_state) * star[i].rest, i, size - 1 - i
+            level = random_bits(&self.random_state) * (1.0 / 2147483648.0) * star[i].rest
+            j, span = i, size - 1 - i
             while span > 1:
                 half = span >> 1
                 j += half if star[j + half].rest > level else 0
@@ -259,12 +261,6 @@ cdef int _resize(void** block, size_t n_bytes) noexcept nogil:
         return -1
     block[0] = moved
     return 0
-
-
-cdef inline double _uniform(uint64_t* state) noexcept nogil:
-    """The top bits of a linear congruential generator with Knuth's constants."""
-    state[0] = state[0] * 6364136223846793005ULL + 1442695040888963407ULL
-    return <int>(state[0] >> 33) * (1.0 / 2147483648.0)
 
 
 cdef int _lighter(const void* a, const void* b) noexcept nogil:

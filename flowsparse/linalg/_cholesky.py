@@ -1,10 +1,12 @@
 """Sparse Cholesky factorisation, as users call it."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
+from scipy.linalg import LinAlgWarning
 
 from .._pickling import Versioned
 from .._threads import resolve_threads
@@ -15,6 +17,7 @@ from ._analysis import Analysis
 from ._csc import as_square, column_indices
 from ._factorization import Pivoting
 from ._graph import Graph
+from ._indexing import take
 from ._ordering import order
 from ._symmetric import SymmetricPattern
 
@@ -44,6 +47,10 @@ class Symbolic(Versioned):
         self._pattern = pattern = SymmetricPattern(matrix, triangle)
         tree = order(Graph.from_pairs(pattern.n, pattern.rows, pattern.columns), ordering)
         self._analysis = Analysis(tree, pattern.rows, pattern.columns, method)
+        # Where the diagonal is among the values, in the factor's numbering. If an entry is missing, no factor exists.
+        stored = np.flatnonzero(pattern.rows == pattern.columns)
+        self._diagonal = np.zeros(pattern.n, np.int32)
+        self._diagonal[self._analysis.position[pattern.rows[stored]]] = stored
         self.perm, self.nnz, self.flops = tree.perm.copy(), tree.nnz, tree.flops
         self.perm.flags.writeable = False
         self.ordering, self.method = tree.name, self._analysis.method
@@ -141,7 +148,16 @@ class Factor(Versioned):
                 f"B is not positive definite: the pivot of column {column} is {in_order[first]:.3g}", column
             )
         self._valid = True
+        self._warn_if_singular(pivots, values)
         return self
+
+    def _warn_if_singular(self, pivots: Floats, values: Floats) -> None:
+        """Rounding gives a singular matrix a tiny pivot of either sign, and only a negative one fails."""
+        shares = pivots / take(values, self.symbolic._diagonal)
+        if shares.min(initial=1) < min(len(pivots), 1000) * np.finfo(float).eps:
+            column = self._analysis.order[np.argmin(shares)]
+            message = f"B is singular to working precision: rounding decides the pivot of column {column}"
+            warnings.warn(message, LinAlgWarning, stacklevel=3)
 
     def solve(self, b: ArrayLike) -> Floats:
         """Solve ``B x = b``.
@@ -264,6 +280,11 @@ def cholesky(
         With the column whose pivot failed.
     MemoryError
         If the factor could not fit in memory.
+
+    Warns
+    -----
+    scipy.linalg.LinAlgWarning
+        If a pivot is positive, but no larger than its rounding.
 
     Examples
     --------

@@ -11,8 +11,9 @@ cimport cython
 from libc.string cimport memset
 
 from flowsparse.linalg._factorization cimport LAPLACIAN, SIGNED, find_row, floored, reciprocal
+from flowsparse.linalg._vectors cimport fs_add
 
-from flowsparse.linalg._graph import group_by
+from flowsparse.linalg._indexing import group_by
 
 
 @cython.final
@@ -160,16 +161,10 @@ cdef class ColumnFactorization(Factorization):
             self.backward(x)
             return 0
         for p in range(self.layout.size):
-            _subtract(n_sides, self.values[p], x + self.layout.columns[p] * stride, x + self.layout.rows[p] * stride)
+            fs_add(n_sides, -self.values[p], x + self.layout.columns[p] * stride, x + self.layout.rows[p] * stride)
         for p in range(self.n):
             for s in range(stride):
                 x[p * stride + s] *= self.inverse_pivots[p]
         for p in range(self.layout.size - 1, -1, -1):
-            _subtract(n_sides, self.values[p], x + self.layout.rows[p] * stride, x + self.layout.columns[p] * stride)
+            fs_add(n_sides, -self.values[p], x + self.layout.rows[p] * stride, x + self.layout.columns[p] * stride)
         return 0
-
-
-cdef inline void _subtract(int size, double factor, const double* source, double* target) noexcept nogil:
-    cdef int s
-    for s in range(size):
-        target[s] -= factor * source[s]

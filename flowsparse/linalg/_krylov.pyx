@@ -8,11 +8,7 @@ import numpy as np
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport isfinite
 
-
-cdef extern from "_vectors.h" nogil:
-    double fs_dot(int n, const double* x, const double* y)
-    double fs_advance(int n, double step, const double* direction, double* image, double* x, double* residual)
-    void fs_turn(int n, double factor, const double* x, double* direction)
+from flowsparse.linalg._vectors cimport fs_advance, fs_dot, fs_turn
 
 
 cdef class Operator:

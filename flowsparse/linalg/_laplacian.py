@@ -12,7 +12,8 @@ from ._analysis import Analysis
 from ._columns import ColumnLayout
 from ._core import CoreLaplacian
 from ._factorization import Pivoting
-from ._graph import Graph, invert, take
+from ._graph import Graph
+from ._indexing import invert, take
 from ._krylov import conjugate_gradients
 from ._ordering import order
 from ._reduce import Reduction

@@ -48,10 +48,10 @@ def order(graph: Graph, ordering: str | ArrayLike) -> Tree:
     require_choice(ordering, "ordering", ORDERINGS)
     if ordering != "auto":
         return Tree(graph, _METHODS[ordering](graph), ordering)
-    return improve(graph, order(graph, "amd"))
+    return _improve(graph, order(graph, "amd"))
 
 
-def improve(graph: Graph, tree: Tree) -> Tree:
+def _improve(graph: Graph, tree: Tree) -> Tree:
     """Try METIS as well, if the work that `tree` predicts would pay for it."""
     if tree.flops <= _METIS_FLOPS_PER_EDGE * (graph.n_edges + graph.n):
         return tree

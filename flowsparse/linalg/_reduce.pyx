@@ -8,7 +8,7 @@ import numpy as np
 
 from flowsparse.linalg._graph cimport Graph
 
-from flowsparse.linalg._graph import invert
+from flowsparse.linalg._indexing import invert
 
 cdef enum:
     MOST_DEGREE = 3

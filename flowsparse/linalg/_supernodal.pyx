@@ -18,7 +18,7 @@ from flowsparse.linalg cimport _dense
 from flowsparse.linalg._dense cimport PANEL_WIDTH, SCRATCH_SIZE, Diagonal
 from flowsparse.linalg._factorization cimport Factorization, Layout, find_row
 
-from flowsparse.linalg._graph import group_by, take
+from flowsparse.linalg._indexing import group_by, take
 
 cdef struct Panel:
     int first, width, height

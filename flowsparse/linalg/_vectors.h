@@ -1,4 +1,4 @@
-/* The vector steps of conjugate gradients, each in one pass. */
+/* Steps on whole vectors, each in one pass. */
 #include <math.h>
 
 #include "_machine.h"
@@ -10,6 +10,20 @@ FS_INLINE double fs_dot_body(int n, const double *x, const double *y) {
     return sum;
 }
 FS_DISPATCH(double, fs_dot, (int n, const double *x, const double *y), (n, x, y))
+
+FS_INLINE double fs_largest_body(int n, const double *x) {
+    double largest = 0;
+#pragma omp simd reduction(max : largest)
+    for (int i = 0; i < n; i++) largest = fabs(x[i]) > largest ? fabs(x[i]) : largest;
+    return largest;
+}
+FS_DISPATCH(double, fs_largest, (int n, const double *x), (n, x))
+
+/* y += factor x */
+FS_INLINE void fs_add_body(int n, double factor, const double *x, double *restrict y) {
+    for (int i = 0; i < n; i++) y[i] += factor * x[i];
+}
+FS_DISPATCH(void, fs_add, (int n, double factor, const double *x, double *y), (n, factor, x, y))
 
 /* Take a step, leave a copy of the new residual in `image`, and return its largest entry. */
 FS_INLINE double fs_advance_body(int n, double step, const double *direction, double *image, double *x, double *r) {

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from .._typing import Floats, Indices
 from ..linalg._components import first_vertices
 from ..linalg._csc import column_indices
-from ..linalg._graph import take
+from ..linalg._indexing import take
 
 
 class Constraints:

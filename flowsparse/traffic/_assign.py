@@ -1,11 +1,9 @@
 """Traffic assignment."""
 
-import inspect
 import time
 import warnings
 from collections.abc import Sequence
-from numbers import Integral
-from types import SimpleNamespace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,7 @@ import numpy as np
 from .._progress import progress_bar
 from .._text import listing
 from .._threads import resolve_threads, serial_blas
-from .._validation import is_real, require_choice
+from .._validation import is_real, require_choice, require_count
 from ..exceptions import ConvergenceWarning, NoRouteError
 from ._equilibrium import Equilibrium
 from ._network import TrafficNetwork, VehicleClass
@@ -28,6 +26,28 @@ _MESSAGES = {
     "time_limit": "the time limit was reached",
     "stalled": "the gap stopped falling",
 }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What `assign` is asked for, checked."""
+
+    gap: float = 1e-8
+    classes: Sequence[VehicleClass] | None = None
+    principle: str = "user"
+    unreachable: str = "raise"
+    warm_start: TrafficResult | None = None
+    max_iter: int = 1000
+    time_limit: float | None = None
+
+    def __post_init__(self) -> None:
+        if not is_real(self.gap) or not 0 < self.gap < 1:
+            raise ValueError(f"gap must lie between 0 and 1, not {self.gap!r}")
+        if self.time_limit is not None and not (is_real(self.time_limit) and self.time_limit >= 0):
+            raise ValueError(f"time_limit must be a number of seconds or None, not {self.time_limit!r}")
+        require_count(self.max_iter, "max_iter")
+        require_choice(self.principle, "principle", ("user", "system"))
+        require_choice(self.unreachable, "unreachable", ("raise", "drop"))
 
 
 def assign(
@@ -82,47 +102,41 @@ def assign(
     ConvergenceWarning
         If the gap was not reached.
     """
-    options: dict[str, Any] = {"gap": gap, "classes": classes, "principle": principle, "unreachable": unreachable}
-    options |= {"warm_start": warm_start, "max_iter": max_iter, "time_limit": time_limit, "n_threads": n_threads}
-    result = assign_quietly(network, **options, progress=progress)
+    settings = Settings(
+        gap=gap,
+        classes=classes,
+        principle=principle,
+        unreachable=unreachable,
+        warm_start=warm_start,
+        max_iter=max_iter,
+        time_limit=time_limit,
+    )
+    result = assign_quietly(network, settings, n_threads, progress)
     if not result.success:
         warnings.warn(result.message, ConvergenceWarning, stacklevel=2)
     return result
 
 
-def assign_quietly(network: TrafficNetwork, **given: Any) -> TrafficResult:
+def assign_quietly(
+    network: TrafficNetwork, settings: Settings, n_threads: int | None, progress: bool = False
+) -> TrafficResult:
     """`assign` without its warning, which threads could not silence safely."""
-    bound = inspect.signature(assign).bind(network, **given)
-    bound.apply_defaults()
-    options, began = SimpleNamespace(**bound.arguments), time.perf_counter()
-    gap, principle, max_iter, time_limit = options.gap, options.principle, options.max_iter, options.time_limit
-    _check_options(gap, principle, options.unreachable, max_iter, time_limit)
-    setup, names, trips = prepare(network, options.classes)
-    state = Equilibrium(setup, trips, principle == "system", resolve_threads(options.n_threads))
-    with serial_blas(), np.errstate(over="ignore", invalid="ignore"), progress_bar(options.progress, 100, "%") as bar:
-        _start(state, names, options.warm_start)
-        dropped = _unrouted(state, names, options.unreachable)
+    began, goal = time.perf_counter(), settings.gap
+    setup, names, trips = prepare(network, settings.classes)
+    state = Equilibrium(setup, trips, settings.principle == "system", resolve_threads(n_threads))
+    with serial_blas(), np.errstate(over="ignore", invalid="ignore"), progress_bar(progress, 100, "%") as bar:
+        _start(state, names, settings.warm_start)
+        dropped = _unrouted(state, names, settings.unreachable)
         gaps, elapsed, status = [], [], ""
         while not status:
             gaps.append(state.measure())
             elapsed.append(time.perf_counter() - began)
             bar.set_postfix_str(f"gap {gaps[-1]:.1e}", refresh=False)
-            bar.update(max(int(100 * np.log(np.clip(gaps[-1], gap, 1)) / np.log(gap)) - bar.n, 0))
-            status = _verdict(gaps, gap, max_iter, time_limit is not None and elapsed[-1] >= time_limit)
+            bar.update(max(int(100 * np.log(np.clip(gaps[-1], goal, 1)) / np.log(goal)) - bar.n, 0))
+            status = _verdict(gaps, elapsed[-1], settings)
             if not status:
-                state.improve(gaps[-1], gap)
-        return _result(state, principle, status, gaps, elapsed, names, dropped)
-
-
-def _check_options(gap: Any, principle: str, unreachable: str, max_iter: Any, time_limit: Any) -> None:
-    if not is_real(gap) or not 0 < gap < 1:
-        raise ValueError(f"gap must lie between 0 and 1, not {gap!r}")
-    if not isinstance(max_iter, Integral) or max_iter < 0:
-        raise ValueError(f"max_iter must be an integer of at least 0, not {max_iter!r}")
-    if time_limit is not None and not (is_real(time_limit) and time_limit >= 0):
-        raise ValueError(f"time_limit must be a number of seconds or None, not {time_limit!r}")
-    require_choice(principle, "principle", ("user", "system"))
-    require_choice(unreachable, "unreachable", ("raise", "drop"))
+                state.improve(gaps[-1], goal)
+        return _result(state, settings.principle, status, gaps, elapsed, names, dropped)
 
 
 def _start(state: Equilibrium, names: tuple[str, ...], earlier: TrafficResult | None) -> None:
@@ -152,12 +166,15 @@ def _unrouted(state: Equilibrium, names: tuple[str, ...], unreachable: str) -> l
     return pairs
 
 
-def _verdict(gaps: list[float], goal: float, max_iter: int, late: bool) -> str:
-    if abs(gaps[-1]) <= goal:
+def _verdict(gaps: list[float], elapsed: float, settings: Settings) -> str:
+    """The status with which to stop, or none."""
+    if abs(gaps[-1]) <= settings.gap:
         return "optimal"
     if len(gaps) - np.argmin(gaps) > _PATIENCE:
         return "stalled"
-    return "max_iter" if len(gaps) > max_iter else "time_limit" if late else ""
+    if len(gaps) > settings.max_iter:
+        return "max_iter"
+    return "time_limit" if settings.time_limit is not None and elapsed >= settings.time_limit else ""
 
 
 def _result(

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._files import FilePath
-from .._tables import Table, typed_ids
-from .._typing import Floats
+from .._csv import CsvTable
+from .._files import FilePath, resolved
+from .._typing import Floats, Indices, Mask
 from .._validation import require_choice
-from ._matrices import read_trips
-from ._network import TrafficNetwork, link_rules, positions
+from ._ids import positions, typed_ids
+from ._network import TrafficNetwork, link_rules
+from ._trips import read_trips
 
 _MILE = 1609.344
 _METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "km": 1e3, "kilometer": 1e3, "kilometre": 1e3}
@@ -69,12 +70,9 @@ def read_gmns(
     files = {
         name: paths.get(f"{name}.csv", Path(folder) / f"{name}.csv") for name in ("node", "link", "config", "demand")
     }
-    node_words, nodes = _nodes(Table(files["node"], encoding, ["node_id"]))
-    links = Table(files["link"], encoding, ["from_node_id"], ["to_node_id"])
-    ends = []
-    for name in "from_node_id", "to_node_id":
-        ends.append(positions(node_words, np.array(links.ids(name), str)))
-        links.blame(ends[-1] < 0, "there is no node {}", links.ids(name))
+    node_words, nodes = _nodes(CsvTable(files["node"], encoding, ["node_id"]))
+    links = CsvTable(files["link"], encoding, ["from_node_id"], ["to_node_id"])
+    starts, ends = (_find_nodes(links, name, node_words) for name in ("from_node_id", "to_node_id"))
     columns = _link_columns(links)
     if np.isnan(columns["free_flow_time"]).any():
         hours = _hours(files["config"], length_unit, speed_unit, encoding) * _length_over_speed(links, columns)
@@ -83,39 +81,44 @@ def read_gmns(
         links.blame(broken, f"the {name.replace('_', ' ')} is out of range: {rule}")
     ids = links.ids("link_id") if links.words("link_id") else [str(k + 1) for k in range(len(links))]
     _blame_repeats(links, ids, "link")
-    directed = [word.lower() for word in links.ids("directed")]
-    links.blame(
-        [word not in ("", "1", "0", "true", "false") for word in directed],
-        "directed is {}, not true or false",
-        directed,
-    )
+    back = np.flatnonzero(_two_way(links))
     if not len(links):
         links.faults.add(None, "there are no links")
     links.faults.check()
 
-    back = np.flatnonzero([word in ("0", "false") for word in directed])
     rows, node_ids = np.r_[np.arange(len(links)), back], nodes.pop("ids")
-    tails, heads = node_ids[np.r_[ends[0], ends[1][back]]], node_ids[np.r_[ends[1], ends[0][back]]]
+    tails, heads = node_ids[np.r_[starts, ends[back]]], node_ids[np.r_[ends, starts[back]]]
     nodes["no_through"] = np.intersect1d(nodes["no_through"], np.r_[tails, heads])
     weights = {"toll_weight": toll_weight, "distance_weight": distance_weight}
     arguments: dict[str, Any] = {name: values[rows] for name, values in columns.items()} | nodes | weights
     network = TrafficNetwork(tails, heads, link_ids=typed_ids(ids)[rows], **arguments)
     if trips_path is not None or files["demand"].exists():
         network.trips = read_trips(trips_path or files["demand"], network, matrix=matrix, encoding=encoding)
-    network._sources = tuple(str(Path(path).resolve()) for path in (*files.values(), trips_path) if path is not None)
+    network._sources = resolved(*files.values(), trips_path)
     return network
 
 
-def _blame_repeats(table: Table, ids: list[str], noun: str) -> None:
+def _find_nodes(links: CsvTable, column: str, node_words: Any) -> Indices:
+    words = links.ids(column)
+    found = positions(node_words, np.array(words, str))
+    links.blame(found < 0, "there is no node {}", words)
+    return found
+
+
+def _two_way(links: CsvTable) -> Mask:
+    words = [word.lower() for word in links.ids("directed")]
+    unclear = [word not in ("", "1", "0", "true", "false") for word in words]
+    links.blame(unclear, "directed is {}, not true or false", words)
+    return np.array([word in ("0", "false") for word in words], bool)
+
+
+def _blame_repeats(table: CsvTable, ids: list[str], noun: str) -> None:
     words = np.array(ids, str)
-    table.blame(
-        (positions(words, words) != np.arange(len(ids))) | (words == ""),
-        f"the {noun} id {{}} is empty or already used",
-        ids,
-    )
+    repeated = positions(words, words) != np.arange(len(ids))
+    table.blame(repeated | (words == ""), f"the {noun} id {{}} is empty or already used", ids)
 
 
-def _nodes(table: Table) -> tuple[Any, dict[str, Any]]:
+def _nodes(table: CsvTable) -> tuple[Any, dict[str, Any]]:
     words, zones = table.ids("node_id"), table.ids("zone_id")
     _blame_repeats(table, words, "node")
     centroid = np.array([word.lower() == "centroid" for word in table.ids("node_type")], bool)
@@ -132,19 +135,17 @@ def _nodes(table: Table) -> tuple[Any, dict[str, Any]]:
             table.faults.add(table.lines[best[1]], f"zone {zone} has several nodes; give one the node_type centroid")
     ids, x, y = typed_ids(words), table.numbers("x_coord"), table.numbers("y_coord")
     table.faults.check()
-    known = np.isfinite(x + y)
+    places = zip(ids.tolist(), x.tolist(), y.tolist(), np.isfinite(x + y), strict=True)
     return np.array(words, str), {
         "ids": ids,
         "zone_ids": typed_ids(list(chosen)),
         "zone_nodes": ids[list(chosen.values())],
         "no_through": ids[centroid],
-        "coordinates": dict(
-            zip(ids[known].tolist(), zip(x[known].tolist(), y[known].tolist(), strict=True), strict=True)
-        ),
+        "coordinates": {id: (east, north) for id, east, north, known in places if known},
     }
 
 
-def _link_columns(links: Table) -> dict[str, Floats]:
+def _link_columns(links: CsvTable) -> dict[str, Floats]:
     capacity = links.numbers("vdf_cap", "vdf_cap1")
     capacity = np.where(np.isnan(capacity), links.numbers("capacity") * links.numbers("lanes", default=1), capacity)
     links.blame(np.isnan(capacity), "the link has no capacity")
@@ -158,7 +159,7 @@ def _link_columns(links: Table) -> dict[str, Floats]:
     }
 
 
-def _length_over_speed(links: Table, columns: dict[str, Floats]) -> Floats:
+def _length_over_speed(links: CsvTable, columns: dict[str, Floats]) -> Floats:
     length, speed = links.numbers("length"), links.numbers("free_speed")
     unknown = np.isnan(length) | ~(speed > 0)
     links.blame(
@@ -171,7 +172,7 @@ def _length_over_speed(links: Table, columns: dict[str, Floats]) -> Floats:
 def _hours(config: Path, length_unit: str | None, speed_unit: str | None, encoding: str | None) -> float:
     """The hours that a unit of length takes at a unit of speed."""
     if not (length_unit and speed_unit) and config.exists():
-        table = Table(config, encoding, ["long_length", "speed", "dataset_name", "version_number"])
+        table = CsvTable(config, encoding, ["long_length", "speed", "dataset_name", "version_number"])
         length_unit = length_unit or _stated(table, "long_length", _METRES)
         speed_unit = speed_unit or _stated(table, "speed", _METRES_PER_HOUR)
         table.faults.check()
@@ -184,7 +185,7 @@ def _hours(config: Path, length_unit: str | None, speed_unit: str | None, encodi
     return _METRES[length_unit] / _METRES_PER_HOUR[speed_unit]
 
 
-def _stated(table: Table, column: str, known: dict[str, float]) -> str | None:
+def _stated(table: CsvTable, column: str, known: dict[str, float]) -> str | None:
     words = [word.lower() for word in table.ids(column)[:1]]
     names = [word if word in known else word.removesuffix("s") for word in words]
     table.blame(

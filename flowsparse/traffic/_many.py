@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from .._memory import require_memory
 from .._pickling import Versioned
 from .._scenarios import Changes, Outputs, Study, reason, run_study, scenario_array
-from ._assign import assign_quietly
+from .._validation import require_choice
+from ._assign import Settings, assign_quietly
 from ._network import TrafficNetwork
 
 
@@ -37,16 +38,20 @@ class TrafficBatch(Versioned):
 
 
 class _Variants(Study):
-    def __init__(self, network: TrafficNetwork, options: dict[str, Any]) -> None:
-        self._network, self._options = network, options
+    def __init__(self, network: TrafficNetwork, settings: Settings) -> None:
+        self._network, self._settings = network, settings
 
     def allocate(self, n: int) -> Outputs:
         shape = n, len(self._network.tails)
         require_memory(16 * n * shape[1], "the result", "assign fewer at a time")
-        outputs: Outputs = {"success": np.zeros(n, bool), "message": np.empty(n, object), "n_iter": np.zeros(n, int)}
-        return outputs | {
-            name: np.full(shape if name in ("flow", "cost") else n, np.nan)
-            for name in ("gap", "objective", "flow", "cost")
+        return {
+            "success": np.zeros(n, bool),
+            "message": np.empty(n, object),
+            "n_iter": np.zeros(n, int),
+            "gap": np.full(n, np.nan),
+            "objective": np.full(n, np.nan),
+            "flow": np.full(shape, np.nan),
+            "cost": np.full(shape, np.nan),
         }
 
     def fail(self, outputs: Outputs, k: int, error: BaseException) -> None:
@@ -61,7 +66,7 @@ class _Variants(Study):
             for name, column in changes.items():
                 setattr(network, name, column[k])
             try:
-                result = assign_quietly(network, **self._options, n_threads=1)
+                result = assign_quietly(network, self._settings, n_threads=1)
             except Exception as error:
                 self.fail(outputs, k, error)
                 continue
@@ -104,13 +109,16 @@ def assign_many(
     TrafficBatch
         A scenario that is invalid or fails is marked there, and raises nothing.
     """
-    if trips is not None and options.get("classes") is not None:
+    for name in options:
+        require_choice(name, "an option", tuple(field.name for field in fields(Settings)))
+    settings = Settings(**options)
+    if trips is not None and settings.classes is not None:
         raise ValueError("classes have trips of their own, so trips cannot be varied with them")
     columns = {"capacity": capacity, "free_flow_time": free_flow_time, "toll": toll}
     changes = {
         name: scenario_array(rows, name, len(network.tails)) for name, rows in columns.items() if rows is not None
     }
     changes |= {} if trips is None else {"trips": list(trips)}
-    base = assign_quietly(network, **options | {"unreachable": "drop"}, n_threads=n_threads)
-    study = _Variants(base.network, options | {"warm_start": base})
+    base = assign_quietly(network, replace(settings, unreachable="drop"), n_threads)
+    study = _Variants(base.network, replace(settings, warm_start=base))
     return TrafficBatch(**run_study(study, changes, n_threads, executor, progress))

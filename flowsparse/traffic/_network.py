@@ -9,23 +9,26 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from .._pickling import Strict, Versioned
-from .._typing import Floats, Indices, Mask
+from .._pickling import Versioned
+from .._strict import Strict
+from .._text import listing
+from .._typing import Floats, Mask
 from .._validation import real_vector, require
 from ..linalg import as_csc
+from ._ids import id_vector, positions
 
 COLUMNS = ("free_flow_time", "capacity", "alpha", "power", "length", "toll")
 
 
 @dataclass(eq=False)
-class VehicleClass(Versioned):
+class VehicleClass(Strict, Versioned):
     """A class of vehicles with trips of its own.
 
     Attributes
     ----------
     name : str
     trips : array_like or sparse matrix of shape (n_zones, n_zones)
-        In vehicles, in the order of the network's `zone_ids`.
+        In vehicles, as for `TrafficNetwork`.
     car_equivalent : float, default=1
         How many cars' worth of road one of them takes.
     toll_weight, distance_weight : float, optional
@@ -43,30 +46,28 @@ class VehicleClass(Versioned):
     banned: Any = ()
 
 
-def _ids(values: ArrayLike, name: str) -> NDArray[Any]:
-    array = np.array(values)
-    if array.dtype.kind == "O" and all(isinstance(value, str) for value in array.flat):
-        array = array.astype(str)
-    if array.ndim != 1 or (array.size and array.dtype.kind not in "iuU"):
-        raise ValueError(f"{name} must be a vector of integers or of strings, not {array.dtype} of shape {array.shape}")
-    array = array if array.dtype.kind == "U" else array.astype(np.int64)
-    array.flags.writeable = False
-    return array
+def _by_label(frame: Any, zone_ids: NDArray[Any], name: str) -> Any:
+    """The values of a pandas frame in the order of the zones. A frame without labels is in that order already."""
+    places = []
+    for labels in frame.index, frame.columns:
+        words = np.asarray(labels).astype(str)
+        found = positions(zone_ids.astype(str), words)
+        if np.any(found < 0) and np.array_equal(np.asarray(labels), np.arange(len(zone_ids))):
+            found = np.arange(len(zone_ids), dtype=np.int32)
+        if np.any(found < 0) or len(np.unique(found)) < len(found):
+            wrong = listing(words[found < 0]) or "one comes twice"
+            raise ValueError(f"the labels of {name} must be ids of zones ({wrong}); pass its values to go by position")
+        places.append(found)
+    values = as_csc(np.asarray(frame), name=name).tocoo()
+    return sp.coo_array((values.data, (places[0][values.row], places[1][values.col])), shape=(len(zone_ids),) * 2)
 
 
-def positions(known: NDArray[Any], ids: ArrayLike) -> Indices:
-    """Where each id is among the distinct `known`, or -1."""
-    wanted, order = np.asarray(ids), np.argsort(known, kind="stable")
-    if not len(known) or (wanted.dtype.kind == "U") != (known.dtype.kind == "U"):
-        return np.full(wanted.shape, -1, np.int32)
-    found = order[np.minimum(np.searchsorted(known, wanted, sorter=order), len(known) - 1)]
-    return np.where(known[found] == wanted, found, -1).astype(np.int32)
-
-
-def trip_matrix(trips: Any, n_zones: int, name: str) -> sp.csr_array:
+def trip_matrix(trips: Any, zone_ids: NDArray[Any], name: str) -> sp.csr_array:
+    if hasattr(trips, "columns") and hasattr(trips, "index"):
+        trips = _by_label(trips, zone_ids, name)
     matrix = as_csc(trips if sp.issparse(trips) else np.asarray(trips), name=name).tocsr()
-    if matrix.shape != (n_zones, n_zones):
-        raise ValueError(f"{name} has shape {matrix.shape}, but there are {n_zones} zones")
+    if matrix.shape != (len(zone_ids),) * 2:
+        raise ValueError(f"{name} has shape {matrix.shape}, but there are {len(zone_ids)} zones")
     if matrix.data.min(initial=0) < 0:
         origins, destinations = (matrix < 0).nonzero()
         raise ValueError(f"{name}[{origins[0]}, {destinations[0]}] is negative")
@@ -89,7 +90,8 @@ class TrafficNetwork(Strict, Versioned):
         The ids of each link's nodes: integers, with gaps or not, or strings.
     free_flow_time, capacity : float or array_like of shape (n_links,)
     trips : array_like or sparse matrix of shape (n_zones, n_zones), optional
-        From the zone of the row to that of the column. Trips inside a zone use no link.
+        From the zone of the row to that of the column. Trips inside a zone use no link. A pandas frame is read
+        by its labels, and zones that it leaves out have no trips.
     zone_ids : array_like of shape (n_zones,)
     zone_nodes : array_like of shape (n_zones,), optional
         The node of each zone; by default the one with the zone's id.
@@ -105,8 +107,6 @@ class TrafficNetwork(Strict, Versioned):
 
     Attributes
     ----------
-    node_ids : ndarray
-        Sorted.
     trips : scipy.sparse.csr_array
 
     Examples
@@ -148,20 +148,20 @@ class TrafficNetwork(Strict, Versioned):
         coordinates: dict[Any, tuple[float, float]] | None = None,
     ) -> None:
         self._tails, self._heads, self._zone_ids = (
-            _ids(tails, "tails"),
-            _ids(heads, "heads"),
-            _ids(zone_ids, "zone_ids"),
+            id_vector(tails, "tails"),
+            id_vector(heads, "heads"),
+            id_vector(zone_ids, "zone_ids"),
         )
-        self._zone_nodes = self._zone_ids if zone_nodes is None else _ids(zone_nodes, "zone_nodes")
+        self._zone_nodes = self._zone_ids if zone_nodes is None else id_vector(zone_nodes, "zone_nodes")
         n, n_zones = len(self._tails), len(self._zone_ids)
-        self._link_ids = _ids(np.arange(1, n + 1) if link_ids is None else link_ids, "link_ids")
+        self._link_ids = id_vector(np.arange(1, n + 1) if link_ids is None else link_ids, "link_ids")
         if not (n and len(self._heads) == len(self._link_ids) == n and len(self._zone_nodes) == n_zones):
             raise ValueError("there must be a link; and a head and an id for each tail, and a node for each zone")
         if len({array.dtype.kind for array in (self._tails, self._heads, self._zone_nodes) if len(array)}) > 1:
             raise ValueError("the ids of nodes must be all integers or all strings")
         first = positions(self._zone_ids, self._zone_ids) == np.arange(n_zones)
         require(first, "zone_ids", self._zone_ids, "that id is already taken")
-        self._node_ids = _ids(np.unique(np.concatenate([self._tails, self._heads, self._zone_nodes])), "node_ids")
+        self._node_ids = id_vector(np.unique(np.concatenate([self._tails, self._heads, self._zone_nodes])), "node_ids")
         vars(self).update(zip(COLUMNS, (free_flow_time, capacity, alpha, power, length, toll), strict=True))
         vars(self)["conical"] = conical
         self.trips = sp.csr_array((n_zones, n_zones)) if trips is None else trips
@@ -170,12 +170,35 @@ class TrafficNetwork(Strict, Versioned):
         self._sources: tuple[str, ...] = ()
         self._validate()
 
-    tails = property(lambda self: self._tails)
-    heads = property(lambda self: self._heads)
-    link_ids = property(lambda self: self._link_ids)
-    node_ids = property(lambda self: self._node_ids)
-    zone_ids = property(lambda self: self._zone_ids)
-    zone_nodes = property(lambda self: self._zone_nodes)
+    @property
+    def tails(self) -> NDArray[Any]:
+        """The id of the node at which each link starts."""
+        return self._tails
+
+    @property
+    def heads(self) -> NDArray[Any]:
+        """The id of the node at which each link ends."""
+        return self._heads
+
+    @property
+    def link_ids(self) -> NDArray[Any]:
+        """The label of each link."""
+        return self._link_ids
+
+    @property
+    def node_ids(self) -> NDArray[Any]:
+        """The ids of the nodes, sorted."""
+        return self._node_ids
+
+    @property
+    def zone_ids(self) -> NDArray[Any]:
+        """The ids of the zones, in the order of the rows and columns of `trips`."""
+        return self._zone_ids
+
+    @property
+    def zone_nodes(self) -> NDArray[Any]:
+        """The id of the node of each zone."""
+        return self._zone_nodes
 
     def _validate(self) -> None:
         """Replace what may be edited by checked copies of the full size."""
@@ -185,8 +208,8 @@ class TrafficNetwork(Strict, Versioned):
         self.conical = real_vector(self.conical, "conical", n) != 0
         for broken, name, rule in link_rules(vars(self), self.conical):
             require(~broken, name, getattr(self, name), rule)
-        self.trips = trip_matrix(self.trips, len(self._zone_ids), "trips")
-        self.no_through = _ids(self.no_through, "no_through")
+        self.trips = trip_matrix(self.trips, self._zone_ids, "trips")
+        self.no_through = id_vector(self.no_through, "no_through")
         require(positions(self._node_ids, self.no_through) >= 0, "no_through", self.no_through, "there is no such node")
 
     def copy(self) -> "TrafficNetwork":

@@ -12,14 +12,15 @@ from .._pickling import Versioned
 from .._threads import resolve_threads
 from .._typing import Floats, Indices, Offsets
 from .._validation import index_vector, real_vector, require_choice
-from ._network import TrafficNetwork, positions
+from ._ids import positions
+from ._network import TrafficNetwork
 from ._setup import Setup
 from ._trees import skim
 
 
 @dataclass(frozen=True, eq=False)
 class ZoneMatrix(Versioned):
-    """A value for every two zones. ``matrix[origin_id, destination_id]`` looks one up.
+    """A value for every two zones. ``matrix[origin_id, destination_id]`` looks one up, and ``:`` stands for all.
 
     Attributes
     ----------
@@ -31,10 +32,19 @@ class ZoneMatrix(Versioned):
     zone_ids: NDArray[Any]
 
     def __getitem__(self, ids: tuple[Any, Any]) -> Any:
-        origins, destinations = (positions(self.zone_ids, part) for part in ids)
-        if np.any(origins < 0) or np.any(destinations < 0):
-            raise KeyError(f"not both of {ids} are ids of zones")
-        return self.values[origins, destinations]
+        if not isinstance(ids, tuple) or len(ids) != 2:
+            raise KeyError(f"give an origin and a destination, as in matrix[{ids!r}, :]")
+        return self.values[self._find(ids[0]), self._find(ids[1])]
+
+    def _find(self, ids: Any) -> Any:
+        if isinstance(ids, slice):
+            if ids != slice(None):
+                raise KeyError("ids have no ranges; give an id, a list of them, or : for all")
+            return ids
+        found = positions(self.zone_ids, ids)
+        if np.any(found < 0):
+            raise KeyError(f"there is no zone {np.asarray(ids)[found < 0][0].item()!r}")
+        return found
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)

@@ -61,7 +61,4 @@ cdef class Roads:
         for link in range(self.n_links):
             self.links[link].flow = flow[link]
         self.refresh_all()
-        return self.costs()
-
-    def costs(self):
         return np.array(self.state[:self.n_links, 1])

@@ -1,22 +1,22 @@
 """From a network and its classes to the arrays of the kernels, whose links are sorted by tail."""
 
 import copy
-from collections.abc import Sequence
-from numbers import Real
+from collections.abc import Sequence, Set
 from typing import Any
 
 import numpy as np
 
 from .._typing import Floats
-from .._validation import index_vector, require
+from .._validation import index_vector, is_real, require
 from ..costs import BPR, Conical, Stack
-from ..linalg._graph import group_by, invert
-from ._network import TrafficNetwork, VehicleClass, positions, trip_matrix
+from ..linalg._indexing import group_by, invert
+from ._ids import positions
+from ._network import TrafficNetwork, VehicleClass, trip_matrix
 from ._roads import DELAY, Roads
 
 
 def _weight(value: Any, name: str) -> float:
-    if not isinstance(value, Real) or not np.isfinite(float(value)):
+    if not is_real(value) or not np.isfinite(float(value)):
         raise ValueError(f"{name} must be a finite number, not {value!r}")
     return float(value)
 
@@ -43,30 +43,33 @@ class Setup:
 
     def roads(self, marginal: bool) -> Roads:
         network, delays, conical = self.network, np.zeros(len(self.order), DELAY), self._conical
-        for name, values in zip(
-            ("offset", "coefficient", "exponent", "capacity"), self._bpr(slice(None))._law, strict=True
-        ):
-            delays[name] = values
+        delays["offset"], delays["coefficient"], delays["exponent"], delays["capacity"] = self._bpr(slice(None))._law
         delays["conical"] = conical
         delays["coefficient"][conical], delays["exponent"][conical] = (
             network.free_flow_time[conical],
             network.power[conical],
         )
-        closed = (
-            np.isin(network.node_ids, network.no_through)
-            if len(network.no_through)
-            else np.zeros(len(network.node_ids), bool)
-        )
+        closed = np.zeros(len(network.node_ids), np.uint8)
+        closed[positions(network.node_ids, network.no_through)] = 1
         ends, fixed = (self._tails[self.order], self._heads[self.order]), self.fixed.take(self.order, axis=1)
-        return Roads(
-            self._first_out, *ends, closed.view(np.uint8), delays[self.order], fixed, self.equivalents, marginal
-        )
+        return Roads(self._first_out, *ends, closed, delays[self.order], fixed, self.equivalents, marginal)
 
     def integral(self, flow: Floats) -> float:
         """The sum of the integrals of the travel times."""
         network, conical = self.network, self._conical
         curved = Conical(network.free_flow_time[conical], self._capacity[conical], network.power[conical])
         return float(Stack([self._bpr(~conical), curved]).integral(np.r_[flow[~conical], flow[conical]]).sum())
+
+
+def _banned(item: VehicleClass, n_links: int) -> Any:
+    name = f"the banned links of {item.name}"
+    banned = np.asarray(sorted(item.banned) if isinstance(item.banned, Set) else item.banned)
+    if banned.dtype == bool and banned.shape == (n_links,):
+        return banned
+    links = index_vector(banned, name, n_links)
+    if len(links) == n_links > 2 and links.max() <= 1:
+        raise ValueError(f"{name} look like a mask of zeros and ones; give booleans, or positions")
+    return links
 
 
 def prepare(
@@ -95,8 +98,6 @@ def prepare(
         require(equivalents[k] > 0, f"the car_equivalent of {item.name}", equivalents[k], "it must be positive")
         least = fixed[k] + network.free_flow_time
         require(least >= 0, f"the free-flow cost for {item.name} of link", least, "a cost must not be negative")
-        banned = np.asarray(item.banned)
-        is_mask = banned.dtype == bool and banned.shape == least.shape
-        fixed[k, banned if is_mask else index_vector(banned, f"the banned links of {item.name}", len(least))] = np.inf
-    trips = [trip_matrix(item.trips, len(network.zone_ids), f"the trips of {item.name}") for item in classes]
+        fixed[k, _banned(item, len(least))] = np.inf
+    trips = [trip_matrix(item.trips, network.zone_ids, f"the trips of {item.name}") for item in classes]
     return Setup(network, fixed, equivalents), names, trips

@@ -1,23 +1,22 @@
 """The TNTP files of the Transportation Networks for Research collection."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._files import Faults, FilePath, read_text, replacing, to_number
+from .._faults import Faults, to_number
+from .._files import FilePath, read_text, resolved
 from .._rows import Rows
-from .._typing import Floats
-from ._network import TrafficNetwork, link_rules, positions
-from ._result import TrafficResult
+from ._ids import positions
+from ._network import TrafficNetwork, link_rules
 
 _TAG = re.compile(r"^[ \t]*<([^>\n]*)>([^\n]*)", re.MULTILINE)
 _LINK_COLUMNS = "tail", "head", "capacity", "length", "free_flow_time", "alpha", "power"
 
 
-class _File:
+class TntpFile:
     """The tags of a file's header, each with its line, and the rows below it."""
 
     def __init__(self, path: FilePath, encoding: str | None) -> None:
@@ -29,7 +28,7 @@ class _File:
             self._tags[name] = line, tag[2].partition("~")[0].strip(" \t;")
             if name == "END OF METADATA":
                 break
-        self.rows = Rows.split(text[position:], line, self.faults, comment="~", blanks=";:")
+        self.rows = Rows.split(self.faults, text, position, len(text), line, comment="~", blanks=";:")
 
     def number(self, tag: str, default: float | None = None, *, whole: bool = True) -> Any:
         if tag not in self._tags and default is not None:
@@ -86,7 +85,7 @@ def read_tntp(
     FileFormatError
         With the line and the cause of each fault, counts that disagree with the header among them.
     """
-    file = _File(net_path, encoding)
+    file = TntpFile(net_path, encoding)
     n_zones, first_through = file.number("NUMBER OF ZONES"), file.number("FIRST THRU NODE", 1)
     rows = file.table(*(name.replace("_", " ") for name in _LINK_COLUMNS))
     tails, heads = rows.integers(0, "tail"), rows.integers(1, "head")
@@ -104,6 +103,10 @@ def read_tntp(
     if not len(rows):
         file.faults.add(None, "there are no links")
     file.faults.check()
+    if toll_weight is None:
+        toll_weight = file.number("TOLL FACTOR", 0.0, whole=False)
+    if distance_weight is None:
+        distance_weight = file.number("DISTANCE FACTOR", 0.0, whole=False)
     zones = np.arange(1, n_zones + 1)
     nodes = np.union1d(np.r_[tails, heads], zones)
     network = TrafficNetwork(
@@ -111,22 +114,18 @@ def read_tntp(
         heads,
         zone_ids=zones,
         no_through=nodes[nodes < first_through],
-        toll_weight=file.number("TOLL FACTOR", 0.0, whole=False) if toll_weight is None else toll_weight,
-        distance_weight=file.number("DISTANCE FACTOR", 0.0, whole=False)
-        if distance_weight is None
-        else distance_weight,
-        coordinates=None if node_path is None else _coordinates(_File(node_path, encoding)),
+        toll_weight=toll_weight,
+        distance_weight=distance_weight,
+        coordinates=None if node_path is None else _coordinates(TntpFile(node_path, encoding)),
         **columns,
     )
     if trips_path is not None:
         network.trips = read_tntp_trips(trips_path, zones, encoding)
-    network._sources = tuple(
-        str(Path(path).resolve()) for path in (net_path, trips_path, node_path) if path is not None
-    )
+    network._sources = resolved(net_path, trips_path, node_path)
     return network
 
 
-def _coordinates(file: _File) -> dict[Any, tuple[float, float]]:
+def _coordinates(file: TntpFile) -> dict[Any, tuple[float, float]]:
     rows = file.table("node", "x", "y")
     ids, x, y = rows.integers(0, "node"), rows.numbers(1, "x"), rows.numbers(2, "y")
     file.faults.check()
@@ -134,11 +133,11 @@ def _coordinates(file: _File) -> dict[Any, tuple[float, float]]:
 
 
 def read_tntp_trips(path: FilePath, zone_ids: Any, encoding: str | None) -> sp.csr_array:
-    file = _File(path, encoding)
+    file = TntpFile(path, encoding)
     rows, n = file.rows, len(zone_ids)
     rows.blame(rows.lengths % 2 == 1, "this row is cut short: it should hold 'Origin zone' or pairs 'zone : trips;'")
-    pairs = rows.select(rows.lengths % 2 == 0).in_pairs()
-    is_origin = np.array([word[:1] in "Oo" and word.upper() == "ORIGIN" for word in pairs.words(0)], bool)
+    pairs = rows.select(rows.lengths % 2 == 0).regroup(2)
+    is_origin = pairs.matches(0, "ORIGIN")
     origins, entries = pairs.select(is_origin), pairs.select(~is_origin)
     zones = []
     for part, column in (origins, 1), (entries, 0):
@@ -157,41 +156,3 @@ def read_tntp_trips(path: FilePath, zone_ids: Any, encoding: str | None) -> sp.c
         file.faults.add(None, "there is no Origin, so these are not TNTP trips")
     file.faults.check()
     return sp.csr_array((trips, (zones[0][under], zones[1])), shape=(n, n))
-
-
-def read_tntp_flows(path: FilePath, network: TrafficNetwork, *, encoding: str | None = None) -> Floats:
-    """Read link flows, as published for a network or as written by `write_flows`.
-
-    Parameters
-    ----------
-    path : str or path-like
-    network : TrafficNetwork
-    encoding : str, optional
-
-    Returns
-    -------
-    ndarray of shape (n_links,)
-        In the network's order, whatever that of the file. Parallel links are matched in turn.
-    """
-    file = _File(path, encoding)
-    rows = file.table("tail", "head", "flow")
-    waiting: dict[tuple[str, str], list[int]] = {}
-    for link in reversed(range(len(network.tails))):
-        waiting.setdefault((str(network.tails[link]), str(network.heads[link])), []).append(link)
-    links = np.array(
-        [(waiting.get(ends) or [-1]).pop() for ends in zip(rows.words(0), rows.words(1), strict=True)], int
-    )
-    rows.blame(links < 0, "the network has no such link, or no more of them")
-    if len(rows) < len(network.tails):
-        file.faults.add(None, f"there are flows for {len(rows)} links, but the network has {len(network.tails)}")
-    flows, values = np.empty(len(network.tails)), rows.numbers(2, "flow")
-    file.faults.check()
-    flows[links] = values
-    return flows
-
-
-def write_tntp_flows(result: TrafficResult, path: FilePath) -> None:
-    columns = result.network.tails, result.network.heads, result.flow, result.cost
-    lines = ("\t".join(map(str, row)) + "\n" for row in zip(*(column.tolist() for column in columns), strict=True))
-    with replacing(path, result.network._sources) as temporary:
-        temporary.write_text("From\tTo\tVolume\tCost\n" + "".join(lines), encoding="utf-8")

@@ -11,6 +11,7 @@ cimport cython
 from libc.math cimport fabs, sqrt
 from libc.string cimport memset
 
+from flowsparse.linalg._vectors cimport fs_add, fs_dot
 from flowsparse.water._devices cimport FREE, PRV, Device, held_node, loose_node
 
 from flowsparse.linalg._factorization import Pivoting
@@ -88,18 +89,18 @@ cdef class BorderedSystem:
                 self.transfers[depth, v] = self.unmoved[v]
                 self.images[depth, v] = self.unmoved[v] - self.absorbed(response, v)
             for old in range(depth):
-                share = -_dot(n_valves, &self.images[depth, 0], &self.images[old, 0])
-                share /= _dot(n_valves, &self.images[old, 0], &self.images[old, 0])
-                _add(n_valves, share, &self.images[old, 0], &self.images[depth, 0])
-                _add(n_valves, share, &self.transfers[old, 0], &self.transfers[depth, 0])
-                _add(n, share, &self.responses[old, 0], response)
-            share = _dot(n_valves, &self.images[depth, 0], &self.images[depth, 0])
+                share = -fs_dot(n_valves, &self.images[depth, 0], &self.images[old, 0])
+                share /= fs_dot(n_valves, &self.images[old, 0], &self.images[old, 0])
+                fs_add(n_valves, share, &self.images[old, 0], &self.images[depth, 0])
+                fs_add(n_valves, share, &self.transfers[old, 0], &self.transfers[depth, 0])
+                fs_add(n, share, &self.responses[old, 0], response)
+            share = fs_dot(n_valves, &self.images[depth, 0], &self.images[depth, 0])
             if not sqrt(share) > 1e-14 * largest:
                 break
-            share = _dot(n_valves, &self.unmoved[0], &self.images[depth, 0]) / share
-            _add(n_valves, -share, &self.images[depth, 0], &self.unmoved[0])
-            _add(n_valves, share, &self.transfers[depth, 0], &self.moved[0])
-            _add(n, share, response, &self.change[0])
+            share = fs_dot(n_valves, &self.unmoved[0], &self.images[depth, 0]) / share
+            fs_add(n_valves, -share, &self.images[depth, 0], &self.unmoved[0])
+            fs_add(n_valves, share, &self.transfers[depth, 0], &self.moved[0])
+            fs_add(n, share, response, &self.change[0])
         for v in range(n_valves):
             self.moved[v] += self.unmoved[v]
         for i in range(n - 1, self.circuit.n_core):
@@ -133,17 +134,3 @@ cdef class BorderedSystem:
             valve = &self.circuit.devices[self.zones.holding[k]]
             self.circuit.flow[self.zones.holding[k]] += (-length if valve.kind == PRV else length) * self.moved[k]
         return 0
-
-
-cdef inline double _dot(int n, const double* x, const double* y) noexcept nogil:
-    cdef double total = 0
-    cdef int i
-    for i in range(n):
-        total += x[i] * y[i]
-    return total
-
-
-cdef inline void _add(int n, double factor, const double* x, double* y) noexcept nogil:
-    cdef int i
-    for i in range(n):
-        y[i] += factor * x[i]

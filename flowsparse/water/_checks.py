@@ -1,13 +1,13 @@
 """What a network must satisfy before it is solved, whether it came from a file or from Python."""
 
 from collections.abc import Iterator
-from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._validation import real_array, require_choice
+from .._validation import is_real, real_array, require_choice
 from . import _curves
+from ._actions import plain_action, status_word
 from ._data import NetworkData
 from ._model import FORMULAS, LINK_ATTRIBUTES, NODE_ATTRIBUTES, RELATIONS, SYSTEM_ATTRIBUTES, Condition, Control, Rule
 from ._units import FLOWS, PRESSURES
@@ -34,22 +34,27 @@ def find_faults(network: NetworkData) -> list[Fault]:
     faults = list(option_faults(network))
     if faults:
         return faults
-    faults = [*_node_faults(network), *_link_faults(network), *_reference_faults(network)]
-    for table, items, check in ("control", network.controls, _check_control), ("rule", network.rules, _check_rule):
+    checks = _node_faults, demand_faults, _link_faults, size_faults, pattern_faults, _reference_faults
+    faults = [fault for check in checks for fault in check(network)]
+    for table, items, verify in ("control", network.controls, _check_control), ("rule", network.rules, _check_rule):
         for index, item in enumerate(items):
             try:
-                check(network, item)  # type: ignore[arg-type]
+                verify(network, item)  # type: ignore[arg-type]
             except ValueError as error:
                 faults.append(Fault(table, index, f"{table} {getattr(item, 'id', index + 1)}: {error}"))
     return faults
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and -LARGEST <= float(value) <= LARGEST
+    return is_real(value) and -LARGEST <= value <= LARGEST
+
+
+def _is_flag(value: Any) -> bool:
+    return isinstance(value, int | np.integer | np.bool_) and value in (0, 1)
 
 
 def _is_time(value: Any, least: int = 0) -> bool:
-    return (isinstance(value, Integral) or (_is_number(value) and value % 1 == 0)) and least <= value <= LONGEST_TIME
+    return is_real(value) and least <= value <= LONGEST_TIME and value % 1 == 0
 
 
 def require_time(value: Any, name: str) -> int:
@@ -60,12 +65,15 @@ def require_time(value: Any, name: str) -> int:
 
 def option_faults(network: NetworkData) -> Iterator[Fault]:
     options = vars(network.options)
+    exponents = ("emitter_exponent", "pressure_exponent") if options["pressure_driven"] else ("emitter_exponent",)
     rules: list[tuple[tuple[str, ...], Any, str]] = [
         (("headloss",), FORMULAS.__contains__, f"one of {', '.join(FORMULAS)}"),
         (("flow_units",), list(FLOWS).__contains__, f"one of {', '.join(FLOWS)}"),
         (("pressure_units",), [None, *PRESSURES].__contains__, f"one of {', '.join(PRESSURES)}"),
         (("viscosity", "specific_gravity"), lambda v: _is_number(v) and v >= SMALLEST, "positive"),
-        (("pressure_exponent", "emitter_exponent"), lambda v: _is_number(v) and 0.05 <= v <= 20, "from 0.05 to 20"),
+        (("pressure_driven", "emitter_backflow"), _is_flag, "True or False"),
+        (("pressure_exponent",), _is_number, "a number"),
+        (exponents, lambda v: _is_number(v) and 0.05 <= v <= 20, "from 0.05 to 20"),
         (("demand_multiplier",), lambda v: _is_number(v) and v >= 0, "at least 0"),
         (("minimum_pressure", "required_pressure"), _is_number, "a number"),
         (("duration", "pattern_start", "rule_step", "start_clock_time"), _is_time, "whole seconds from 0 to 2**40"),
@@ -88,8 +96,10 @@ def _range_faults(network: NetworkData, table: str, among: Any, least: float, *n
     rule = "positive" if least > 0 else "at least 0" if least == 0 else "a number"
     for name in names:
         values = getattr(network, name)
-        yield from _where(network, table, among & ~(values >= least), f"its {name} must be {rule}")
-        yield from _where(network, table, among & (values > LARGEST), f"its {name} is too large")
+        broken = among & ~((values >= least) & (values <= LARGEST))
+        if broken.any():
+            yield from _where(network, table, broken & ~(values >= least), f"its {name} must be {rule}")
+            yield from _where(network, table, broken & (values > LARGEST), f"its {name} is too large")
 
 
 def pressure_limits(network: NetworkData) -> tuple[Any, Any]:
@@ -107,15 +117,28 @@ def _node_faults(network: NetworkData) -> Iterator[Fault]:
     yield from _where(network, "node", ~junction & (network.emitter != 0), "only a junction can have an emitter")
     yield from _range_faults(network, "node", tank, 0, "initial_level", "min_level", "max_level", "tank_diameter")
     outside = (network.initial_level < network.min_level) | (network.initial_level > network.max_level)
+    outside &= (network.tank_diameter != 0) | network.volume_curve.astype(bool)
     yield from _where(network, "node", tank & outside, "its initial level must lie between its lowest and its highest")
     if network.options.pressure_driven:
         least, enough = pressure_limits(network)
         apart = (least < enough) & (np.abs(least) + np.abs(enough) < LARGEST)
         yield from _where(network, "node", junction & ~apart, "its required pressure must exceed its minimum pressure")
+
+
+def demand_faults(network: NetworkData) -> Iterator[Fault]:
     for index in np.flatnonzero(~(np.abs(network.base_demand) <= LARGEST)):
-        yield Fault(
-            "demand", index, f"junction {network.node_ids[network.demand_node[index]]}: its demand is not finite"
-        )
+        junction = network.node_ids[network.demand_node[index]]
+        yield Fault("demand", index, f"junction {junction}: its demand is not finite")
+
+
+def least_roughness(network: NetworkData) -> float:
+    return 0 if network.options.headloss == "D-W" else SMALLEST
+
+
+def size_faults(network: NetworkData) -> Iterator[Fault]:
+    yield from _range_faults(network, "link", network.link_kind == "pipe", least_roughness(network), "roughness")
+    yield from _range_faults(network, "link", network.link_kind != "pump", SMALLEST, "diameter")
+    yield from _range_faults(network, "link", True, 0, "minor_loss")
 
 
 def _link_faults(network: NetworkData) -> Iterator[Fault]:
@@ -123,9 +146,7 @@ def _link_faults(network: NetworkData) -> Iterator[Fault]:
     pipe, pump = kind == "pipe", kind == "pump"
     yield from _where(network, "link", network.start_node == network.end_node, "it starts and ends at the same node")
     yield from _range_faults(network, "link", pipe, SMALLEST, "length")
-    yield from _range_faults(network, "link", pipe, 0 if network.options.headloss == "D-W" else SMALLEST, "roughness")
-    yield from _range_faults(network, "link", ~pump, SMALLEST, "diameter")
-    yield from _range_faults(network, "link", True, 0, "minor_loss", "leak_area", "leak_expansion", "power")
+    yield from _range_faults(network, "link", True, 0, "leak_area", "leak_expansion", "power")
     signed = np.zeros(len(kind), bool)
     signed[~pipe] = np.isin(kind[~pipe], ("PRV", "PSV", "PBV"))
     yield from _range_faults(network, "link", signed, -LARGEST, "setting")
@@ -136,13 +157,16 @@ def _link_faults(network: NetworkData) -> Iterator[Fault]:
     yield from _where(network, "link", ~pipe & extras, "only a pipe can leak or have a check valve")
 
 
-def _reference_faults(network: NetworkData) -> Iterator[Fault]:
+def pattern_faults(network: NetworkData) -> Iterator[Fault]:
     for name, values in network.patterns.items():
         try:
             if real_array(values, f"pattern {name}").ndim != 1 or not len(values):
                 raise ValueError(f"pattern {name} must be a list of one or more numbers")
         except ValueError as error:
             yield Fault("pattern", name, str(error))
+
+
+def _reference_faults(network: NetworkData) -> Iterator[Fault]:
     users = ("demand", network.demand_pattern), ("node", network.head_pattern), ("link", network.speed_pattern)
     for table, names in users:
         if missing := set(names.tolist()) - {None, *network.patterns}:
@@ -161,11 +185,14 @@ def _reference_faults(network: NetworkData) -> Iterator[Fault]:
 
 
 def _check_action(network: NetworkData, link: str, action: Any) -> None:
-    index = network.link_index(link)
-    kind = network.link_kind[index]
-    if action in ("open", "closed"):
+    kind, plain = network.link_kind[network.link_index(link)], plain_action(network, link, action)
+    if plain is None or (isinstance(plain, str) and plain in ("open", "closed")):
         return
-    if not _is_number(action) or kind == "GPV" or (action < 0 and kind not in ("PRV", "PSV", "PBV")):
+    if kind == "GPV":
+        raise ValueError(f'GPV {link} can be "open" or "closed", but not {action!r}')
+    if not _is_number(plain) or isinstance(plain, bool):
+        raise ValueError(f'the action on {kind} {link} must be "open", "closed" or a setting, not {action!r}')
+    if plain < 0 and kind not in ("PRV", "PSV", "PBV"):
         raise ValueError(f"{kind} {link} cannot be set to {action!r}")
 
 
@@ -173,6 +200,8 @@ def _check_control(network: NetworkData, control: Control) -> None:
     if not isinstance(control, Control):
         raise ValueError(f"{control!r} is not a Control")
     _check_action(network, control.link, control.action)
+    if plain_action(network, control.link, control.action) is None:
+        raise ValueError(f"link {control.link} has no setting to hold, so it cannot be made active")
     given = [name for name in ("below", "above", "time", "clock_time") if getattr(control, name) is not None]
     if len(given) != 1:
         raise ValueError("exactly one of below, above, time and clock_time must be given")
@@ -185,10 +214,18 @@ def _check_control(network: NetworkData, control: Control) -> None:
 
 
 def _check_rule(network: NetworkData, rule: Rule) -> None:
-    if not isinstance(rule, Rule) or not rule.conditions or not rule.then or not _is_number(rule.priority):
-        raise ValueError("a Rule needs a condition, an action and a numeric priority")
-    for link, action in (*rule.then, *rule.otherwise):
-        _check_action(network, link, action)
+    if not isinstance(rule, Rule):
+        raise ValueError(f"{rule!r} is not a Rule")
+    if not _is_number(rule.priority):
+        raise ValueError(f"its priority must be a number, not {rule.priority!r}")
+    for name in "conditions", "then", "otherwise":
+        part = getattr(rule, name)
+        if not isinstance(part, list | tuple) or not (part or name == "otherwise"):
+            raise ValueError(f"its {name!r} must be a list of one or more, not {part!r}")
+    for pair in (*rule.then, *rule.otherwise):
+        if not isinstance(pair, list | tuple) or len(pair) != 2:
+            raise ValueError(f'its actions must be a list of pairs, such as [("pump", "closed")], but one is {pair!r}')
+        _check_action(network, *pair)
     for condition in rule.conditions:
         if not isinstance(condition, Condition):
             raise ValueError(f"{condition!r} is not a Condition")
@@ -199,7 +236,7 @@ def _check_rule(network: NetworkData, rule: Rule) -> None:
             require_choice(condition.attribute, "the attribute", NODE_ATTRIBUTES + LINK_ATTRIBUTES)
             (network.link_index if condition.attribute in LINK_ATTRIBUTES else network.node_index)(condition.subject)
         if condition.attribute == "status":
-            require_choice(condition.value, "a status", ("open", "closed", "active"))
+            require_choice(status_word(condition.value), "a status", ("open", "closed", "active"))
             require_choice(condition.relation, "the relation for a status", RELATIONS[:2])
         elif not _is_number(condition.value):
             raise ValueError(f"the {condition.attribute} must be compared with a number, not {condition.value!r}")

@@ -14,7 +14,7 @@ cdef extern from "_friction.h" nogil:
 
 cdef enum:
     # The rows of `Circuit.coefficients`.
-    RESISTANCE, MINOR, REYNOLDS, RELATIVE, UNIT_LOSS, N_COEFFICIENTS
+    RESISTANCE, MINOR, REYNOLDS, RELATIVE, UNIT_LOSS
 
 
 cdef class Circuit:

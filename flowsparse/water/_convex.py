@@ -9,7 +9,8 @@ import scipy.sparse as sp
 
 from .._text import listing
 from .._typing import Floats
-from ..costs import Custom
+from ..costs import Cost
+from ..costs._quadrature import integrate
 from ..solvers import Problem
 from ._data import NetworkData
 from ._devices import Kind, Status
@@ -18,11 +19,10 @@ from ._plan import Plan
 from ._runs import Job
 
 
-class HeadLoss(Custom):
+class HeadLoss(Cost):
     """The loss along each link and outlet of a network, less the drop in the fixed heads at its ends."""
 
     def __init__(self, network: NetworkData, time: int) -> None:
-        super().__init__(self.marginal, self.derivative)
         self._network, self._time, self._lock = copy.deepcopy(network), time, threading.Lock()
         # With every link a device, the arcs are the links in their own order. A solve lets the controls act.
         self.plan = Plan(self._network, switched=True)
@@ -35,8 +35,8 @@ class HeadLoss(Custom):
         self.cut_off = np.isnan(self.circuit.head)
         self.devices = simulation.release()
 
-    def _call(self, name: str, x: Floats) -> Floats:
-        return self._evaluate(x)[0]
+    def _integral(self, x: Floats) -> Floats:
+        return integrate(lambda flow: self._evaluate(flow)[0], 0.0, x)
 
     def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
         with self._lock:

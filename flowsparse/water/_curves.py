@@ -1,6 +1,7 @@
 """From the curves of a network to the laws and polylines of the kernels."""
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -26,6 +27,17 @@ class Law(NamedTuple):
     knots: tuple[tuple[float, float], ...] = ()
 
 
+def curve_uses(network: NetworkData) -> Iterator[tuple[str, str, str | None, int]]:
+    """Each curve's id and use, and the table and position of the element that uses it, if there is one."""
+    for table in network._nodes, network._links:
+        for index in table["curve"].astype(bool).nonzero()[0].tolist():
+            yield table["curve"][index], table["kind"][index], table.noun, index
+    for line in network._verbatim.get("ENERGY", ()):
+        words = line.partition(";")[0].split()
+        if len(words) > 3 and words[0].upper() == "PUMP" and words[-2].upper().startswith("EFF"):
+            yield words[-1], "efficiency", None, -1
+
+
 def _points(network: NetworkData, name: str, least: int) -> Knots:
     if name not in network.curves:
         raise ValueError(f"there is no curve {name!r}")
@@ -46,11 +58,15 @@ def tank_knots(network: NetworkData, node: int) -> Knots:
         area = math.pi * nodes["diameter"][node] ** 2 / 4
         return [(bottom, 0.0), (bottom + 1, area)] if area else []
     points = _points(network, name, 2)
-    if any(a[1] >= b[1] for a, b in pairwise(points)):
+    if any(a[1] > b[1] for a, b in pairwise(points)) or points[0][1] == points[-1][1]:
         raise ValueError(f"the volumes of curve {name} must increase")
     if nodes["min_level"][node] < points[0][0] - 1e-6 or nodes["max_level"][node] > points[-1][0] + 1e-6:
         raise ValueError(f"curve {name} must cover all of its levels")
-    return [(bottom + level, volume) for level, volume in points]
+    knots, sliver = [(bottom + points[0][0], points[0][1])], 1e-9 * max(abs(points[0][1]), abs(points[-1][1]))
+    for level, volume in points[1:]:
+        # A level must follow from a volume, even where the curve is flat.
+        knots.append((bottom + level, max(volume, knots[-1][1] + sliver)))
+    return knots
 
 
 def link_law(network: NetworkData, link: int) -> Law:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._pickling import Strict, Versioned
+from .._pickling import Versioned
+from .._strict import Strict
 from .._validation import require_choice
 from ._model import VALVES, Control, LinkStatus, Options, Rule
 from ._table import Column, Table
@@ -86,6 +87,8 @@ class NetworkData(Strict, Versioned):
         # The lines of the file that are kept but not interpreted, by section, and the path of that file.
         self._verbatim: dict[str, list[str]] = {}
         self._sources: tuple[str, ...] = ()
+        # See `_reuse.py`.
+        self._plans: dict[tuple[bool, bool], Any] = {}
 
     @property
     def node_ids(self) -> tuple[str, ...]:

@@ -1,15 +1,7 @@
-/* The reductions that judge a Newton iterate, in loops that vectorise. */
+/* The errors that judge a Newton iterate, in a loop that vectorises. */
 #include <math.h>
 
 #include "_machine.h"
-
-FS_INLINE double fs_largest_body(int n, const double *x) {
-    double largest = 0;
-#pragma omp simd reduction(max : largest)
-    for (int i = 0; i < n; i++) largest = fabs(x[i]) > largest ? fabs(x[i]) : largest;
-    return largest;
-}
-FS_DISPATCH(double, fs_largest, (int n, const double *x), (n, x))
 
 /* Each arc's error as a multiple of what it is allowed: `tolerance`, or less if that would let its flow be off by
    more than `drift`, but never less than the rounding of heads and losses of its size. NaN counts as infinite. */

@@ -6,7 +6,7 @@ arcs of the core. Nodes come as the core's junctions in the order of the factor,
 one node for each further pipe: the one before it in a chain, or after it in a tree.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,17 +19,27 @@ from ..linalg._tree import Tree
 from ._skeleton import Skeleton
 
 
+class Topology(NamedTuple):
+    """All that a layout depends on."""
+
+    ends: Indices
+    # The links that are devices, and the nodes with a fixed head.
+    special: Mask
+    fixed: Mask
+    # Nodes that stay in the core, beside those that are fixed or at the end of a device.
+    kept: Mask
+    # The nodes of the devices that follow the special links and lead to the ground.
+    outlets: Indices
+    n_regulators: int
+
+
 class Layout:
-    """`node_slots` and `link_slots` say where each of the network's elements is; `signs` is -1 if it is reversed.
+    """`node_slots` and `link_slots` say where each of the network's elements is; `signs` is -1 if it is reversed."""
 
-    `outlets` are the nodes of the devices that follow the `special` links and lead to the ground. `kept` nodes stay
-    in the core, as do the `fixed` ones and the ends of devices.
-    """
-
-    def __init__(
-        self, ends: Indices, special: Mask, fixed: Mask, kept: Mask, outlets: Indices, n_regulators: int
-    ) -> None:
-        n, self.n_regulators = len(fixed), n_regulators
+    def __init__(self, topology: Topology) -> None:
+        self._topology = topology
+        ends, special, fixed, kept, outlets, self.n_regulators = topology
+        n = len(fixed)
         devices, plain = np.flatnonzero(special), np.flatnonzero(~special)
         kept = kept | fixed
         kept[ends[devices]] = kept[outlets] = True
@@ -63,6 +73,10 @@ class Layout:
         self.link_slots, self.signs = np.empty(len(ends), np.int32), np.ones(len(ends))
         self.link_slots[self.links[self.links >= 0]] = np.flatnonzero(self.links >= 0)
         self.signs[plain[pipes[pipes & 1 == 1] >> 1]] = -1
+
+    def fits(self, topology: Topology) -> bool:
+        pairs: Any = zip(self._topology, topology, strict=True)
+        return all(np.array_equal(old, new) for old, new in pairs)
 
     def _analyse(self, tails: Indices, heads: Indices, ground: int, n_devices: int) -> None:
         """Analyse the core's Laplacian, with an edge to the ground from each node that may be held or pinned."""

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._scenarios import Changes, Outputs, Study, reason, run_study, scenario_array
+from .._scenarios import Changes, Outputs, Study, reason, rows_of, run_study, scenario_array
 from .._typing import Mask
-from ._checks import LARGEST, SMALLEST
+from ._checks import LARGEST, SMALLEST, least_roughness
 from ._data import NetworkData
 from ._period import SUMMARY, Simulation
-from ._plan import Plan
 from ._results import WaterResult
+from ._reuse import plan_of
 from ._runs import Job, blank, describe
 from ._steady import Outcome
 
@@ -22,7 +22,7 @@ _RECORDS = ("summaries", "warnings", "messages")
 class _Variants(Study):
     def __init__(self, network: NetworkData, switched: Mask | bool, any_demand: bool, options: dict[str, Any]) -> None:
         self._arguments = network, switched, any_demand, options
-        self._network, self._plan = network, Plan(network, switched=switched, any_demand=any_demand)
+        self._network, self._plan = network, plan_of(network, switched=switched, any_demand=any_demand)
         self.job = Job(network, self._plan, **options)
         self._base = Simulation(self._plan, self.job.tol)
         Job(network, self._plan, start=self.job.start, quantities=()).run_once(self._base)
@@ -53,10 +53,8 @@ class _Variants(Study):
             errors, start = self._errors(changes), 0
             for stop in [*sorted(errors), len(outputs["summaries"])]:
                 if start < stop:
-                    self._run(
-                        simulation,
-                        *({name: column[start:stop] for name, column in part.items()} for part in (changes, outputs)),
-                    )
+                    part = slice(start, stop)
+                    self._run(simulation, rows_of(changes, part), rows_of(outputs, part))
                 if stop in errors:
                     self.fail(outputs, stop, errors[stop])
                 start = stop + 1
@@ -91,7 +89,7 @@ class _Variants(Study):
         limits: dict[str, tuple[Any, Any]] = {
             "demand": (-LARGEST * plan.junction, LARGEST * plan.junction),
             "demand_factor": (-LARGEST, LARGEST),
-            "roughness": (np.where(plan.pipe, 0 if network.options.headloss == "D-W" else SMALLEST, -LARGEST), LARGEST),
+            "roughness": (np.where(plan.pipe, least_roughness(network), -LARGEST), LARGEST),
             "diameter": (np.where(pump, -LARGEST, SMALLEST), LARGEST),
             "status": (0, np.where(plan.pipe | pump, 1, 2)),
             "source_head": (

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from .._pickling import Strict, Versioned
+from .._pickling import Versioned
+from .._strict import Strict
 from ._units import VISCOSITY, Units
 
 VALVES = ("PRV", "PSV", "FCV", "TCV", "PCV", "PBV", "GPV")
@@ -74,14 +75,14 @@ class Options(Strict, Versioned):
 
 
 @dataclass
-class Control(Versioned):
+class Control(Strict, Versioned):
     """A simple control: give exactly one of `below`, `above`, `time` and `clock_time`.
 
     Attributes
     ----------
     link : str
-    action : {"open", "closed"} or float
-        A number is a pump's speed or a valve's setting.
+    action : {"open", "closed", "active"}, LinkStatus or float
+        A number is a pump's speed or a valve's setting. "active" returns a valve to the network's `setting`.
     node : str, optional
         The node that `below` or `above` watches.
     below, above : float, optional
@@ -102,7 +103,7 @@ class Control(Versioned):
 
 
 @dataclass
-class Condition(Versioned):
+class Condition(Strict, Versioned):
     """A clause in the premise of a `Rule`.
 
     Attributes
@@ -113,7 +114,7 @@ class Condition(Versioned):
         Of a node "head", "pressure", "level", "demand", "fill_time" or "drain_time"; of a link "flow", "status" or
         "setting"; of the system "demand", "time" or "clock_time".
     relation : {"=", "<>", "<", "<=", ">", ">="}
-    value : float or {"open", "closed", "active"}
+    value : float, {"open", "closed", "active"} or LinkStatus
         In SI.
     alternative : bool, default=False
         Join it to the clause before by OR, not by AND. As in EPANET, OR binds more tightly.
@@ -127,7 +128,7 @@ class Condition(Versioned):
 
 
 @dataclass
-class Rule(Versioned):
+class Rule(Strict, Versioned):
     """A rule-based control.
 
     Attributes

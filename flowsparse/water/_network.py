@@ -15,8 +15,9 @@ from ._checks import require_time, validate
 from ._convex import convex_problem
 from ._data import NetworkData
 from ._many import run_many
-from ._plan import Patterns, Plan
+from ._plan import Patterns
 from ._results import WaterResult
+from ._reuse import plan_of
 from ._runs import MOST_STEPS, Job, Names
 from ._sensitivity import WaterSensitivity
 
@@ -113,7 +114,7 @@ class WaterNetwork(NetworkData):
         ConvergenceWarning
             If no solution could be verified.
         """
-        return _warn(Job(self, Plan(self), start=require_time(time, "time"), tol=tol).run_once())
+        return _warn(Job(self, plan_of(self), start=require_time(time, "time"), tol=tol).run_once())
 
     def simulate(
         self,
@@ -153,12 +154,9 @@ class WaterNetwork(NetworkData):
         ConvergenceWarning
             If a step could not be verified. The run ends there.
         """
-        plan, keep = Plan(self), dict[str, Any](nodes=nodes, links=links, quantities=quantities)
-        return _warn(
-            Job(self, plan, duration=self._duration(duration), tol=tol, max_steps=max_steps, **keep).run_once(
-                progress=progress
-            )
-        )
+        keep: dict[str, Any] = {"nodes": nodes, "links": links, "quantities": quantities}
+        job = Job(self, plan_of(self), duration=self._duration(duration), tol=tol, max_steps=max_steps, **keep)
+        return _warn(job.run_once(progress=progress))
 
     def solve_many(
         self,

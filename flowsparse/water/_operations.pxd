@@ -36,7 +36,7 @@ cdef class Operations:
     cdef Control[::1] controls
     cdef const double[::1] pattern_values, demand_bases
     cdef const int[::1] pattern_start, demand_nodes, demand_patterns
-    cdef double[::1] multipliers
+    cdef double[::1] multipliers, ordered_at
     cdef int64_t pattern_step, pattern_offset, start_clock, period
     cdef bint fixed_demands, scaled_demands
 

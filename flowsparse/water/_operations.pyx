@@ -23,11 +23,12 @@ SOURCE, CONTROL = np.asarray(<Source[:1]>&_source).dtype, np.asarray(<Control[:1
 cdef class Operations:
     def __init__(self, Steady steady, plan):
         self.steady, self.circuit = steady, steady.circuit
-        self.sources, self.controls = plan.sources.copy(), plan.controls.copy()
-        self.pattern_values, self.pattern_start = plan.pattern_values, plan.pattern_start
+        self.sources, self.controls = plan.sources.copy(), plan.orders.controls.copy()
+        self.pattern_values, self.pattern_start = plan.patterns.values, plan.patterns.start
         self.demand_nodes, self.demand_bases, self.demand_patterns = plan.demands
-        self.multipliers, self.demand_factors = np.ones(len(plan.pattern_start)), np.ones(self.circuit.n_nodes)
+        self.multipliers, self.demand_factors = np.ones(len(plan.patterns.start)), np.ones(self.circuit.n_nodes)
         self.pattern_step, self.pattern_offset = plan.options.pattern_step, plan.options.pattern_start
+        self.ordered_at = np.zeros(self.circuit.n_devices)
         self.start_clock = plan.options.start_clock_time
 
     cdef inline double volume_at(self, const Source* tank, double head) noexcept nogil:
@@ -95,16 +96,15 @@ cdef class Operations:
         cdef int k
         cdef double due
         cdef Control* control
-        # No step has run yet, so the losses are free to hold the time of each link's latest order.
         for k in range(self.circuit.n_devices):
-            self.circuit.loss[k] = 0
+            self.ordered_at[k] = 0
         for k in range(self.controls.shape[0]):
             control = &self.controls[k]
             due = control.value
             if control.trigger == AT_CLOCK:
                 due = time - (time + self.start_clock + DAY - <int64_t>control.value) % DAY
-            if control.trigger >= AT_TIME and self.circuit.loss[control.order.device] <= due <= time:
-                self.circuit.loss[control.order.device] = due
+            if control.trigger >= AT_TIME and self.ordered_at[control.order.device] <= due <= time:
+                self.ordered_at[control.order.device] = due
                 self.obey(&control.order)
 
     cdef void apply_controls(self, int64_t time) noexcept nogil:

@@ -1,9 +1,10 @@
 """Controls and rules as arrays for the kernels."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._actions import plain_action, status_word
 from ._data import NetworkData
 from ._devices import Status
 from ._layout import Layout
@@ -39,25 +40,43 @@ def involved(network: NetworkData) -> tuple[list[int], list[int]]:
     return [network.node_index(str(node)) for node in nodes], [network.link_index(link) for link in links]
 
 
-class Orders:
+class Orders(NamedTuple):
+    controls: Any
+    n_rules: int
+    premises: Any
+    consequences: Any
+
+
+def compile_orders(network: NetworkData, layout: Layout) -> Orders:
+    compiler = _Compiler(network, layout)
+    controls = [compiler.control(item) for item in network.controls if item.enabled]
+    rules = [rule for rule in network.rules if rule.enabled]
+    premises, consequences = [], []
+    for index, rule in enumerate(rules):
+        for k, condition in enumerate(rule.conditions):
+            premises.append((index, k and condition.alternative, *compiler.premise(condition)))
+        for when, actions in (1, rule.then), (0, rule.otherwise):
+            for link, action in actions:
+                if order := compiler.order(link, action):
+                    consequences.append((order, index, when, rule.priority, compiler.slack(link)))
+    return Orders(
+        np.array(controls, CONTROL), len(rules), np.array(premises, PREMISE), np.array(consequences, CONSEQUENCE)
+    )
+
+
+class _Compiler:
     def __init__(self, network: NetworkData, layout: Layout) -> None:
         self._network, self._layout, self._units = network, layout, network.options._units()
         self._kinds, self._elevations = network.link_kind, network.elevation
-        self.controls = np.array([self._control(item) for item in network.controls if item.enabled], CONTROL)
-        rules = [rule for rule in network.rules if rule.enabled]
-        premises, consequences = [], []
-        for index, rule in enumerate(rules):
-            for k, condition in enumerate(rule.conditions):
-                premises.append((index, k and condition.alternative, *self._premise(condition)))
-            for when, actions in (1, rule.then), (0, rule.otherwise):
-                for link, action in actions:
-                    tolerance = _TOLERANCE * self._units.setting(self._kinds[network.link_index(link)])
-                    consequences.append((self._order(link, action), index, when, rule.priority, tolerance))
-        self.n_rules, self.premises = len(rules), np.array(premises, PREMISE)
-        self.consequences = np.array(consequences, CONSEQUENCE)
 
-    def _order(self, link: str, action: Any) -> tuple[int, int, float]:
-        index = self._network.link_index(link)
+    def slack(self, link: str) -> float:
+        """By how much a new setting must differ for a rule to act."""
+        return _TOLERANCE * self._units.setting(self._kinds[self._network.link_index(link)])
+
+    def order(self, link: str, action: Any) -> tuple[int, int, float] | None:
+        index, action = self._network.link_index(link), plain_action(self._network, link, action)
+        if action is None:
+            return None
         slot, kind = self._layout.link_slots[index], self._kinds[index]
         if isinstance(action, str) or kind == "pipe":
             opens = action not in ("closed", 0)
@@ -67,8 +86,8 @@ class Orders:
     def _source(self, slot: int) -> int:
         return slot - self._layout.ground - 1 if self._layout.ground < slot < self._layout.n_core else -1
 
-    def _control(self, control: Control) -> tuple[Any, ...]:
-        order = self._order(control.link, control.action)
+    def control(self, control: Control) -> tuple[Any, ...]:
+        order = self.order(control.link, control.action)
         if control.time is not None:
             return order, Trigger.AT_TIME, 0, -1, 0, control.time
         if control.clock_time is not None:
@@ -78,7 +97,7 @@ class Orders:
         slot = self._layout.node_slots[node]
         return order, trigger, slot, self._source(slot), 0, self._elevations[node] + mark
 
-    def _premise(self, condition: Condition) -> tuple[Any, ...]:
+    def premise(self, condition: Condition) -> tuple[Any, ...]:
         name, subject, kind = condition.attribute, 0, ""
         value: Any = condition.value
         attribute = _ATTRIBUTES[name]
@@ -87,7 +106,7 @@ class Orders:
         elif name in LINK_ATTRIBUTES:
             index = self._network.link_index(condition.subject)
             subject, kind = self._layout.link_slots[index], self._kinds[index]
-            value = Status[value.upper()] if isinstance(value, str) else value
+            value = Status[status_word(value).upper()] if name == "status" else value
         else:
             index = self._network.node_index(condition.subject)
             subject = self._layout.node_slots[index]

@@ -1,4 +1,4 @@
-"""A network compiled for the kernels. A plan never changes, so any number of threads can run from one."""
+"""A network compiled for the kernels. Once in use a plan never changes, so any threads can run from it."""
 
 import copy
 from typing import Any
@@ -11,10 +11,10 @@ from ._coefficients import link_coefficients, node_leaks
 from ._curves import link_law, tank_knots
 from ._data import NetworkData
 from ._devices import DEVICE, Kind, Status
-from ._layout import Layout
+from ._layout import Layout, Topology
 from ._model import FORMULAS
 from ._operations import SOURCE
-from ._orders import Orders, involved
+from ._orders import compile_orders, involved
 
 
 class Patterns:
@@ -33,41 +33,71 @@ class Patterns:
 
 
 class Plan:
-    """`switched` links are made devices too, and `any_demand` lets every junction take a pressure-driven demand."""
+    """`switched` links are made devices too, and `any_demand` lets every junction take a pressure-driven demand.
 
-    def __init__(self, network: NetworkData, *, switched: Mask | bool = False, any_demand: bool = False) -> None:
+    The layout of an `earlier` plan is used again if it still fits.
+    """
+
+    def __init__(
+        self,
+        network: NetworkData,
+        *,
+        switched: Mask | bool = False,
+        any_demand: bool = False,
+        earlier: "Plan | None" = None,
+    ) -> None:
         validate(network)
         self.options = options = copy.copy(network.options)
         self.formula = FORMULAS.index(options.headloss)
         self.hydraulic_step = int(min(options.hydraulic_step, options.pattern_step, options.report_step))
         self.rule_step = int(max(min(options.rule_step or self.hydraulic_step // 10, self.hydraulic_step), 1))
         self.junction, self.pipe = network.node_kind == "junction", network.link_kind == "pipe"
-        self._patterns, self._knots = Patterns(network), [(0.0, 0.0)]
-        self.pattern_values, self.pattern_start = self._patterns.values, self._patterns.start
+        self._knots = [(0.0, 0.0)]
+        self.take_patterns(network)
 
-        ends, tank = np.column_stack([network.start_node, network.end_node]), network.node_kind == "tank"
-        special = ~self.pipe | network.check_valve | (network.status != Status.OPEN) | switched
-        special |= tank[network.start_node] | tank[network.end_node]
-        kept, (watched, controlled) = np.zeros_like(tank), involved(network)
-        kept[watched] = special[controlled] = True
-        self.outlet_nodes, outlets = self._outlets(network, any_demand)
-        n_regulators = int(np.isin(network.link_kind[special], ("PRV", "PSV")).sum())
-        self.layout = layout = Layout(ends, special, ~self.junction, kept, self.outlet_nodes, n_regulators)
+        outlet_nodes, outlets = self._outlets(network, any_demand)
+        topology = self._topology(network, switched, outlet_nodes)
+        layout: Layout = earlier.layout if earlier and earlier.layout.fits(topology) else Layout(topology)
+        self.layout: Layout = layout
+        self.device_links = np.flatnonzero(topology.special)
+        self.devices = np.zeros(len(self.device_links) + len(outlets), DEVICE)
+        self._fill_links(self.devices[: len(self.device_links)], network)
+        self.devices[len(self.device_links) :] = outlets
+        self.devices["tail"] = layout.tails[: len(self.devices)]
+        self.devices["head"] = layout.heads[: len(self.devices)]
+        self.has_leakage = bool((outlets["kind"] == Kind.OUTLET).any())
 
-        self.device_links = np.flatnonzero(special)
-        self.devices = np.concatenate([self._link_devices(network), outlets]).astype(DEVICE)
-        self.devices["tail"], self.devices["head"] = (
-            layout.tails[: len(self.devices)],
-            layout.heads[: len(self.devices)],
-        )
         self.sources = self._sources(network)
         self.knots = np.array(self._knots)
-        self.coefficients = self.arrange_coefficients(network, network.diameter, network.roughness)
         self.elevations = self.arrange_nodes(np.where(self.junction, network.elevation, -np.inf), -np.inf)
-        self.demands = self._demands(network)
-        orders = Orders(network, layout)
-        self.controls, self.n_rules = orders.controls, orders.n_rules
-        self.premises, self.consequences = orders.premises, orders.consequences
+        self.orders = compile_orders(network, layout)
+        self._demand_slots = layout.node_slots[network.demand_node]
+        self._demand_patterns = self.patterns.find(network.demand_pattern) % len(self.patterns.start)
+        self.take_sizes(network)
+        self.take_demands(network)
+
+    def take_patterns(self, network: NetworkData) -> None:
+        self.patterns = Patterns(network)
+
+    def take_sizes(self, network: NetworkData) -> None:
+        self.coefficients = self.arrange_coefficients(network, network.diameter, network.roughness)
+
+    def take_demands(self, network: NetworkData) -> None:
+        used = network.base_demand != 0
+        bases = network.base_demand[used] * network.options.demand_multiplier
+        self.demands = self._demand_slots[used], bases, self._demand_patterns[used]
+
+    def _topology(self, network: NetworkData, switched: Mask | bool, outlets: Indices) -> Topology:
+        tank = network.node_kind == "tank"
+        special = ~self.pipe | network.check_valve | (network.status != Status.OPEN) | switched
+        special |= tank[network.start_node] | tank[network.end_node]
+        watched, controlled = involved(network)
+        kept = np.zeros_like(tank)
+        kept[watched] = special[controlled] = True
+        kinds = network.link_kind[special]
+        n_regulators = np.count_nonzero((kinds == "PRV") | (kinds == "PSV"))
+        ends = np.column_stack([network.start_node, network.end_node])
+        return Topology(ends, special, ~self.junction, kept, outlets, int(n_regulators))
 
     def arrange_nodes(self, values: Floats, at_ground: float = 0.0) -> Floats:
         """Put the last axis in the kernels' order."""
@@ -85,19 +115,18 @@ class Plan:
         self._knots += knots
         return len(self._knots) - len(knots), len(knots)
 
-    def _link_devices(self, network: NetworkData) -> Any:
+    def _fill_links(self, devices: Any, network: NetworkData) -> None:
         links = self.device_links
-        devices, kind = np.zeros(len(links), DEVICE), network.link_kind[links]
+        kind = network.link_kind[links]
         devices["command"], devices["setting"] = network.status[links], network.setting[links]
         devices["one_way"] = network.check_valve[links] | (kind == "pump")
-        devices["pattern"] = np.where(kind == "pump", self._patterns.find(network.speed_pattern[links]), -1)
+        devices["pattern"] = np.where(kind == "pump", self.patterns.find(network.speed_pattern[links]), -1)
         shaped = np.flatnonzero(kind != "pipe")
         laws = (link_law(network, link) for link in links[shaped].tolist())
         fields = ["kind", "offset", "coefficient", "exponent", "design_flow", "curve", "n_points"]
         devices[fields][shaped] = [(*law[:-1], *self._store(law.knots)) for law in laws] or 0
         for name, nodes in ("PRV", network.end_node), ("PSV", network.start_node):
             devices["offset"][kind == name] = network.elevation[nodes[links[kind == name]]]
-        return devices
 
     def _outlets(self, network: NetworkData, any_demand: bool) -> tuple[Indices, Any]:
         """Each passes ``setting ((head - offset) / coefficient)^power``."""
@@ -110,26 +139,21 @@ class Plan:
         if options.pressure_driven:
             served = np.bincount(network.demand_node, network.base_demand != 0, len(self.junction))
             families.append((Kind.DEMAND, self.junction * (served + any_demand), options.pressure_exponent, True))
-        nodes, parts = list[Any](), list[Any]()
-        for kind, size, power, one_way in families:
-            at = np.flatnonzero(size)
-            part = np.zeros(len(at), DEVICE)
-            part[["kind", "command", "one_way", "pattern", "coefficient", "exponent"]] = (
-                kind,
-                1,
-                one_way,
-                -1,
-                1,
-                1 / power,
-            )
+        nodes = [np.flatnonzero(size) for _, size, _, _ in families]
+        outlets, start = np.zeros(sum(map(len, nodes)), DEVICE), 0
+        for (kind, size, power, one_way), at in zip(families, nodes, strict=True):
+            if not len(at):
+                continue
+            part, start = outlets[start : start + len(at)], start + len(at)
+            part["kind"], part["command"], part["one_way"], part["pattern"] = kind, Status.OPEN, one_way, -1
+            part["coefficient"], part["exponent"] = 1, 1 / power
             part["offset"], part["setting"] = network.elevation[at], size[at]
             if kind == Kind.DEMAND:
                 least, enough = (limit[at] for limit in pressure_limits(network))
                 part["offset"], part["coefficient"] = part["offset"] + least, enough - least
             else:
                 part["design_flow"] = size[at] * 20**power
-            nodes, parts = [*nodes, at], [*parts, part]
-        return np.concatenate(nodes).astype(np.int32), np.concatenate(parts)
+        return np.concatenate(nodes).astype(np.int32), outlets
 
     def _sources(self, network: NetworkData) -> Any:
         nodes = np.flatnonzero(~self.junction)
@@ -139,14 +163,8 @@ class Plan:
             network.elevation[nodes],
         )
         sources["node"], sources["overflows"] = self.layout.node_slots[nodes], network.overflow[nodes]
-        sources["pattern"] = np.where(tank, -1, self._patterns.find(network.head_pattern[nodes]))
+        sources["pattern"] = np.where(tank, -1, self.patterns.find(network.head_pattern[nodes]))
         sources["head"] = bottom + np.where(tank, network.initial_level[nodes], 0)
         sources["lowest"], sources["highest"] = bottom + network.min_level[nodes], bottom + network.max_level[nodes]
         sources[["curve", "n_points"]][tank] = [self._store(tank_knots(network, node)) for node in nodes[tank]] or 0
         return sources
-
-    def _demands(self, network: NetworkData) -> tuple[Indices, Floats, Indices]:
-        used = np.flatnonzero(network.base_demand)
-        slots = self.layout.node_slots[network.demand_node[used]]
-        patterns = self._patterns.find(network.demand_pattern[used]) % len(self.pattern_start)
-        return slots, network.base_demand[used] * network.options.demand_multiplier, patterns

@@ -1,15 +1,17 @@
 """Reading an EPANET input file."""
 
 import warnings
-from pathlib import Path
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
-from .._files import Faults, FilePath, read_text, to_number
-from .._rows import Rows
-from .._typing import Indices
+from .._faults import Faults, to_number
+from .._files import FilePath, read_text, resolved
+from .._rows import Place, Rows
+from .._typing import Floats, Indices
 from ._checks import find_faults, option_faults
+from ._curves import curve_uses
 from ._model import VALVES, LinkStatus
 from ._network import WaterNetwork
 from ._read_controls import read_controls, read_rules
@@ -40,21 +42,22 @@ def read_inp(path: FilePath, *, encoding: str | None = None) -> WaterNetwork:
     Warns
     -----
     UserWarning
-        If the file asks for a water quality analysis, which flowsparse does not do.
+        If the file asks for a water quality analysis, which flowsparse does not do; or has lines that EPANET
+        passes over, such as an option without a value, and that are passed over here too.
     """
     faults = Faults(path)
     network = _Reader(read_text(path, encoding), faults).read()
-    network._sources = (str(Path(path).resolve()),)
-    for words in (line.upper().split() for line in network._verbatim.get("OPTIONS", ())):
-        if words[0].startswith("QUAL") and not words[1].startswith("NONE"):
-            warnings.warn(f"{faults.path} asks for a water quality analysis; only hydraulics are solved", stacklevel=2)
-            break
+    network._sources = resolved(path)
+    faults.warn(stacklevel=2)
+    options = [line.upper().split() for line in network._verbatim.get("OPTIONS", ())]
+    if any(words[0].startswith("QUAL") and not words[1].startswith("NONE") for words in options):
+        warnings.warn(f"{faults.path} asks for a water quality analysis; only hydraulics are solved", stacklevel=2)
     return network
 
 
 class _Reader:
     def __init__(self, text: str, faults: Faults) -> None:
-        self.text, self.faults, self.network = text, faults, WaterNetwork()
+        self.faults, self.network = faults, WaterNetwork()
         self.sections, self.network._verbatim = split_sections(text, faults)
         self.network.title = "\n".join(self.network._verbatim.pop("TITLE", ())).strip()
         self.network.options, self.default_pattern, option_lines = read_options(self.sections, self.network._verbatim)
@@ -72,119 +75,133 @@ class _Reader:
     def read(self) -> WaterNetwork:
         self.patterns()
         self.curves()
-        self.sources(*self.junctions())
+        self.junctions()
+        self.sources()
         self.pipes()
         self.pumps()
         self.valves()
         self.convert_curves()
         self.demands()
-        self.attributes()
+        self.outflows()
+        self.coordinates()
         self.statuses()
         self.lines["control"] = read_controls(self.network, self.sections["CONTROLS"])
         self.lines["rule"] = read_rules(self.network, self.sections["RULES"])
         self.report(find_faults(self.network))
         return self.network
 
-    def fresh(self, table: Table, section: Rows) -> Rows:
-        """The rows whose ids are new; each of the others is a fault."""
+    def fresh(self, table: Table, section: Rows) -> tuple[Rows, list[str]]:
+        """The rows whose ids are new, and those ids; each of the others is a fault."""
         ids, lines = section.words(0), self.lines[table.noun]
-        if len(set(ids) - {""}) < len(ids) or not table.index.keys().isdisjoint(ids):
+        distinct = set(ids)
+        if len(distinct) < len(ids) or "" in distinct or not table.index.keys().isdisjoint(distinct):
             seen = {id: lines[index] for id, index in table.index.items()}
             for id, line in zip(ids, section.lines, strict=True):
                 if seen.setdefault(id, line) != line or not id:
                     self.faults.add(line, f"the {table.noun} id {id!r} is empty, or already used on line {seen[id]}")
             section = section.select([seen[id] == line for id, line in zip(ids, section.lines, strict=True)])
+            ids = section.words(0)
         lines += section.lines.tolist()
-        return section
+        return section, ids
 
     def find(self, table: Table, section: Rows, column: int) -> Indices:
         """The positions of the ids in a column, with -1 and a fault for each that is unknown."""
-        ids = section.words(column)
-        found = np.array([table.index.get(id, -1) for id in ids], np.int32)
-        for k in np.flatnonzero(found < 0):
-            self.faults.add(section.lines[k], f"there is no {table.noun} {ids[k]!r}")
+        found = _positions(table.index, section.words(column))
+        section.blame(found < 0, f"there is no {table.noun} {{}}", column)
         return found
 
+    def keywords(self, section: Rows, words: list[str], choices: tuple[str, ...], what: str) -> Any:
+        codes = dict.fromkeys(words, 0)
+        for word in codes:
+            try:
+                codes[word] = choices.index(keyword(word, choices, what))
+            except ValueError as error:
+                self.faults.add(section.lines[words.index(word)], str(error))
+        return np.array(choices)[_positions(codes, words)]
+
+    def pattern_names(self, section: Rows, column: int, default: str | None = None) -> list[str | None]:
+        return section.words(column, default) if "*" in self.network.patterns else _names(section, column, default)
+
     def patterns(self) -> None:
-        values: dict[str, list[float]] = {}
         section = self.sections["PATTERNS"]
-        lines = [line for line, row in section for _ in row[1:]]
-        numbers = iter(self.faults.numbers([word for _, row in section for word in row[1:]], lines, "a multiplier"))
-        for line, row in section:
-            values.setdefault(row[0], []).extend(next(numbers) for _ in row[1:])
-            self.lines["pattern"].setdefault(row[0], line)
-        self.network.patterns = {name: np.array(numbers or [1.0]) for name, numbers in values.items()}
+        names = section.words(0)
+        self.lines["pattern"] = dict(zip(reversed(names), reversed(section.lines.tolist()), strict=True))
+        values = section.regroup(1, skip=1).numbers(0, "multiplier")
+        groups = _by_name(names, section.lengths - 1, values)
+        self.network.patterns = {name: values if len(values) else np.ones(1) for name, values in groups.items()}
 
     def curves(self) -> None:
         section = self.sections["CURVES"].complete("id", "x value", "y value")
-        points: dict[str, list[tuple[float, float]]] = {}
-        for name, x, y in zip(
-            section.words(0), section.numbers(1, "x value"), section.numbers(2, "y value"), strict=True
-        ):
-            points.setdefault(name, []).append((x, y))
-        self.network.curves = {name: np.array(pairs) for name, pairs in points.items()}
+        points = np.column_stack([section.numbers(1, "x value"), section.numbers(2, "y value")])
+        self.network.curves = _by_name(section.words(0), 1, points)
 
-    def junctions(self) -> tuple[Rows, Rows]:
+    def junctions(self) -> None:
         nodes = self.network._nodes
-        self.sections["JUNCTIONS"] = section = self.fresh(nodes, self.sections["JUNCTIONS"])
-        nodes.extend(len(section), section.words(0), elevation=section.numbers(1, "elevation") * self.units.length)
-        # EPANET tells a reservoir from a tank by the length of its row, whichever section that is in.
-        rows = Rows.join(self.faults, [self.sections["RESERVOIRS"], self.sections["TANKS"]])
-        return rows.select(rows.lengths <= 3), rows.select(rows.lengths > 3)
+        section, ids = self.fresh(nodes, self.sections["JUNCTIONS"])
+        nodes.extend(len(ids), ids, elevation=section.numbers(1, "elevation") * self.units.length)
+        self.sections["JUNCTIONS"] = section
 
-    def sources(self, reservoirs: Rows, tanks: Rows) -> None:
+    def sources(self) -> None:
+        """EPANET tells a reservoir from a tank by the length of its row, whichever section that is in."""
         nodes, length = self.network._nodes, self.units.length
-        section = self.fresh(nodes, reservoirs.complete("id", "head"))
-        columns: dict[str, Any] = {"elevation": section.numbers(1, "head") * length, "pattern": _names(section, 2)}
-        nodes.extend(len(section), section.words(0), kind="reservoir", **columns)
-        names = "elevation", "initial level", "minimum level", "maximum level", "diameter"
-        section = self.fresh(nodes, tanks.complete("id", *names))
-        sizes = (section.numbers(k + 1, name) * length for k, name in enumerate(names))
-        columns = dict(zip(("elevation", "level", "min_level", "max_level", "diameter"), sizes, strict=True))
-        columns |= {"min_volume": section.numbers(6, "minimum volume") * length**3, "curve": _names(section, 7)}
-        columns["overflow"] = self.keywords(section, section.words(8, "NO"), ("YES", "NO"), "the overflow") == "YES"
-        nodes.extend(len(section), section.words(0), kind="tank", **columns)
+        rows = Rows.join([self.sections["RESERVOIRS"], self.sections["TANKS"]])
+        section, ids = self.fresh(nodes, rows.select(rows.lengths <= 3).complete("id", "head"))
+        head = section.numbers(1, "head") * length
+        nodes.extend(len(ids), ids, kind="reservoir", elevation=head, pattern=self.pattern_names(section, 2))
 
-    def keywords(self, section: Rows, words: list[str], choices: tuple[str, ...], what: str) -> Any:
-        meanings = {}
-        for word in set(words):
-            try:
-                meanings[word] = keyword(word, choices, what)
-            except ValueError as error:
-                meanings[word] = choices[0]
-                self.faults.add(section.lines[words.index(word)], str(error))
-        return np.array([meanings[word] for word in words], "U6")
+        sizes = {
+            "elevation": "elevation",
+            "level": "initial level",
+            "min_level": "minimum level",
+            "max_level": "maximum level",
+            "diameter": "diameter",
+        }
+        section, ids = self.fresh(nodes, rows.select(rows.lengths > 3).complete("id", *sizes.values()))
+        nodes.extend(
+            len(ids),
+            ids,
+            kind="tank",
+            **{name: section.numbers(k, what) * length for k, (name, what) in enumerate(sizes.items(), 1)},
+            min_volume=section.numbers(6, "minimum volume") * length**3,
+            curve=_names(section, 7),
+            overflow=self.keywords(section, section.words(8, "NO"), ("YES", "NO"), "the overflow") == "YES",
+        )
+        for index in np.flatnonzero(nodes["curve"].astype(bool) & (nodes["diameter"] == 0)):
+            cause = f"tank {nodes.ids[index]} has no diameter, so as in EPANET its level never moves, despite its curve"
+            self.faults.doubt(self.lines["node"][index], cause)
+            nodes["curve"][index] = None
 
-    def links(self, name: str, *columns: str) -> tuple[Rows, dict[str, Any]]:
+    def links(self, name: str, *columns: str) -> tuple[Rows, list[str], dict[str, Any]]:
         section = self.sections[name].complete("id", "start node", "end node", *columns)
-        section = self.fresh(self.network._links, section)
+        section, ids = self.fresh(self.network._links, section)
         start, end = (self.find(self.network._nodes, section, column) for column in (1, 2))
         # Distinct stand-ins, so that two unknown nodes are not also reported as the same node.
-        return section, {"start": start, "end": np.where(end < 0, -2, end)}
+        return section, ids, {"start": start, "end": np.where(end < 0, -2, end)}
 
     def pipes(self) -> None:
-        section, columns = self.links("PIPES", "length", "diameter", "roughness")
-        for k, name in enumerate(("length", "diameter", "roughness")):
-            columns[name] = section.numbers(k + 3, name) * getattr(self.units, name)
-        minor, statuses = section.words(6, "0"), section.words(7, "OPEN")
-        for k in np.flatnonzero(section.lengths == 7).tolist():
-            if minor[k][:1].isalpha():
-                minor[k], statuses[k] = "0", minor[k]
-        status = self.keywords(section, statuses, ("OPEN", "CLOSED", "CV"), "the status")
-        columns |= {
-            "minor_loss": self.faults.numbers(minor, section.lines, "the minor loss"),
-            "check_valve": status == "CV",
-        }
-        self.network._links.extend(len(section), section.words(0), status=status != "CLOSED", **columns)
+        sizes = "length", "diameter", "roughness"
+        section, ids, columns = self.links("PIPES", *sizes)
+        for k, name in enumerate(sizes, 3):
+            columns[name] = section.numbers(k, name) * getattr(self.units, name)
+        # A row may give its status without a minor loss.
+        early = section.lengths == 7
+        early[early] = [word[:1].isalpha() for word in section.select(early).words(6)]
+        columns["minor_loss"] = section.numbers(np.where(early, -1, 6), "minor loss")
+        status = self.keywords(section, section.words(7 - early, "OPEN"), ("OPEN", "CLOSED", "CV"), "the status")
+        self.network._links.extend(len(ids), ids, status=status != "CLOSED", check_valve=status == "CV", **columns)
 
     def pumps(self) -> None:
-        section, ends = self.links("PUMPS", "head curve or power")
-        for k, (line, row) in enumerate(section):
-            values: dict[str, Any] = {"power": 1.0}
+        section, ids, columns = self.links("PUMPS", "head curve or power")
+        defaults = {"curve": None, "pattern": None, "power": 0.0, "setting": 1.0}
+        pumps: list[dict[str, Any]] = []
+        for line, row in section:
+            # A stand-in, so that a row that cannot be read is not also reported for lacking a curve.
+            given: dict[str, Any] = {"power": 1.0}
             with self.faults.at(line):
-                values = self.pump_properties(row[3:]) if row[3][:1].isalpha() else self.old_pump(row[0], row[3:])
-            values = {"kind": "pump", "start": ends["start"][k], "end": ends["end"][k], "setting": 1.0} | values
-            self.network._links.extend(1, row[:1], **values)
+                given = self.pump_properties(row[3:]) if row[3][:1].isalpha() else self.old_pump(row[0], row[3:])
+            pumps.append(defaults | given)
+        columns |= {name: [pump[name] for pump in pumps] for name in defaults}
+        self.network._links.extend(len(ids), ids, kind="pump", **columns)
 
     def pump_properties(self, words: list[str]) -> dict[str, Any]:
         if len(words) % 2:
@@ -214,72 +231,89 @@ class _Reader:
         return {"curve": id}
 
     def valves(self) -> None:
-        section, columns = self.links("VALVES", "diameter", "type", "setting")
-        kind, curves = self.keywords(section, section.words(4), VALVES, "the type of valve"), _names(section, 7)
-        settings = section.words(5)
-        for k in np.flatnonzero(kind == "GPV"):
-            curves[k], settings[k] = settings[k], "0"
-        columns |= {"diameter": section.numbers(3, "diameter") * self.units.diameter, "kind": kind}
-        columns["setting"] = self.faults.numbers(settings, section.lines, "the setting") * [
-            self.units.setting(name) for name in kind
-        ]
-        columns["curve"] = [curve if name in ("GPV", "PCV") else None for curve, name in zip(curves, kind, strict=True)]
-        columns |= {"minor_loss": section.numbers(6, "minor loss"), "status": np.where(kind == "GPV", 1, 2)}
-        self.network._links.extend(len(section), section.words(0), **columns)
+        section, ids, columns = self.links("VALVES", "diameter", "type", "setting")
+        kind = self.keywords(section, section.words(4), VALVES, "the type of valve")
+        # A GPV has a curve in place of its setting, and a PCV may have one after its minor loss.
+        general = kind == "GPV"
+        setting = section.numbers(np.where(general, -1, 5), "setting")
+        self.network._links.extend(
+            len(ids),
+            ids,
+            **columns,
+            kind=kind,
+            diameter=section.numbers(3, "diameter") * self.units.diameter,
+            setting=setting * [self.units.setting(name) for name in kind.tolist()],
+            minor_loss=section.numbers(6, "minor loss"),
+            curve=_names(section, np.where(general, 5, np.where(kind == "PCV", 7, -1))),
+            status=np.where(general, LinkStatus.OPEN, LinkStatus.ACTIVE),
+        )
 
     def convert_curves(self) -> None:
-        """A curve's units follow from its use. Those that no hydraulic element uses stay as they are."""
+        """A curve's units follow from its use. Those that nothing uses stay as they are."""
         converted: dict[str, tuple[float, float]] = {}
-        for table in self.network._nodes, self.network._links:
-            for index in np.flatnonzero(table["curve"].astype(bool)):
-                name, scale = table["curve"][index], self.units.curve(table["kind"][index])
-                if name not in converted and name in self.network.curves:
-                    self.network.curves[name] *= scale
-                if converted.setdefault(name, scale) != scale:
-                    self.faults.add(self.lines[table.noun][index], f"curve {name} is also used for another purpose")
+        for name, use, noun, index in curve_uses(self.network):
+            scale = self.units.curve(use)
+            if name not in converted and name in self.network.curves:
+                self.network.curves[name] *= scale
+            if converted.setdefault(name, scale) != scale and noun:
+                self.faults.add(self.lines[noun][index], f"curve {name} is also used for another purpose")
 
     def demands(self) -> None:
         """A junction's rows in [DEMANDS] replace the demand in its own row."""
         network, own = self.network, self.sections["JUNCTIONS"]
         listed = self.sections["DEMANDS"].complete("junction", "demand")
-        multiplies = [id not in network._nodes.index and id.upper().startswith("MULT") for id in listed.words(0)]
+        found = _positions(network._nodes.index, listed.words(0))
+        multiplies = found < 0
+        multiplies[multiplies] = [word.upper().startswith("MULT") for word in listed.select(multiplies).words(0)]
         for factor in listed.select(multiplies).numbers(1, "demand multiplier"):
             network.options.demand_multiplier = float(factor)
-        listed = listed.select([not multiply for multiply in multiplies])
-        nodes = np.r_[np.arange(len(own)), self.find(network._nodes, listed, 0)]
-        used = (nodes >= 0) & (nodes < len(own))
-        used[nodes[len(own) :][used[len(own) :]]] = False
+        listed.blame((found < 0) & ~multiplies, "there is no node {}", 0)
+
+        at_junction = (found >= 0) & (found < len(own))
+        listed, found = listed.select(at_junction), found[at_junction]
+        nodes = np.concatenate([np.arange(len(own)), found])
+        used = np.ones(len(nodes), bool)
+        used[found] = False
         order = np.flatnonzero(used)[np.argsort(nodes[used], kind="stable")]
         default = self.default_pattern if self.default_pattern in network.patterns else None
-        texts = self.text.split("\n") if len(listed) else []
-        categories = [None] * len(own) + [texts[line - 1].partition(";")[2].strip() or None for line in listed.lines]
+        base = np.concatenate([own.numbers(2, "demand"), listed.numbers(1, "demand")])
+        patterns = self.pattern_names(own, 3, default) + self.pattern_names(listed, 2, default)
         network._demands.extend(
             len(order),
             node=nodes[order],
-            base=np.r_[own.numbers(2, "demand"), listed.numbers(1, "demand")][order] * self.units.flow,
-            pattern=np.array([name or default for name in _names(own, 3) + _names(listed, 2)], object)[order],
-            category=np.array(categories, object)[order],
+            base=base[order] * self.units.flow,
+            pattern=np.array(patterns, object)[order],
+            category=np.array([None] * len(own) + listed.comments(";"), object)[order],
         )
-        self.lines["demand"] = np.r_[own.lines, listed.lines][order]
+        self.lines["demand"] = np.concatenate([own.lines, listed.lines])[order]
 
-    def attributes(self) -> None:
+    def outflows(self) -> None:
         network, units = self.network, self.units
         emitter = units.flow / units.emitter_pressure**network.options.emitter_exponent
-        leaks = {"leak_area": units.leak_area, "leak_expansion": units.leak_area}
-        for name, table, among, scales in (
-            ("EMITTERS", network._nodes, "junction", {"emitter": emitter}),
-            ("LEAKAGE", network._links, "pipe", leaks),
-            ("COORDINATES", network._nodes, None, {"x": 1, "y": 1}),
-        ):
-            section = self.sections[name].complete(table.noun, *scales)
-            if among is None:
-                # A map often outlives some of its nodes, and EPANET's own editor opens such files.
-                section = section.select([id in table.index for id in section.words(0)])
+        self.fill("EMITTERS", network._nodes, "junction", emitter=emitter)
+        self.fill("LEAKAGE", network._links, "pipe", leak_area=units.leak_area, leak_expansion=units.leak_area)
+
+    def fill(self, name: str, table: Table, kind: str, **scales: float) -> None:
+        """Fill columns from a section that names an element on each row. As in EPANET, other kinds are ignored."""
+        section = self.sections[name].complete(table.noun, *scales)
+        if len(section):
             found = self.find(table, section, 0)
             used = found >= 0
-            used[used] = table["kind"][found[used]] == among if among else True
-            for k, (column, scale) in enumerate(scales.items()):
-                table[column][found[used]] = section.numbers(k + 1, column.replace("_", " "))[used] * scale
+            used[used] = table["kind"][found[used]] == kind
+            for k, (column, scale) in enumerate(scales.items(), 1):
+                table[column][found[used]] = section.numbers(k, column.replace("_", " "))[used] * scale
+
+    def coordinates(self) -> None:
+        """A map often outlives some of its nodes, and EPANET opens a file whatever is wrong with its map."""
+        nodes, section = self.network._nodes, self.sections["COORDINATES"]
+        found = _positions(nodes.index, section.words(0))
+        section, found = section.select(found >= 0), found[found >= 0]
+        section.faults = Faults(self.faults.path)
+        x, y = section.numbers(1, "x"), section.numbers(2, "y")
+        known = (section.lengths > 2) & ~np.isin(section.lines, section.faults.lines())
+        for line in section.lines[~known]:
+            self.faults.doubt(line, "these coordinates are not two numbers, and are left out")
+        nodes["x"][found[known]], nodes["y"][found[known]] = x[known], y[known]
 
     def statuses(self) -> None:
         links = self.network._links
@@ -304,9 +338,23 @@ class _Reader:
             links["status"][index] = LinkStatus.OPEN if kind == "pump" else LinkStatus.ACTIVE
 
 
-def _names(section: Rows, column: int) -> list[str | None]:
+def _positions(index: dict[str, int], ids: list[str]) -> Indices:
+    return np.fromiter(map(index.get, ids, repeat(-1)), np.int32, len(ids))
+
+
+def _names(section: Rows, column: Place, default: str | None = None) -> list[str | None]:
     """Optional ids, for which a star holds the place."""
-    return [None if word in ("", "*") else word for word in section.words(column)]
+    names = section.words(column, default)
+    return names if {"", "*"}.isdisjoint(names) else [default if name in ("", "*") else name for name in names]
+
+
+def _by_name(names: list[str], counts: Any, values: Floats) -> dict[str, Floats]:
+    """Gather the values, of which each row has `counts`, under the names of their rows."""
+    index = {name: k for k, name in enumerate(dict.fromkeys(names))}
+    owners = np.repeat(_positions(index, names), counts)
+    stops = np.cumsum(np.bincount(owners, minlength=len(index))).tolist()
+    values = values[np.argsort(owners, kind="stable")]
+    return {name: values[start:stop] for name, start, stop in zip(index, [0, *stops], stops, strict=False)}
 
 
 def _id_range(ids: tuple[str, ...], first: str, last: str) -> list[int]:

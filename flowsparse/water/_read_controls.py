@@ -1,11 +1,12 @@
 """The [CONTROLS] and [RULES] of an INP file."""
 
-from .._files import to_number
+from .._faults import Faults, to_number
 from .._rows import Rows
 from ._data import NetworkData
 from ._model import VALVES, Condition, Control, Rule
 from ._read_options import keyword, read_time
 
+_CLAUSES = ("IF", "AND", "OR", "THEN", "ELSE", "PRIORITY", "DISABLED")
 _NODE_WORDS = ("NODE", "JUNC", "RESER", "TANK")
 _LINK_WORDS = ("LINK", "PIPE", "PUMP", "VALVE", *VALVES)
 _NODE_ATTRIBUTES = {"DEMA": "demand", "HEAD": "head", "GRADE": "head", "LEVEL": "level", "PRES": "pressure"}
@@ -16,10 +17,10 @@ _RELATIONS = {"<>": "<>", "<=": "<=", ">=": ">=", "<": "<", ">": ">", "=": "="}
 _RELATIONS |= {"IS": "=", "NOT": "<>", "BELOW": "<", "ABOVE": ">"}
 
 
-def _action(network: NetworkData, link: str, word: str) -> str | float:
+def _action(network: NetworkData, link: str, word: str, statuses: tuple[str, ...]) -> str | float:
     kind = network.link_kind[network.link_index(link)]
     if word[:1].isalpha():
-        return keyword(word, ("OPEN", "CLOSED"), "the status").lower()
+        return keyword(word, statuses, "the status").lower()
     return to_number(word, "the setting") * network.options._units().setting(kind)
 
 
@@ -28,7 +29,7 @@ def _control(network: NetworkData, words: list[str]) -> Control:
     words = words if enabled else words[:-1]
     if len(words) < 6:
         raise ValueError("a control reads LINK id status IF NODE id ABOVE|BELOW value, or LINK id status AT TIME time")
-    control = Control(words[1], _action(network, words[1], words[2]), enabled=enabled)
+    control = Control(words[1], _action(network, words[1], words[2], ("OPEN", "CLOSED")), enabled=enabled)
     if words[4].upper().startswith(("TIME", "CLOCK")):
         setattr(control, "time" if words[4].upper().startswith("TIME") else "clock_time", read_time(words[5:]))
         return control
@@ -84,30 +85,38 @@ def _clause(network: NetworkData, rule: Rule, word: str, rest: list[str]) -> Non
         if len(rest) != 5:
             raise ValueError("an action reads LINK id STATUS|SETTING IS value")
         actions = rule.otherwise if rule.otherwise or word == "ELSE" else rule.then
-        # EPANET accepts an order to be ACTIVE, and does nothing on it; restoring the setting is what it means.
-        active = rest[4].upper() == "ACTIVE"
-        value = float(network.setting[network.link_index(rest[1])]) if active else _action(network, rest[1], rest[4])
-        actions.append((rest[1], value))
+        actions.append((rest[1], _action(network, rest[1], rest[4], ("OPEN", "CLOSED", "ACTIVE"))))
     else:
         raise ValueError(f"{word} is out of place: a rule reads RULE, IF, AND|OR, THEN, AND, ELSE, AND, PRIORITY")
 
 
+def _rule(network: NetworkData, faults: Faults, rows: list[tuple[int, list[str]]], number: int) -> Rule | None:
+    """One rule from its rows. After a fault the rest of them are not judged."""
+    rule = Rule(" ".join(rows[0][1][1:]) or str(number), [], [])
+    for line, words in rows[1:]:
+        try:
+            _clause(network, rule, keyword(words[0], _CLAUSES, "the clause"), words[1:])
+        except ValueError as error:
+            faults.add(line, str(error))
+            return None
+    if not rule.then:
+        faults.doubt(rows[0][0], f"rule {rule.id} has no THEN, and is left out")
+        return None
+    return rule
+
+
 def read_rules(network: NetworkData, section: Rows) -> list[int]:
     """Add the rules, and return the first line of each."""
-    lines: list[int] = []
-    broken = False
+    groups: list[list[tuple[int, list[str]]]] = [[]]
     for line, words in section:
-        if broken and words[0].upper() != "RULE":
-            continue
-        broken = True
-        with section.faults.at(line):
-            word = keyword(words[0], ("RULE", "IF", "AND", "OR", "THEN", "ELSE", "PRIORITY", "DISABLED"), "the clause")
-            if word == "RULE":
-                network.rules.append(Rule(" ".join(words[1:]) or str(len(lines) + 1), [], []))
-                lines.append(line)
-            elif not lines:
-                raise ValueError(f"{word} comes before any RULE")
-            else:
-                _clause(network, network.rules[-1], word, words[1:])
-            broken = False
+        if words[0].upper().startswith("RULE"):
+            groups.append([])
+        groups[-1].append((line, words))
+    for line, words in groups[0][:1]:
+        section.faults.add(line, f"{words[0][:40]} comes before any RULE")
+    lines = []
+    for number, rows in enumerate(groups[1:], 1):
+        if rule := _rule(network, section.faults, rows, number):
+            network.rules.append(rule)
+            lines.append(rows[0][0])
     return lines

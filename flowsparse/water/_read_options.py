@@ -1,8 +1,9 @@
 """The [OPTIONS] and [TIMES] of an INP file."""
 
+from itertools import dropwhile
 from typing import Any
 
-from .._files import to_number
+from .._faults import to_number
 from .._rows import Rows
 from ._model import FORMULAS, Options
 from ._units import FLOWS, PRESSURES, VISCOSITY
@@ -10,9 +11,26 @@ from ._units import FLOWS, PRESSURES, VISCOSITY
 # They tune EPANET's solver, or belong to water quality or to reports. They are kept for `write_inp` only.
 _KEPT_OPTIONS = (
     *("QUAL", "DIFF", "TOLE", "TRIA", "ACCU", "UNBA", "CHECK", "MAXCH", "DAMP", "HEADERR", "FLOWCH", "SEGM"),
-    *("HYDR", "MAP", "VERI", "HTOL", "QTOL", "RQTOL"),
+    *("HYDR", "MAP", "VERI", "HTOL", "QTOL", "RQTOL", "PREC"),
 )
 _KEPT_TIMES = ("QUAL", "STAT", "MINI")
+_NUMERIC = {
+    "SPEC": "specific_gravity",
+    "DEMA": "demand_multiplier",
+    "EMIT": "emitter_exponent",
+    "MINI": "minimum_pressure",
+    "REQ": "required_pressure",
+    "PRES": "pressure_exponent",
+}
+_OPTIONS = ("UNIT", "HEADL", "PATT", "VISC", "BACK", *_NUMERIC)
+_TIMES = {
+    "DURA": "duration",
+    "HYDR": "hydraulic_step",
+    "RULE": "rule_step",
+    "REPO": "report_step",
+    "STAR": "start_clock_time",
+    "PATT": "pattern_step",
+}
 _SECONDS = {"SEC": 1, "MIN": 60, "HOU": 3600, "DAY": 86400}
 
 
@@ -26,7 +44,7 @@ def keyword(word: str, choices: Any, what: str) -> str:
 
 def read_time(words: list[str]) -> int:
     """Seconds from decimal hours or h:m:s, followed perhaps by a unit, or by AM or PM."""
-    if not 1 <= len(words) <= 2 or words[0].count(":") > 2:
+    if not 1 <= len(words) <= 2 or words[0].count(":") > 2 or words[0].isalpha():
         raise ValueError(f"{' '.join(words)[:40]!r} is not a time")
     text, unit = words[0].upper(), words[-1].upper() if len(words) > 1 else ""
     if not unit and text.endswith(("AM", "PM")):
@@ -47,9 +65,22 @@ def read_time(words: list[str]) -> int:
     return round(seconds)
 
 
+class _NoValue(Exception):
+    """A row names an option and stops, which EPANET allows."""
+
+
+def _word(words: list[str], place: int) -> str:
+    if len(words) <= place:
+        raise _NoValue
+    return words[place]
+
+
 def _option(words: list[str]) -> tuple[str, Any] | None:
     """The field that a row sets and its value in the file's units; None for a row that is only kept."""
-    first, second, last = words[0].upper(), words[1].upper(), words[min(2, len(words) - 1)]
+    first = words[0].upper()
+    if not first.startswith(_KEPT_OPTIONS + _OPTIONS):
+        raise ValueError(f"{words[0][:40]!r} is not an option")
+    second = _word(words, 1).upper()
     if first.startswith(_KEPT_OPTIONS):
         return None
     if first.startswith("UNIT"):
@@ -60,33 +91,27 @@ def _option(words: list[str]) -> tuple[str, Any] | None:
         return "pattern", words[1]
     if first.startswith("PRES") and not second.startswith("EXP"):
         return "pressure_units", keyword(second, PRESSURES, "the unit of pressure")
-    if first.startswith("DEMA") and second.startswith("MODEL"):
-        return "pressure_driven", keyword(last, ("DDA", "PDA"), "the demand model") == "PDA"
+    if first.startswith("VISC"):
+        return "viscosity", to_number(second, "the viscosity")
+    # The others have names of two words.
+    value = _word(words, 2)
+    if first.startswith("DEMA") and keyword(second, ("MULT", "MODEL"), "the word after DEMAND") == "MODEL":
+        return "pressure_driven", keyword(value, ("DDA", "PDA"), "the demand model") == "PDA"
     if first.startswith("BACK") or (first.startswith("EMIT") and second.startswith("BACK")):
-        return "emitter_backflow", keyword(last, ("YES", "NO"), "the backflow option") == "YES"
-    if first.startswith("VISC") or second.startswith("VISC"):
-        return "viscosity", to_number(words[1] if first.startswith("VISC") else last, "the viscosity")
-    numeric = {
-        "SPEC": "specific_gravity",
-        "DEMA": "demand_multiplier",
-        "EMIT": "emitter_exponent",
-        "MINI": "minimum_pressure",
-        "REQ": "required_pressure",
-        "PRES": "pressure_exponent",
-    }
-    for start, name in numeric.items():
-        if first.startswith(start):
-            return name, to_number(last, f"the {name.replace('_', ' ')}")
-    raise ValueError(f"{words[0][:40]!r} is not an option")
+        return "emitter_backflow", keyword(value, ("YES", "NO"), "the backflow option") == "YES"
+    name = "viscosity" if second.startswith("VISC") else _NUMERIC[keyword(first, _NUMERIC, "the option")]
+    return name, to_number(value, f"the {name.replace('_', ' ')}")
 
 
 def _time_option(words: list[str]) -> tuple[str, int] | None:
-    first, second = words[0].upper(), words[1].upper()
+    """The name may be of any number of words, as in HYDRAULIC TIME STEP."""
+    first, second = words[0].upper(), _word(words, 1).upper()
     if first.startswith(_KEPT_TIMES) or (first.startswith("REPO") and second.startswith("STAR")):
         return None
-    names = {"DURA": "duration", "HYDR": "hydraulic_step", "RULE": "rule_step", "REPO": "report_step"}
-    names |= {"STAR": "start_clock_time", "PATT": "pattern_start" if second.startswith("STAR") else "pattern_step"}
-    return names[keyword(first, names, "the time option")], read_time(words[2:] if second[:1].isalpha() else words[1:])
+    name = _TIMES[keyword(first, _TIMES, "the time option")]
+    if name == "pattern_step" and second.startswith("STAR"):
+        name = "pattern_start"
+    return name, read_time(list(dropwhile(str.isalpha, words[1:])) or words[-1:])
 
 
 def read_options(sections: dict[str, Rows], verbatim: dict[str, list[str]]) -> tuple[Options, str, dict[str, int]]:
@@ -94,17 +119,22 @@ def read_options(sections: dict[str, Rows], verbatim: dict[str, list[str]]) -> t
     values: dict[str, Any] = {"flow_units": "GPM"}
     lines = {}
     for name, read in ("OPTIONS", _option), ("TIMES", _time_option):
-        section = sections[name]
-        for line, words in section:
-            with section.faults.at(line):
-                if len(words) == 1 and not words[0].upper().startswith(("PATT", *_KEPT_OPTIONS)):
-                    raise ValueError(f"{words[0][:40]} has no value")
-                if len(words) > 1 and (pair := read(words)):
+        faults = sections[name].faults
+        for line, words in sections[name]:
+            try:
+                pair = read(words)
+            except ValueError as error:
+                faults.add(line, str(error))
+            except _NoValue:
+                # EPANET's own editor writes a bare PATTERN.
+                if not words[0].upper().startswith(("PATT", *_KEPT_OPTIONS)):
+                    faults.doubt(line, f"{' '.join(words)[:40]!r} is not an option with its value, and is ignored")
+            else:
+                if pair:
                     values[pair[0]], lines[pair[0]] = pair[1], line
-                elif len(words) > 1:
-                    verbatim.setdefault(name, []).append(
-                        " ".join(f'"{word}"' if " " in word else word for word in words)
-                    )
+                else:
+                    quoted = (f'"{word}"' if " " in word else word for word in words)
+                    verbatim.setdefault(name, []).append(" ".join(quoted))
     for name in "hydraulic_step", "pattern_step":
         values[name] = values.get(name) or 3600
     values["report_step"] = values.get("report_step", 3600) or values["pattern_step"]

@@ -26,8 +26,9 @@ cdef inline bint _compare(int relation, double excess, double tolerance) noexcep
 cdef class Rules:
     def __init__(self, Operations operations, plan):
         self.operations, self.circuit, self.step = operations, operations.circuit, plan.rule_step
-        self.premises, self.consequences = plan.premises, plan.consequences
-        self.holds, self.chosen = np.zeros(plan.n_rules, np.int32), np.zeros(self.circuit.n_devices, np.int32)
+        self.premises, self.consequences = plan.orders.premises, plan.orders.consequences
+        self.holds = np.zeros(plan.orders.n_rules, np.int32)
+        self.chosen = np.zeros(self.circuit.n_devices, np.int32)
 
     cdef double observe(self, const Premise* premise) noexcept nogil:
         cdef int k = premise.subject
@@ -69,7 +70,7 @@ cdef class Rules:
 
     cdef bint act(self, int64_t since, int64_t time) noexcept nogil:
         """Carry out, for each link, the action of highest priority. Return whether any changed something."""
-        cdef int k, status
+        cdef int k, rival
         cdef bint acted = False, due
         cdef const Premise* premise
         cdef const Consequence* action
@@ -87,9 +88,9 @@ cdef class Rules:
             self.chosen[self.consequences[k].order.device] = -1
         for k in range(self.consequences.shape[0]):
             action = &self.consequences[k]
-            status = self.chosen[action.order.device]
+            rival = self.chosen[action.order.device]
             if (self.holds[action.rule] == 1) == action.when:
-                if status < 0 or action.priority > self.consequences[status].priority:
+                if rival < 0 or action.priority > self.consequences[rival].priority:
                     self.chosen[action.order.device] = k
         for k in range(self.consequences.shape[0]):
             action = &self.consequences[k]

@@ -12,7 +12,6 @@ from .._text import clock
 from .._typing import Indices
 from .._validation import is_real, require_choice
 from ._data import NetworkData
-from ._devices import Kind
 from ._journal import Event
 from ._period import Recorder, Simulation
 from ._plan import Plan
@@ -65,7 +64,7 @@ class Job:
             require_choice(name, "a quantity", QUANTITIES)
         if "pressure" in self.quantities:
             self.quantities.add("head")
-        shortest = plan.rule_step if plan.n_rules else plan.hydraulic_step
+        shortest = plan.rule_step if plan.orders.n_rules else plan.hydraulic_step
         if (duration or 0) // shortest > max_steps:
             raise ValueError(
                 f"a duration of {clock(duration or 0)} takes {(duration or 0) // shortest:,} steps, more than "
@@ -79,7 +78,7 @@ class Job:
             QUANTITIES[4:], len(self.links)
         )
         shapes = {name: (n_runs, self.n_rows, size * (name in self.quantities)) for name, size in sizes.items()}
-        if not np.any(self.plan.devices["kind"] == Kind.OUTLET):
+        if not self.plan.has_leakage:
             shapes["leakage"] = n_runs, self.n_rows, 0
         types = dict.fromkeys(shapes, np.float64) | {"link_status": np.int8}
         n_bytes = sum(

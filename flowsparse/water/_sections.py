@@ -1,44 +1,64 @@
 """An INP file cut into sections, rows and words."""
 
 import re
+from collections.abc import Iterator
 
-from .._files import Faults
+from .._faults import Faults
 from .._rows import Rows
 
 INTERPRETED = (
     *("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "DEMANDS", "EMITTERS", "LEAKAGE", "STATUS"),
     *("PATTERNS", "CURVES", "CONTROLS", "RULES", "TIMES", "OPTIONS", "COORDINATES"),
 )
-VERBATIM = (
+_VERBATIM = (
     *("TITLE", "TAGS", "ENERGY", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "REPORT", "ROUGHNESS"),
     *("VERTICES", "LABELS", "BACKDROP"),
 )
-_HEADER = re.compile(r"\n[^\S\n]*\[([^\]\n;]*)\]?.*")
+_KNOWN = INTERPRETED + _VERBATIM
+_BRACKET = re.compile(r"\[([^\]\n;]*)\]?.*")
+
+
+def _headers(text: str) -> Iterator[re.Match[str]]:
+    """Each bracket that starts a line, with the rest of that line."""
+    position = 0
+    while (position := text.find("[", position)) >= 0 and (match := _BRACKET.match(text, position)):
+        if not text[text.rfind("\n", 0, position) + 1 : position].strip():
+            yield match
+        position = match.end()
+
+
+def _section(word: str) -> str | None:
+    if word in _KNOWN:
+        return word
+    matches = [name for name in _KNOWN if len(word) > 2 and name.startswith(word)]
+    return matches[0] if len(matches) == 1 else None
 
 
 def split_sections(text: str, faults: Faults) -> tuple[dict[str, Rows], dict[str, list[str]]]:
     """Return the rows of the sections that we interpret, and the lines of those that we only keep."""
-    parts: dict[str, list[Rows]] = {name: [] for name in INTERPRETED}
+    parts: dict[str, list[Rows]] = {}
     verbatim: dict[str, list[str]] = {}
-    text = f"\n{text}"
-    headers, line, position, name = list(_HEADER.finditer(text)), 1, 0, ""
+    headers = list(_headers(text))
     if not headers:
         faults.add(None, "there is no section such as [JUNCTIONS], so this is not an EPANET input file")
-    for header, following in zip(headers, [*headers[1:], None], strict=False):
-        line, position = line + text.count("\n", position, header.start()), header.start()
-        body, word = text[header.end() + 1 : following.start() if following else None], header[1].strip().upper()
+    line, position, name = 1, 0, ""
+    for header, stop in zip(headers, [*(header.start() for header in headers[1:]), len(text)], strict=False):
+        line += text.count("\n", position, header.start())
+        position, start = header.start(), header.end()
+        word = header[1].strip().upper()
         if word == "END":
             break
-        known = [known for known in INTERPRETED + VERBATIM if len(word) > 2 and known.startswith(word)]
-        if len(known) == 1:
-            name = known[0]
+        if section := _section(word):
+            name = section
         elif name == "TITLE" and not header[0].rstrip().endswith("]"):
-            body = f"{header[0][1:]}\n{body}"
+            start = header.start()
         else:
             faults.add(line, f"[{header[1][:40]}] is not a section of an EPANET input file")
             continue
-        if name in VERBATIM:
-            verbatim.setdefault(name, []).extend(body.rstrip().split("\n") if body.strip() else [])
+        if name in _VERBATIM:
+            body = text[start:stop].removeprefix("\n").rstrip()
+            verbatim.setdefault(name, []).extend(body.split("\n") if body else [])
         else:
-            parts[name].append(Rows.split(body, line + 1, faults, comment=";"))
-    return {name: Rows.join(faults, found) for name, found in parts.items()}, verbatim
+            parts.setdefault(name, []).append(Rows.split(faults, text, start, stop, line, comment=";"))
+    nothing = Rows.split(faults, text, 0, 0, 0, comment=";")
+    return {name: Rows.join(parts.get(name, [nothing])) for name in INTERPRETED}, verbatim

@@ -13,6 +13,7 @@ from scipy.linalg.blas import dgemm
 from scipy.sparse.linalg import LinearOperator
 
 from .._memory import require_memory
+from .._pickling import Transient
 from .._typing import Floats
 from .._validation import require_choice
 from ._bordered import TIE
@@ -21,7 +22,7 @@ from ._circuit import friction
 from ._data import NetworkData
 from ._devices import Kind, State, Status
 from ._period import Simulation
-from ._plan import Plan
+from ._reuse import plan_of
 from ._runs import Job, Names, positions
 
 # Sensors are taken this many at a time, so that their columns stay in cache.
@@ -30,7 +31,7 @@ _BLOCK = 64
 _NEAR_HEAD, _NEAR_FLOW = 1e-4, 1e-7
 
 
-class WaterSensitivity:
+class WaterSensitivity(Transient):
     """The derivatives of a steady state, as returned by `WaterNetwork.sensitivity`.
 
     They hold every status as it is: an active valve goes on holding its setting, a closed link stays closed, and
@@ -47,7 +48,7 @@ class WaterSensitivity:
 
     def __init__(self, network: NetworkData, time: int, tol: float) -> None:
         # With every link a device, the arcs are the links in their own order, and every node is in the core.
-        self._plan = plan = Plan(network, switched=True)
+        self._plan = plan = plan_of(network, switched=True)
         simulation = Simulation(plan, tol)
         self.state = Job(network, plan, start=time, tol=tol).run_once(simulation)
         if not self.state.success:

@@ -10,12 +10,13 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 
+from flowsparse._random cimport random_bits
+from flowsparse.linalg._vectors cimport fs_largest
 from flowsparse.water._devices cimport FREE, OUTLET, Device
 from flowsparse.water._zones cimport TIED
 
 
 cdef extern from "_errors.h" nogil:
-    double fs_largest(int n, const double* x)
     void fs_errors(int n, const double* drop, const double* loss, const double* slope, const double* size,
                    double tolerance, double drift, double rounding, double heads, double* out)
 
@@ -90,8 +91,7 @@ cdef class Steady:
                 self.switches.wanted[k] = -1
         for k in range(self.circuit.n_devices):
             if self.switches.wanted[k] >= 0:
-                self.random_state = self.random_state * 6364136223846793005ULL + 1442695040888963407ULL
-                if <int>(self.random_state >> 33) % n_wanted < n_left:
+                if random_bits(&self.random_state) % n_wanted < n_left:
                     self.switches.enter(k, self.switches.wanted[k])
                     n_left -= 1
                 n_wanted -= 1

@@ -33,6 +33,8 @@ class Table:
 
     def extend(self, count: int, ids: Sequence[str] = (), **values: Any) -> None:
         """Add rows, whose ids the caller knows to be new. Nothing is added if a value does not fit its column."""
+        if not count:
+            return
         start, stop = self.size, self.size + count
         for name, (dtype, default) in self._schema.items():
             if stop > len(self._columns[name]):
@@ -54,8 +56,11 @@ class Table:
         self.extend(1, [id], **values)
         return self.size - 1
 
+    def columns(self) -> dict[str, NDArray[Any]]:
+        return {name: column[: self.size] for name, column in self._columns.items()}
+
     def state(self) -> dict[str, Any]:
-        return {"count": self.size, "ids": self.ids, **{name: self[name].copy() for name in self._schema}}
+        return {"count": self.size, "ids": self.ids, **{name: column.copy() for name, column in self.columns().items()}}
 
 
 class Column:

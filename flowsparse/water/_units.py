@@ -1,6 +1,7 @@
 """The units of an INP file, each as its size in SI."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 FOOT = 0.3048
 CFS = FOOT**3
@@ -36,6 +37,7 @@ class Units:
     emitter_pressure: float
 
     @classmethod
+    @lru_cache
     def of(cls, flow_units: str, pressure_units: str | None, specific_gravity: float, headloss: str) -> "Units":
         us = flow_units in US_FLOWS
         name, length = pressure_units or ("PSI" if us else "METERS"), FOOT if us else 1.0
@@ -56,9 +58,10 @@ class Units:
         return {"PRV": self.pressure, "PSV": self.pressure, "PBV": self.pressure, "FCV": self.flow}.get(kind, 1.0)
 
     def curve(self, use: str) -> tuple[float, float]:
-        """The units of x and y in a curve, by the kind of element that uses it."""
-        flow_and_head = self.flow, self.length
-        return {"pump": flow_and_head, "GPV": flow_and_head, "tank": (self.length, self.length**3)}.get(use, (1.0, 1.0))
+        """The units of x and y in a curve, by its use: "efficiency", or the kind of its element."""
+        if use in ("pump", "GPV"):
+            return self.flow, self.length
+        return {"tank": (self.length, self.length**3), "efficiency": (self.flow, 1.0)}.get(use, (1.0, 1.0))
 
     def attribute(self, attribute: str, kind: str) -> float:
         """The unit of what a control or a rule observes on an element of that kind."""

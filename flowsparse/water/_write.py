@@ -1,6 +1,7 @@
 """Writing an EPANET input file."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,19 +9,22 @@ import numpy as np
 
 from .._files import FilePath, replacing
 from .._text import clock
+from ._actions import plain_action, status_word
 from ._checks import pressure_limits, validate
+from ._curves import curve_uses
 from ._model import LINK_ATTRIBUTES, VALVES, Condition, LinkStatus
 from ._network import WaterNetwork
+from ._refusals import refusals
 from ._units import VISCOSITY
 
-Rows = Iterator[tuple[Any, ...]]
+Lines = Iterator[tuple[Any, ...]]
 
 
 def write_inp(network: WaterNetwork, path: FilePath) -> None:
     """Write a network as an input file that EPANET 2.3 opens, in UTF-8 and in the units of its options.
 
-    Coordinates, and the sections and options that flowsparse does not interpret, are kept. Comments on elements
-    are not.
+    Coordinates, and the sections and options that flowsparse does not interpret, are kept as they were, and so
+    are not converted to other units. Comments on elements are not kept.
 
     Parameters
     ----------
@@ -33,11 +37,18 @@ def write_inp(network: WaterNetwork, path: FilePath) -> None:
     ValueError
         If the network holds what the format cannot: an id with a semicolon or of more than 31 bytes, pressure
         limits that differ between nodes, or a check valve that is closed or controlled.
+
+    Warns
+    -----
+    UserWarning
+        If the file holds what `read_inp` takes but EPANET refuses, such as two PRVs in series.
     """
     validate(network)
     text = _Writer(network).text()
     with replacing(path, network._sources) as temporary:
         temporary.write_text(text, encoding="utf-8")
+    if causes := list(refusals(network)):
+        warnings.warn(f"{path} is written, but EPANET may not open it: {'; '.join(causes)}", stacklevel=2)
 
 
 def _word(value: Any) -> str:
@@ -64,24 +75,23 @@ class _Writer:
             sections[name.upper()] = ["  ".join(map(_word, row)) for row in getattr(self, f"_{name}")()]
         for name, lines in self.network._verbatim.items():
             sections[name] = sections.get(name, []) + lines
-        return (
-            "".join(f"[{name}]\n" + "\n".join(lines) + "\n\n" for name, lines in sections.items() if lines) + "[END]\n"
-        )
+        blocks = ["\n".join([f"[{name}]", *lines]) for name, lines in sections.items() if lines]
+        return "\n\n".join([*blocks, "[END]\n"])
 
     def _of_kind(self, *kinds: str) -> list[int]:
         column = self.network.node_kind if kinds[0] in ("junction", "reservoir", "tank") else self.network.link_kind
         return np.flatnonzero(np.isin(column, kinds)).tolist()
 
-    def _junctions(self) -> Rows:
+    def _junctions(self) -> Lines:
         elevation = self.network.elevation / self.units.length
         return ((self.nodes[k], elevation[k]) for k in self._of_kind("junction"))
 
-    def _reservoirs(self) -> Rows:
+    def _reservoirs(self) -> Lines:
         for k in self._of_kind("reservoir"):
             pattern = self.network.head_pattern[k]
             yield self.nodes[k], self.network.elevation[k] / self.units.length, _id(pattern) if pattern else ""
 
-    def _tanks(self) -> Rows:
+    def _tanks(self) -> Lines:
         nodes, length = self.network._nodes, self.units.length
         for k in self._of_kind("tank"):
             sizes = [nodes[name][k] / length for name in ("elevation", "level", "min_level", "max_level", "diameter")]
@@ -94,28 +104,25 @@ class _Writer:
     def _ends(self, k: int) -> tuple[str, ...]:
         return self.links[k], self.nodes[self.network._links["start"][k]], self.nodes[self.network._links["end"][k]]
 
-    def _pipes(self) -> Rows:
+    def _pipes(self) -> Lines:
         links = self.network._links
         sizes = [links[name] / getattr(self.units, name) for name in ("length", "diameter", "roughness")]
         for k in self._of_kind("pipe"):
             status = LinkStatus(links["status"][k]).name
             if links["check_valve"][k]:
-                status = self._uncontrolled(k, status != "OPEN") and "CV"
+                if status != "OPEN":
+                    raise ValueError(f"pipe {self.links[k]} has a check valve, which EPANET cannot close")
+                status = "CV"
             yield *self._ends(k), *(size[k] for size in sizes), links["minor_loss"][k], status
 
-    def _uncontrolled(self, k: int, controlled: bool) -> str:
-        if controlled and self.network.check_valve[k]:
-            raise ValueError(f"pipe {self.links[k]} has a check valve, which EPANET can neither close nor control")
-        return self.links[k]
-
-    def _pumps(self) -> Rows:
+    def _pumps(self) -> Lines:
         network = self.network
         for k in self._of_kind("pump"):
             curve, pattern = network.link_curve[k], network.speed_pattern[k]
             law = ("HEAD", _id(curve)) if curve else ("POWER", network.power[k] / self.units.power)
             yield *self._ends(k), *law, "SPEED", network.setting[k], *(("PATTERN", _id(pattern)) if pattern else ())
 
-    def _valves(self) -> Rows:
+    def _valves(self) -> Lines:
         network = self.network
         for k in self._of_kind(*VALVES):
             kind, curve = network.link_kind[k], _id(network.link_curve[k]) if network.link_curve[k] else ""
@@ -123,7 +130,7 @@ class _Writer:
             diameter = network.diameter[k] / self.units.diameter
             yield *self._ends(k), diameter, kind, setting, network.minor_loss[k], curve if kind == "PCV" else ""
 
-    def _demands(self) -> Rows:
+    def _demands(self) -> Lines:
         network = self.network
         columns = network.demand_node, network.base_demand, network.demand_pattern, network.demand_category
         for node, base, pattern, category in zip(*columns, strict=True):
@@ -131,41 +138,41 @@ class _Writer:
                 comment = f";{' '.join(str(category).split())}" if category else ""
                 yield self.nodes[node], base / self.units.flow, _id(pattern) if pattern else "", comment
 
-    def _emitters(self) -> Rows:
+    def _emitters(self) -> Lines:
         scale = self.units.emitter_pressure**self.options.emitter_exponent / self.units.flow
         return ((self.nodes[k], self.network.emitter[k] * scale) for k in np.flatnonzero(self.network.emitter))
 
-    def _leakage(self) -> Rows:
+    def _leakage(self) -> Lines:
         area, growth = self.network.leak_area / self.units.leak_area, self.network.leak_expansion / self.units.leak_area
         return ((self.links[k], area[k], growth[k]) for k in np.flatnonzero(area + growth))
 
-    def _status(self) -> Rows:
+    def _status(self) -> Lines:
         for k in self._of_kind("pump", *VALVES):
             status, usual = self.network.status[k], 1 if self.network.link_kind[k] in ("pump", "GPV") else 2
             if status < usual:
                 yield self.links[k], LinkStatus(status).name
 
-    def _patterns(self) -> Rows:
+    def _patterns(self) -> Lines:
         for name, values in self.network.patterns.items():
             numbers = np.asarray(values, float).tolist()
             yield from ((_id(name), *numbers[start : start + 6]) for start in range(0, len(numbers), 6))
 
-    def _curves(self) -> Rows:
-        tables = self.network._nodes, self.network._links
-        uses = {
-            name: kind for table in tables for name, kind in zip(table["curve"], table["kind"], strict=True) if name
-        }
+    def _curves(self) -> Lines:
+        uses = {name: use for name, use, _, _ in reversed(list(curve_uses(self.network)))}
         for name, points in self.network.curves.items():
-            yield from (
-                (_id(name), *point) for point in np.asarray(points, float) / self.units.curve(uses.get(name, ""))
-            )
+            for x, y in np.asarray(points, float) / self.units.curve(uses.get(name, "")):
+                yield _id(name), x, y
 
     def _action(self, link: str, action: Any) -> tuple[str, Any]:
         k = self.network.link_index(link)
-        value = action.upper() if isinstance(action, str) else action / self.units.setting(self.network.link_kind[k])
-        return self._uncontrolled(k, True), value
+        if self.network.check_valve[k]:
+            raise ValueError(f"pipe {self.links[k]} has a check valve, which EPANET cannot control")
+        action = plain_action(self.network, link, action)
+        if action is None or isinstance(action, str):
+            return self.links[k], (action or "active").upper()
+        return self.links[k], action / self.units.setting(self.network.link_kind[k])
 
-    def _controls(self) -> Rows:
+    def _controls(self) -> Lines:
         for control in self.network.controls:
             when: tuple[Any, ...]
             if control.time is not None:
@@ -180,46 +187,43 @@ class _Writer:
             yield "LINK", *self._action(control.link, control.action), *when, "" if control.enabled else "DISABLED"
 
     def _condition(self, condition: Condition) -> tuple[Any, ...]:
-        name, value, kind, subject = condition.attribute, condition.value, "", "SYSTEM"
+        name, kind, subject = condition.attribute, "", "SYSTEM"
+        value: Any = condition.value
         if condition.subject is not None:
             subject = f"{'LINK' if name in LINK_ATTRIBUTES else 'NODE'} {_id(condition.subject)}"
             kind = self.network.link_kind[self.network.link_index(condition.subject)] if name == "setting" else ""
-        if isinstance(value, str):
-            value = value.upper()
+        if name == "status":
+            value = status_word(value).upper()
         elif name in ("fill_time", "drain_time"):
             value /= 3600
         else:
             value = _exact_clock(value) if name.endswith("time") else value / self.units.attribute(name, kind)
         return subject, name.replace("_", "").upper(), condition.relation, value
 
-    def _rules(self) -> Rows:
+    def _rules(self) -> Lines:
         for rule in self.network.rules:
             yield "RULE", _id("_".join(str(rule.id).split()))
             for k, condition in enumerate(rule.conditions):
                 yield "IF" if not k else "OR" if condition.alternative else "AND", *self._condition(condition)
             for word, actions in ("THEN", rule.then), ("ELSE", rule.otherwise):
                 for k, (link, value) in enumerate(self._action(*action) for action in actions):
-                    yield (
-                        "AND" if k else word,
-                        "LINK",
-                        link,
-                        "STATUS" if isinstance(value, str) else "SETTING",
-                        "IS",
-                        value,
-                    )
-            yield from [("PRIORITY", float(rule.priority))] * (rule.priority != 0) + [("DISABLED",)] * (
-                not rule.enabled
-            )
+                    attribute = "STATUS" if isinstance(value, str) else "SETTING"
+                    yield "AND" if k else word, "LINK", link, attribute, "IS", value
+            if rule.priority:
+                yield "PRIORITY", float(rule.priority)
+            if not rule.enabled:
+                yield ("DISABLED",)
 
-    def _times(self) -> Rows:
+    def _times(self) -> Lines:
         names = {"duration": "DURATION", "pattern_start": "PATTERN START", "start_clock_time": "START CLOCKTIME"}
         names |= {f"{word}_step": f"{word.upper()} TIMESTEP" for word in ("hydraulic", "pattern", "report", "rule")}
         return ((word, clock(getattr(self.options, name))) for name, word in names.items())
 
-    def _options(self) -> Rows:
+    def _options(self) -> Lines:
         options, unused = self.options, "none"
         yield from (("UNITS", options.flow_units), ("HEADLOSS", options.headloss))
-        yield from [("PRESSURE", options.pressure_units)] * (options.pressure_units is not None)
+        if options.pressure_units is not None:
+            yield "PRESSURE", options.pressure_units
         relative = options.viscosity / VISCOSITY
         yield "VISCOSITY", relative if relative > 1e-3 else options.viscosity / self.units.length**2
         yield "SPECIFIC GRAVITY", float(options.specific_gravity)
@@ -228,7 +232,8 @@ class _Writer:
             unused += "_"
         yield from (("PATTERN", unused), ("DEMAND MULTIPLIER", float(options.demand_multiplier)))
         yield "EMITTER EXPONENT", float(options.emitter_exponent)
-        yield from [("BACKFLOW ALLOWED NO",)] * (not options.emitter_backflow)
+        if not options.emitter_backflow:
+            yield "BACKFLOW ALLOWED", "NO"
         if options.pressure_driven:
             yield from (("DEMAND MODEL PDA",), ("PRESSURE EXPONENT", float(options.pressure_exponent)))
             for word, limits in zip(("MINIMUM", "REQUIRED"), pressure_limits(self.network), strict=True):
@@ -239,7 +244,7 @@ class _Writer:
                     )
                 yield from ((f"{word} PRESSURE", value / self.units.pressure) for value in values)
 
-    def _coordinates(self) -> Rows:
+    def _coordinates(self) -> Lines:
         x, y = self.network.x, self.network.y
         return ((self.nodes[k], x[k], y[k]) for k in np.flatnonzero(np.isfinite(x + y)))
 

@@ -11,7 +11,7 @@ cimport cython
 
 from flowsparse.water._devices cimport FREE, HOLDING, OUTLET, Device, held_node, loose_node
 
-from flowsparse.linalg._graph import group_by
+from flowsparse.linalg._indexing import group_by
 
 cdef enum:
     UNSEEN = -1

@@ -12,6 +12,8 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from matrices import mesh, random_spd, spd_matrices
+from scipy.linalg import LinAlgWarning
+from scipy.sparse.csgraph import laplacian
 
 from flowsparse import _machine, _memory
 from flowsparse.linalg import NotPositiveDefiniteError, analyze, as_csc, cholesky
@@ -182,3 +184,12 @@ def test_a_factor_too_large_is_refused_with_its_size(monkeypatch):
     arrow = sp.coo_array((np.ones(n), (np.arange(n), np.zeros(n, int))), shape=(n, n))
     with pytest.raises(MemoryError, match=r"450,015,000 entries needs 3\.4 GiB"):
         analyze(arrow, ordering="natural")
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("seed", range(6))
+def test_a_singular_laplacian_never_passes_in_silence(method, seed):
+    weights = sp.triu(mesh(6, 6), 1).tocoo()
+    weights.data = np.random.default_rng(seed).uniform(0.1, 1, weights.nnz)
+    with pytest.raises((NotPositiveDefiniteError, LinAlgWarning)):
+        cholesky(laplacian(weights + weights.T), method=method)

@@ -142,6 +142,13 @@ def test_paths_are_walks_that_add_up(city):
     assert result.skim()[3, 5] == result.skim().to_frame().loc[3, 5] == result.skim(result.time).values[2, 4]
     with pytest.raises(KeyError):
         result.skim()[0, 5]
+    assert np.array_equal(result.skim()[3, :], result.skim().values[2])
+
+
+def test_bans_as_a_set_and_not_as_zeros_and_ones(city):
+    assert not assign(city, classes=[VehicleClass("all", city.trips, banned={30, 31})]).flow[30:32].any()
+    with pytest.raises(ValueError, match="mask of zeros and ones"):
+        assign(city, classes=[VehicleClass("all", city.trips, banned=1 * (np.arange(len(city.tails)) == 30))])
 
 
 def test_threads_change_no_bit():

@@ -84,6 +84,12 @@ def semicolons(text):
         str.upper,
         semicolons,
         lambda t: t.replace(",", "\t"),
+        lambda t: (
+            t.replace(",name", ',"name, local"')
+            .replace("link_id,from", '"link_id",from')
+            .replace("nord", "x" * 200_000)
+        ),
+        lambda t: t.replace("20,1,0,1,", "20,1,0,NA,NA"),
         lambda t: f"Étude 2030\n\n{t},,\n".replace("\n", "\r\n"),
     ],
 )
@@ -143,6 +149,17 @@ def test_a_city_has_one_equilibrium_in_gmns_and_in_tntp(tmp_path):
     assert assign(gmns(tmp_path, **texts)).flow == pytest.approx(EXPECTED.flow, abs=0.01)
 
 
+def test_a_thousands_mark_is_not_taken_for_a_decimal_one(tmp_path):
+    with pytest.raises(fs.FileFormatError, match="line 2: the capacity has a point"):
+        gmns(tmp_path, link="from_node_id;to_node_id;vdf_fftt;capacity\n10;30;1,5;1.800\n")
+    assert gmns(tmp_path, link="from_node_id;to_node_id;vdf_fftt;capacity\n10;30;1,5;1800.5\n").capacity == 1800.5
+
+
+def test_a_column_of_trips_may_have_blanks_in_its_name(tmp_path):
+    (tmp_path / "peaks.csv").write_text("origin,destination,AM Peak,PM Peak\n1,2,5,7\n")
+    assert read_trips(tmp_path / "peaks.csv", gmns(tmp_path), matrix="PM Peak").sum() == 7
+
+
 def test_gmns_without_units_warns(tmp_path):
     with pytest.warns(UserWarning, match="does not give the units"):
         gmns(tmp_path, config="dataset_name\nx\n")
@@ -166,6 +183,7 @@ def test_flows_are_written_and_inputs_are_not(tmp_path):
     for name in "flows.tntp", "flows.csv":
         write_flows(result, tmp_path / name)
     assert np.array_equal(read_tntp_flows(tmp_path / "flows.tntp", result.network), result.flow)
+    assert read_tntp_flows(tmp_path / "flows.csv", result.network) == pytest.approx(result.flow)
     assert pd.read_csv(tmp_path / "flows.csv")["flow"].to_numpy() == pytest.approx(result.flow)
     with pytest.raises(ValueError, match="never overwritten"):
         write_flows(result, tmp_path / "trips")

@@ -3,11 +3,13 @@
 import json
 import os
 import warnings
+from contextlib import nullcontext
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hydraulics import epanet
+from hydraulics import epanet, line, pipe, valve
 
 from flowsparse.datasets import sample_path
 from flowsparse.water import read_inp, write_inp
@@ -32,6 +34,10 @@ FEATURES = {
     "categories": "[DEMANDS]\nmill 2 homes ;flats\nmill 3\ngreen -1\n[OPTIONS]\nPATTERN shops\nDEMAND MULTIPLIER 1.1",
     "volume curve": "[TANKS]\nt 148 4 0 7 1 0 vol\n[PIPES]\np green t 500 100 100\n"
     "[CURVES]\nvol 0 0\nvol 3 50\nvol 8 400",
+    "flat volume curve": "[TANKS]\nt 148 4 2 7 1 0 vol\n[PIPES]\np green t 500 100 100\n"
+    "[CURVES]\nvol 0 0\nvol 1 0\nvol 8 400",
+    "tank of fixed head": "[TANKS]\nt 145 5 0 0 0 0\n[PIPES]\np green t 500 100 100",
+    "pipe made active": "[RULES]\nRULE a\nIF SYSTEM TIME > 1\nTHEN PIPE 9 STATUS IS ACTIVE",
     "tank fills": "[TANKS]\nt 145 1 0 3 5\n[PIPES]\np green t 500 100 100",
     "overflow": "[TANKS]\nt 145 1 0 3 5 0 * YES\n[PIPES]\np green t 900 50 100",
     "head pattern": "[RESERVOIRS]\nr 152 tide\n[PIPES]\np r mill 900 100 100\n[PATTERNS]\ntide 1 1.01 0.99",
@@ -111,6 +117,43 @@ def test_units_and_formulas(tmp_path, units, headloss, roughness):
     network.roughness, network.minor_loss[:10] = roughness, 3
     write_inp(network, tmp_path / "out.inp")
     compare(tmp_path / "out.inp", network)
+
+
+def test_a_tank_without_a_diameter_stays_level_despite_its_curve(tmp_path):
+    (tmp_path / "in.inp").write_text(TOWN + FEATURES["volume curve"].replace("7 1 0 vol", "7 0 0 vol"))
+    with pytest.warns(UserWarning, match="tank t has no diameter"):
+        compare(tmp_path / "in.inp", read_inp(tmp_path / "in.inp"))
+
+
+def test_a_pattern_may_be_called_by_a_star(tmp_path):
+    (tmp_path / "in.inp").write_text(TOWN + "[PATTERNS]\n* 3 0\n[DEMANDS]\nmill 2 *")
+    compare(tmp_path / "in.inp", read_inp(tmp_path / "in.inp"))
+
+
+def valves(first, second, flip):
+    network = line(("head", 60), pipe(), 0, valve(first, 0.5), 0)
+    network.add_junction("3")
+    # EPANET 2.3.5 does not compare a valve with the one on the line before it.
+    network.add_valve("between", "1", "3", **valve("TCV", 1))
+    network.add_valve("L2", *["2", "3"][::flip], **valve(second, 0.5))
+    return network
+
+
+@pytest.mark.parametrize(
+    "network",
+    [
+        *(valves(*kinds, flip) for kinds in product(["PRV", "PSV", "FCV"], repeat=2) for flip in (1, -1)),
+        line(("head", 60), valve("FCV", 1), 0),
+        line(("head", 60), pipe(), 0.01, demand_multiplier=0),
+        line(("head", 60), pipe(), 0.01, pressure_driven=True, pressure_units="BAR"),
+        line(("head", 60), pipe(), 0.01, pressure_driven=True),
+    ],
+)
+def test_writing_warns_just_when_epanet_refuses(tmp_path, network):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        write_inp(network, tmp_path / "out.inp")
+    with pytest.raises(Exception, match="Error 200") if caught else nullcontext():
+        epanet(tmp_path / "out.inp", network)
 
 
 def test_constant_power(tmp_path):

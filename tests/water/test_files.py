@@ -78,6 +78,7 @@ def test_defaults_without_options(tmp_path):
         ("0.8     homes", "0.8 farms", "there is no pattern 'farms'"),
         ("UNITS LPS", "UNITS PINTS", "the unit of flow"),
         ("HEADLOSS H-W", "FRICTION H-W", "not an option"),
+        ("HEADLOSS H-W", "DEMAND CHARGE 0", "the word after DEMAND"),
         ("DURATION 48", "DURATION long", "not a time"),
         ("BELOW 2", "BELOW", "cut short"),
         ("[TIMES]", "[RULES] \nTHEN PIPE 1 STATUS IS OPEN\n[TIMES]", "before any RULE"),
@@ -123,30 +124,13 @@ def test_writing_loses_nothing(tmp_path):
     assert (tmp_path / "out.inp").read_text() == "precious" and len(list(tmp_path.iterdir())) == 2
 
 
-JUNK = [
-    "",
-    "0",
-    "-1",
-    "1e308",
-    "1e-308",
-    "1e14",
-    "nan",
-    "*",
-    '"',
-    "[",
-    "\n",
-    "mill",
-    "hill",
-    "intake",
-    "CV",
-    "GPV",
-    "9:99",
-]
+JUNK = ["", "0", "-1", "1e308", "1e-308", "1e14", "nan", "*", '"', "[", "\n", "9:99"]
+JUNK += ["mill", "hill", "intake", "CV", "GPV"]
 
 
 @settings(max_examples=300)
 @given(st.lists(st.tuples(st.integers(0, 10**6), st.sampled_from(JUNK)), min_size=1, max_size=3))
-@pytest.mark.filterwarnings("ignore::flowsparse.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_damaged_files_are_refused_or_run(tmp_path, edits):
     words = re.split(r"(\s+)", TOWN[: TOWN.index("[COORD")])
     for place, junk in edits:
@@ -158,3 +142,55 @@ def test_damaged_files_are_refused_or_run(tmp_path, edits):
     else:
         run = network.simulate(duration=7200)
         assert not run.success or np.isfinite(run.flow).all()
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("HYDRAULIC TIMESTEP", "HYDRAULIC TIME STEP"),
+        ("[TIMES]", "[TIMES]\nSTART CLOCK TIME 12 AM\nPATTERN TIME STEP 1:00"),
+        ("[OPTIONS]", "[OPTIONS]\nPRESSURE EXPONENT 0\nPRECISION 3\nPATTERN"),
+        ("\n", "\r\r\n"),
+    ],
+)
+def test_spellings_that_epanet_takes(tmp_path, old, new):
+    assert old in TOWN and np.array_equal(read(tmp_path, TOWN.replace(old, new)).simulate().head, EXPECTED.head)
+
+
+@pytest.mark.parametrize(
+    ("extra", "doubt"),
+    [
+        (b"[OPTIONS]\nDEMAND 2", "'DEMAND 2' is not an option with its value"),
+        (b"[OPTIONS]\nUNITS", "'UNITS' is not an option with its value"),
+        (b"[COORDINATES]\nmill 1,5 2,5", "not two numbers"),
+        (b"[COORDINATES]\nmill 1.#QNAN 0", "not two numbers"),
+        (b"[COORDINATES]\nmill 1", "not two numbers"),
+        (b"[RULES]\nRULE idle\nIF SYSTEM TIME > 1", "rule idle has no THEN"),
+        (b"[TITLE]\nSie\x9f \x8d", "read as Latin-1"),
+    ],
+)
+def test_what_epanet_passes_over_is_passed_over_with_a_warning(tmp_path, extra, doubt):
+    text = TOWN.replace("[END]", "")
+    with pytest.warns(UserWarning, match=f"réseau.inp, line {text.count(chr(10)) + 2}: .*{re.escape(doubt)}"):
+        network = read(tmp_path, text.encode() + extra)
+    assert np.array_equal(network.simulate().head, EXPECTED.head)
+    assert np.array_equal(network.x, read_inp(sample_path("town.inp")).x)
+
+
+def test_a_slip_in_a_rule_is_its_only_fault(tmp_path):
+    with pytest.raises(fs.FileFormatError) as caught:
+        read(tmp_path, TOWN.replace("[END]", "[RULES]\nRULE a\nIF TANK hill LEVL > 1\nTHEN PIPE 1 STATUS IS OPEN"))
+    assert len(caught.value.faults) == 1 and "LEVL" in caught.value.cause
+
+
+def test_an_efficiency_curve_is_written_in_the_new_units(tmp_path):
+    network = read(tmp_path, TOWN.replace("[END]", "[CURVES]\ne 10 75\n[ENERGY]\nPUMP intake EFFIC e"))
+    network.options.flow_units = "LPM"
+    write_inp(network, tmp_path / "out.inp")
+    assert "e  600  75" in (tmp_path / "out.inp").read_text()
+
+
+def test_a_replaced_file_keeps_its_permissions(tmp_path):
+    (tmp_path / "out.inp").touch(mode=0o600)
+    write_inp(read(tmp_path, TOWN), tmp_path / "out.inp")
+    assert (tmp_path / "out.inp").stat().st_mode & 0o777 == 0o600

@@ -105,6 +105,11 @@ def test_edits_take_effect_and_copies_are_apart(town):
         (lambda n: n.controls.append(Control("nothing", "open", time=0)), "control 3: there is no link"),
         (lambda n: n.controls.append(Control("1", "open")), "exactly one of"),
         (lambda n: n.rules.append(Rule("r", [Condition("1", "colour", "=", 1)], [("1", "open")])), "rule r: the attr"),
+        (lambda n: n.controls.append(Control("low_quarter", True, time=0)), "or a setting, not True"),
+        (lambda n: n.controls.append(Control("1", "active", time=0)), "no setting to hold"),
+        (lambda n: n.rules.append(Rule("r", [Condition(None, "time", "=", 1)], ("1", "open"))), "a list of pairs"),
+        (lambda n: n.rules.append(Rule("r", Condition(None, "time", "=", 1), [("1", "open")])), "must be a list"),
+        (lambda n: setattr(n.options, "pressure_driven", "DDA"), "True or False"),
         (lambda n: setattr(n.options, "report_step", 0), "report_step"),
         (lambda n: setattr(n, "diameter", [1, 2]), "diameter takes a scalar or 19 values"),
         (lambda n: n.add_junction("mill"), "already a node 'mill'"),
@@ -117,8 +122,18 @@ def test_bad_edits_are_named(town, edit, message):
         town.solve()
 
 
+@pytest.mark.parametrize("status", LinkStatus)
+def test_a_link_status_as_an_action_is_no_setting(town, status):
+    town.controls.append(Control("low_quarter", 5.0, time=0))
+    expected = read_inp(sample_path("town.inp"))
+    expected.status[-1] = status
+    for action in status, status.name:
+        town.controls[3:] = [Control("low_quarter", action, time=0)]
+        assert town.solve().head == pytest.approx(expected.solve().head, nan_ok=True)
+
+
 def test_misspelt_attributes_are_refused(town):
-    for owner in town, town.options:
+    for owner in town, town.options, town.controls[0]:
         with pytest.raises(AttributeError):
             owner.diamter = 1
 

@@ -178,10 +178,13 @@ def test_random_networks_against_the_laws_and_epanet(tmp_path, seed, most_nodes)
     # EPANET 2.3.5 converts kilowatts to horsepower twice.
     peer = network.copy()
     peer.power *= 0.7457
+    if peer.options.pressure_driven and peer.options.required_pressure < 0.1:
+        return  # EPANET refuses limits so close
     write_inp(peer, tmp_path / "network.inp")
     try:
         expected = epanet(tmp_path / "network.inp", network)
-    except Exception:
+    except Exception as error:
+        assert "Error 110" in str(error)  # its own equations were singular
         return
     if not faults(network, expected, still=2e-7) and np.isfinite(state.head).all():
         assert state.flow == pytest.approx(expected.flow, abs=2e-5 + 1e-3 * np.abs(state.flow).max())

@@ -1,4 +1,4 @@
-"""Trip matrices in CSV, OMX and TNTP files, and link flows written out."""
+"""Trip matrices in CSV, OMX and TNTP files."""
 
 import os
 from pathlib import Path
@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._csv import CsvTable, column_name
 from .._extras import require_extra
-from .._files import FilePath, spreadsheet_text, write_csv
-from .._tables import Table
+from .._files import FilePath, resolved
 from .._text import listing
 from ..exceptions import FileFormatError
-from ._network import TrafficNetwork, positions, trip_matrix
-from ._result import TrafficResult
-from ._tntp import read_tntp_trips, write_tntp_flows
+from ._ids import positions
+from ._network import TrafficNetwork, trip_matrix
+from ._tntp import read_tntp_trips
 
 _COLUMNS = (
     ("o_zone_id", "origin", "orig_taz", "o"),
@@ -58,15 +58,15 @@ def read_trips(
     if ending == ".omx":
         trips = _read_omx(path, network.zone_ids, matrix, mapping)
     elif ending in (".csv", ".tsv"):
-        trips = _read_csv(path, network.zone_ids, (matrix.lower(),) if matrix else _COLUMNS[2], encoding)
+        trips = _read_csv(path, network.zone_ids, (column_name(matrix),) if matrix else _COLUMNS[2], encoding)
     else:
         trips = read_tntp_trips(path, network.zone_ids, encoding)
-    network._sources += (str(Path(path).resolve()),)
+    network._sources += resolved(path)
     return trips
 
 
 def _read_csv(path: FilePath, zone_ids: Any, volume: tuple[str, ...], encoding: str | None) -> sp.csr_array:
-    table, zones = Table(path, encoding, *_COLUMNS[:2], volume), []
+    table, zones = CsvTable(path, encoding, *_COLUMNS[:2], volume), []
     for spellings in _COLUMNS[:2]:
         ids = table.ids(*spellings)
         zones.append(positions(zone_ids.astype(str), np.array(ids, str)))
@@ -94,7 +94,7 @@ def _read_omx(path: FilePath, zone_ids: Any, matrix: str | None, mapping: str | 
             if mapping or file.list_mappings():
                 ids = np.array(file.map_entries(_only(mapping, file.list_mappings(), "mapping")))
         trips, zones = (
-            trip_matrix(values, len(ids), "the matrix").tocoo(),
+            trip_matrix(values, ids, "the matrix").tocoo(),
             positions(zone_ids.astype(str), ids.astype(str)),
         )
         used = np.union1d(trips.row, trips.col)
@@ -105,24 +105,3 @@ def _read_omx(path: FilePath, zone_ids: Any, matrix: str | None, mapping: str | 
     except ValueError as error:
         raise FileFormatError(os.fspath(path), [(None, str(error))]) from None
     return sp.csr_array((trips.data, (zones[trips.row], zones[trips.col])), shape=(len(zone_ids),) * 2)
-
-
-def write_flows(result: TrafficResult, path: FilePath) -> None:
-    """Write the link flows and costs of a result.
-
-    Parameters
-    ----------
-    result : TrafficResult
-    path : str or path-like
-        One that ends in ``.csv`` gets the columns of `TrafficResult.to_frame`, and any other TNTP's. It is replaced
-        in one step, and may not be a file that the network was read from.
-    """
-    if Path(path).suffix.lower() != ".csv":
-        write_tntp_flows(result, path)
-        return
-    columns = result._columns()
-    cells = [
-        [spreadsheet_text(str(id)) for id in values] if name.endswith("_id") else values
-        for name, values in columns.items()
-    ]
-    write_csv(path, list(columns), [cells], result.network._sources)

@@ -1,26 +1,52 @@
-"""CSV files as spreadsheets save them."""
+"""CSV files as spreadsheets save and open them."""
 
 import csv
 import io
 import re
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ._files import Faults, FilePath, read_text
+from ._faults import Faults
+from ._files import FilePath, read_text, replacing
 from ._typing import Floats
 from .exceptions import FileFormatError
 
 _MOST_TITLE_LINES = 30
-_MISSING = ("", "NaN", "NULL")
+# What pandas, R, databases and spreadsheets write for an empty cell.
+_MISSING = frozenset(("", "NaN", "nan", "NULL", "NA", "#N/A"))
+_DECIMAL_COMMA = re.compile(r"[+-]?[\d.]*,\d+([eE][+-]?\d+)?")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+")
+_limit_lock = threading.Lock()
 
 
-def _name(cell: str) -> str:
+def column_name(cell: str) -> str:
     return "_".join(cell.lower().split())
 
 
-class Table:
+def _header_cells(text: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+@contextmanager
+def _cells_up_to(size: int) -> Iterator[None]:
+    """Lift the csv module's limit, which the geometry of one long road can pass."""
+    with _limit_lock:
+        usual = csv.field_size_limit(min(max(size, csv.field_size_limit()), 2**31 - 1))
+        try:
+            yield
+        finally:
+            csv.field_size_limit(usual)
+
+
+class CsvTable:
     """The rows under the first line that names all of `required`, each of which lists the spellings of one column."""
 
     def __init__(self, path: FilePath, encoding: str | None, *required: Sequence[str]) -> None:
@@ -32,15 +58,17 @@ class Table:
         body = io.StringIO("\n".join(texts[header_line:]))
         reader = csv.reader(body, delimiter=self._delimiter, skipinitialspace=True, strict=True)
         try:
-            for row in reader:
-                self._take(row, header_line + reader.line_num)
+            with _cells_up_to(len(text)):
+                for row in reader:
+                    self._take(row, header_line + reader.line_num)
         except csv.Error as error:
             self.faults.add(header_line + reader.line_num, f"this is not valid CSV: {error}")
+            self.faults.check()
 
     def _find_header(self, texts: list[str], required: tuple[Sequence[str], ...]) -> int:
         for line, text in enumerate(texts, 1):
             for delimiter in ",;\t|":
-                names = [_name(cell.strip().strip('"')) for cell in text.split(delimiter)]
+                names = [column_name(cell) for cell in _header_cells(text, delimiter)]
                 if all(set(spellings) & set(names) for spellings in required):
                     while not names[-1]:
                         names.pop()
@@ -81,16 +109,21 @@ class Table:
             for word in words
         ]
 
+    @cached_property
+    def _has_decimal_commas(self) -> bool:
+        cells = (cell.strip() for row in self._rows for cell in row if "," in cell)
+        return self._delimiter == ";" and any(map(_DECIMAL_COMMA.fullmatch, cells))
+
     def numbers(self, *spellings: str, default: float = np.nan) -> Floats:
         """A column of numbers, with `default` where one is missing. Beside semicolons, a comma is a decimal mark."""
         words, values = self.words(*spellings) or [""] * len(self), np.full(len(self), default, float)
-        if self._delimiter == ";":
-            commas = any("," in word for word in words)
-            doubtful = [commas and "." in word for word in words]
-            self.blame(
-                doubtful, f"the {spellings[0]} has a point, in a column of decimal commas; remove any thousands marks"
-            )
-            words = [word.replace(".", "").replace(",", ".") if commas else word for word in words]
+        if self._has_decimal_commas:
+            # A point could be a decimal mark in a column of its own, unless three digits always follow it.
+            pointed = [word for word in words if "." in word]
+            if any("," in word for word in words) or all(map(_THOUSANDS.fullmatch, pointed)):
+                cause = f"the {spellings[0]} has a point, in a file of decimal commas; remove any thousands marks"
+                self.blame(["." in word for word in words], cause)
+                words = [word.replace(".", "").replace(",", ".") for word in words]
         given = [k for k, word in enumerate(words) if word]
         values[given] = self.faults.numbers(
             [words[k] for k in given], [self.lines[k] for k in given], f"the {spellings[0]}"
@@ -103,7 +136,27 @@ class Table:
             self.faults.add(self.lines[k], cause if words is None else cause.format(repr(words[k][:40])))
 
 
-def typed_ids(words: Sequence[str]) -> Any:
-    """Integers if all the ids are written as integers are, and otherwise strings."""
-    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", word) for word in set(words))
-    return np.array([int(word) for word in words], np.int64) if whole else np.array(words, str)
+def spreadsheet_text(word: str) -> str:
+    """An id as a spreadsheet will keep it: a leading apostrophe stops it being read as a formula, number or date."""
+    harmless = re.fullmatch(r"0|[1-9]\d{0,10}", word) or (
+        word[:1].isalpha()
+        and not re.fullmatch(r"(?i)true|false|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w*\W*\d+", word)
+    )
+    return word if harmless else f"'{word}"
+
+
+def write_csv(
+    path: FilePath, header: Sequence[str], blocks: Iterable[Sequence[Any]], inputs: Iterable[FilePath]
+) -> None:
+    """Write blocks of columns one below another. NaN is written as an empty cell."""
+    with replacing(path, inputs) as temporary, temporary.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(header)
+        for block in blocks:
+            writer.writerows(zip(*map(_cells, block), strict=True))
+
+
+def _cells(column: Any) -> Any:
+    if isinstance(column, np.ndarray) and column.dtype.kind == "f":
+        return ["" if value != value else f"{value:.12g}" for value in column.tolist()]
+    return column

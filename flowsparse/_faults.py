@@ -1,0 +1,75 @@
+"""What is wrong with a file, gathered line by line."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ._files import FilePath
+from ._typing import Floats
+from .exceptions import FileFormatError
+
+# From here up a number counts as infinite, since the first product that it entered would overflow.
+_HUGE = 1e100
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+class Faults:
+    """Collects what is wrong with a file, so that one error can name it all."""
+
+    def __init__(self, path: FilePath) -> None:
+        self.path = os.fspath(path)
+        self._found: list[tuple[int | None, str]] = []
+        self._doubts: list[tuple[int | None, str]] = []
+
+    def add(self, line: int | None, cause: str) -> None:
+        self._found.append((None if line is None else int(line), cause))
+
+    def doubt(self, line: int | None, cause: str) -> None:
+        """Note something that is read all the same, and that `warn` will tell of."""
+        self._doubts.append((None if line is None else int(line), cause))
+
+    def warn(self, stacklevel: int) -> None:
+        if self._doubts:
+            warnings.warn(str(FileFormatError(self.path, self._doubts)), stacklevel=stacklevel + 1)
+
+    def numbers(self, words: Sequence[str], lines: Any, what: str) -> Floats:
+        """Convert a column. A word that is not a finite number is a fault, and stands as 1 meanwhile."""
+        try:
+            values = np.array(words, dtype=np.float64)
+            if np.all(np.abs(values) < _HUGE) and "_" not in "".join(words):
+                return values
+        except ValueError:
+            pass
+        values = np.ones(len(words))
+        for k, word in enumerate(words):
+            try:
+                values[k] = to_number(word, what)
+            except ValueError as error:
+                self.add(lines[k], str(error))
+        return values
+
+    @contextmanager
+    def at(self, line: int | None) -> Iterator[None]:
+        """Take a ValueError in the block as a fault of that line."""
+        try:
+            yield
+        except ValueError as error:
+            self.add(line, str(error))
+
+    def lines(self) -> list[int]:
+        return [line for line, _ in self._found if line]
+
+    def check(self) -> None:
+        if self._found:
+            raise FileFormatError(self.path, sorted(dict.fromkeys(self._found), key=lambda fault: fault[0] or 0))
+
+
+def to_number(word: str, what: str) -> float:
+    if not _NUMBER.fullmatch(word.strip()) or not abs(value := float(word)) < _HUGE:
+        raise ValueError(f"{what} is {word[:40]!r}, which is not a finite number")
+    return value

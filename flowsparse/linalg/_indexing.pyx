@@ -1,0 +1,43 @@
+"""Permuting, sorting and gathering by 32-bit indices, which are trusted."""
+
+import numpy as np
+
+
+def invert(const int[::1] order):
+    """The inverse of a permutation."""
+    cdef int[::1] position = np.empty(order.shape[0], np.int32)
+    cdef int k
+    with nogil:
+        for k in range(order.shape[0]):
+            position[order[k]] = k
+    return np.asarray(position)
+
+
+def group_by(const int[::1] keys, int n_keys):
+    """Sort stably by counting. Return the order, and where each key's group starts in it."""
+    cdef int[::1] start = np.zeros(n_keys + 2, np.int32), order = np.empty(keys.shape[0], np.int32)
+    cdef int k
+    with nogil:
+        for k in range(keys.shape[0]):
+            start[keys[k] + 2] += 1
+        for k in range(n_keys):
+            start[k + 2] += start[k + 1]
+        for k in range(keys.shape[0]):
+            order[start[keys[k] + 1]] = k
+            start[keys[k] + 1] += 1
+    return np.asarray(order), np.asarray(start)[:n_keys + 1]
+
+
+ctypedef fused Value:
+    int
+    double
+
+
+def take(const Value[::1] values, const int[::1] indices):
+    """``values[indices]`` for valid indices, without the widening and checking on which NumPy spends most of it."""
+    cdef Value[::1] result = np.empty(indices.shape[0], np.int32 if Value is int else np.float64)
+    cdef Py_ssize_t k
+    with nogil:
+        for k in range(indices.shape[0]):
+            result[k] = values[indices[k]]
+    return np.asarray(result)

@@ -1,0 +1,80 @@
+"""Files of link flows."""
+
+from pathlib import Path
+
+import numpy as np
+
+from .._csv import CsvTable, spreadsheet_text, write_csv
+from .._files import FilePath, replacing
+from .._rows import Rows
+from .._typing import Floats
+from ._network import TrafficNetwork
+from ._result import TrafficResult
+from ._tntp import TntpFile
+
+
+def read_tntp_flows(path: FilePath, network: TrafficNetwork, *, encoding: str | None = None) -> Floats:
+    """Read link flows, as published for a network or as written by `write_flows` in either of its forms.
+
+    Parameters
+    ----------
+    path : str or path-like
+    network : TrafficNetwork
+    encoding : str, optional
+
+    Returns
+    -------
+    ndarray of shape (n_links,)
+        In the network's order, whatever that of the file. Parallel links are matched in turn.
+    """
+    source: CsvTable | Rows
+    if Path(path).suffix.lower() == ".csv":
+        source = CsvTable(path, encoding, ["from_node_id"], ["to_node_id"], ["flow"])
+        tails, heads, values = source.ids("from_node_id"), source.ids("to_node_id"), source.numbers("flow")
+        source.blame(np.isnan(values), "the flow is missing")
+    else:
+        source = TntpFile(path, encoding).table("tail", "head", "flow")
+        tails, heads, values = source.words(0), source.words(1), source.numbers(2, "flow")
+    waiting: dict[tuple[str, str], list[int]] = {}
+    for link in reversed(range(len(network.tails))):
+        waiting.setdefault((str(network.tails[link]), str(network.heads[link])), []).append(link)
+    links = np.array([(waiting.get(ends) or [-1]).pop() for ends in zip(tails, heads, strict=True)], int)
+    source.blame(links < 0, "the network has no such link, or no more of them")
+    if len(links) < len(network.tails):
+        source.faults.add(None, f"there are flows for {len(links)} links, but the network has {len(network.tails)}")
+    source.faults.check()
+    flows = np.empty(len(network.tails))
+    flows[links] = values
+    return flows
+
+
+def write_flows(result: TrafficResult, path: FilePath) -> None:
+    """Write the link flows and costs of a result.
+
+    Parameters
+    ----------
+    result : TrafficResult
+    path : str or path-like
+        One that ends in ``.csv`` gets the columns of `TrafficResult.to_frame`, and any other TNTP's. It is replaced
+        in one step, and may not be a file that the network was read from.
+    """
+    if Path(path).suffix.lower() == ".csv":
+        _write_table(result, path)
+    else:
+        _write_tntp(result, path)
+
+
+def _write_table(result: TrafficResult, path: FilePath) -> None:
+    columns = result._columns()
+    cells = [
+        [spreadsheet_text(str(id)) for id in values] if name.endswith("_id") else values
+        for name, values in columns.items()
+    ]
+    write_csv(path, list(columns), [cells], result.network._sources)
+
+
+def _write_tntp(result: TrafficResult, path: FilePath) -> None:
+    columns = result.network.tails, result.network.heads, result.flow, result.cost
+    lines = ("\t".join(map(str, row)) + "\n" for row in zip(*(column.tolist() for column in columns), strict=True))
+    with replacing(path, result.network._sources) as temporary:
+        temporary.write_text("From\tTo\tVolume\tCost\n" + "".join(lines), encoding="utf-8")

@@ -1,0 +1,121 @@
+"""A network that is edited between solves answers as a new one would."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from flowsparse.datasets import sample_path
+from flowsparse.water import Condition, Control, LinkStatus, Rule, _layout, _plan, read_inp
+from flowsparse.water._table import Column
+
+TOWN = read_inp(sample_path("town.inp"))
+TOWN.rules.append(Rule("r", [Condition("hill", "level", ">", 3.2)], [("9", "closed")], [("9", "open")]))
+TOWN.options.duration = 6 * 3600
+
+
+def scale(name, index, factor=0.9):
+    def edit(network):
+        getattr(network, name)[index] *= factor
+
+    return edit
+
+
+def put(name, index, value):
+    return lambda network: getattr(network, name).__setitem__(index, value)
+
+
+def option(name, value):
+    return lambda network: setattr(network.options, name, value)
+
+
+EDITS = {
+    **{name: scale(name, 3) for name in ("length", "diameter", "roughness", "elevation", "base_demand")},
+    **{name: scale(name, 15, 0.99) for name in ("initial_level", "max_level", "tank_diameter")},
+    "min_level": put("min_level", 15, 2.4),
+    "overflow": put("overflow", 15, True),
+    "setting": scale("setting", 18),
+    "minor_loss": put("minor_loss", 2, 30),
+    "emitter": put("emitter", 4, 1e-3),
+    "leak_area": put("leak_area", 4, 1e-6),
+    "leak_expansion": put("leak_expansion", 5, 1e-8),
+    "status": put("status", 6, LinkStatus.CLOSED),
+    "check_valve": put("check_valve", 7, True),
+    "demand_pattern": put("demand_pattern", 3, None),
+    "head_pattern": put("head_pattern", 14, "shops"),
+    "speed_pattern": put("speed_pattern", 17, "homes"),
+    "required_pressure": put("required_pressure", 5, 90),
+    "minimum_pressure": put("minimum_pressure", 5, -10),
+    "link_curve": lambda network: (network.link_curve.put(17, None), network.power.put(17, 3e4)),
+    "power": scale("power", 17),
+    "volume_curve": lambda network: (network.curves.update(v=[(0, 0), (9, 500)]), network.volume_curve.put(15, "v")),
+    "a demand where there was none": put("base_demand", 0, 0.01),
+    "a bad size": put("diameter", 1, -1),
+    "that mended": put("diameter", 1, 0.2),
+    "a bad demand": scale("base_demand", 2, np.inf),
+    "a bad multiplier": option("demand_multiplier", -1),
+    "a multiplier": option("demand_multiplier", 1.2),
+    "a formula": option("headloss", "C-M"),
+    "a demand model": option("pressure_driven", True),
+    "a step": option("pattern_step", 1800),
+    "a pattern in place": lambda network: network.patterns["homes"].__imul__(1.1),
+    "a longer pattern": lambda network: network.patterns.update(shops=[1, 2, 0.5] * 20),
+    "an empty pattern": lambda network: network.patterns.update(shops=[]),
+    "a curve in place": lambda network: network.curves["intake"].__imul__(1.05),
+    "a control": lambda network: setattr(network.controls[0], "enabled", False),
+    "a setting of 1": lambda network: network.controls.append(Control("low_quarter", 1, time=0)),
+    "a status of 1": lambda network: setattr(network.controls[-1], "action", LinkStatus.OPEN),
+    "a condition": lambda network: setattr(network.rules[0].conditions[0], "relation", "<"),
+    "an action": lambda network: network.rules[0].then.append(("7", "closed")),
+    "a demand": lambda network: network.add_demand("mill", 0.002),
+    "a pipe": lambda network: network.add_pipe(
+        f"n{len(network.link_ids)}", "mill", "green", length=90, diameter=0.1, roughness=99
+    ),
+}
+
+
+def outcome(network):
+    try:
+        return network.simulate().head.tobytes()
+    except ValueError as error:
+        return str(error)
+
+
+def test_every_column_that_matters_has_an_edit():
+    columns = {name for name in dir(TOWN) if isinstance(getattr(type(TOWN), name, None), Column)}
+    fixed = {"node_kind", "link_kind", "start_node", "end_node", "demand_node"}
+    assert columns - set(EDITS) == fixed | {"x", "y", "min_volume", "demand_category"}
+
+
+@pytest.mark.filterwarnings("ignore::flowsparse.ConvergenceWarning")
+@settings(max_examples=150)
+@given(st.lists(st.sampled_from(list(EDITS)), min_size=2, max_size=5))
+def test_any_edits_take_effect(names):
+    network = TOWN.copy()
+    network.simulate()
+    for name in names:
+        EDITS[name](network)
+        assert outcome(network) == outcome(network.copy())
+
+
+@pytest.mark.filterwarnings("ignore::flowsparse.ConvergenceWarning")
+@pytest.mark.parametrize("before", ["a demand model", "a setting of 1"])
+def test_each_edit_takes_effect(before):
+    for edit in EDITS.values():
+        network = TOWN.copy()
+        EDITS[before](network)
+        network.simulate()
+        edit(network)
+        assert outcome(network) == outcome(network.copy())
+
+
+def test_the_analysis_outlives_edits_that_leave_the_graph_alone(monkeypatch):
+    network = TOWN.copy()
+    first = network.solve()
+    monkeypatch.delattr(_layout, "Skeleton")
+    EDITS["setting"](network)
+    second = network.solve()
+    monkeypatch.delattr(_plan, "validate")
+    for name in "roughness", "base_demand", "a pattern in place", "a multiplier":
+        EDITS[name](network)
+    assert len({first.head.tobytes(), second.head.tobytes(), network.solve().head.tobytes()}) == 3
