@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from hydraulics import add_link, line, pipe, valve
@@ -110,3 +112,22 @@ def test_water_kinks_and_cut_off_nodes():
     sensitivity = network.sensitivity()
     matrix = sensitivity.matrix("head", "demand")
     assert sensitivity.near_switch == ("L1",) and not matrix[3].any() and not matrix[:, 3].any() and matrix[1, 1] < 0
+
+
+@pytest.mark.parametrize("mix", [np.eye(3), np.array([[1, 2, 0], [0, 1, 3], [1, 1, 1]])], ids=["network", "general"])
+def test_the_only_way_to_a_node_is_a_kink(mix):
+    network = fs.Problem.from_arcs(
+        [0, 0, 1, 0], [1, 1, 2, 1], [-3, 3, 0], Quadratic([1, 2, 1, 1], [1, 1, 1, 9]), lower=0
+    )
+    solver = fs.InteriorPointSolver().fit(fs.Problem(network.cost, mix @ network.A, mix @ network.b, lower=0))
+    assert solver.sensitivity(solver.solve()).near_switch.tolist() == [2]
+
+
+def test_pipes_without_flow_are_kinks():
+    solver = fs.NewtonCGSolver().fit(
+        fs.Problem.from_arcs([0, 0, 1, 1], [1, 1, 2, 2], [-3, 3, 0], PowerLaw([1, 4, 1, 4]))
+    )
+    sensitivity = solver.sensitivity(solver.solve())
+    assert sensitivity.near_switch.tolist() == [2, 3]
+    with pytest.raises(TypeError, match="store what it was made from"):
+        pickle.dumps(sensitivity)

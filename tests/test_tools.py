@@ -2,6 +2,7 @@
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from matrices import mesh
@@ -40,6 +41,22 @@ def test_networkx_min_cost_flow():
     assert result.by_node(graph)["t"] == pytest.approx(9)
     with pytest.raises(ValueError, match="no attribute 'length'"):
         fs.Problem.from_networkx(graph, fs.costs.PowerLaw, resistance="length")
+    with pytest.raises(ValueError, match="no node has the attribute 'laod'"):
+        fs.Problem.from_networkx(graph, fs.costs.PowerLaw, resistance=1, demand="laod")
+
+
+def test_a_frame_of_trips_is_read_by_its_labels():
+    network = fs.traffic.TrafficNetwork([1, 2], [2, 1], 1, 1, zone_ids=[1, 2])
+    for frame in (
+        pd.DataFrame([[0, 1], [100, 0]], index=[2, 1], columns=[2, 1]),
+        pd.DataFrame([[1, 0], [0, 100]], index=["2", "1"], columns=["1", "2"]),
+        pd.DataFrame([[0, 100], [1, 0]]),
+    ):
+        network.trips = frame
+        assert fs.traffic.assign(network).flow.tolist() == [100, 1]
+    network.trips = pd.DataFrame([[5]], index=[1], columns=[3])
+    with pytest.raises(ValueError, match=r"ids of zones \(3\)"):
+        fs.traffic.assign(network)
 
 
 def test_water_maps_show_the_values(ax):
@@ -62,6 +79,12 @@ def test_traffic_map_and_convergence(ax):
         == (result.flow / result.network.capacity).max()
     )
     assert plot.convergence(result, ax=ax).lines[0].get_ydata()[0] == result.gap_history[0]
+
+
+def test_plots_name_a_wrong_argument(ax):
+    for draw in plot.traffic_map, plot.convergence:
+        with pytest.raises(TypeError, match="TrafficResult, not TrafficNetwork"):
+            draw(make_city(5, 6), ax=ax)
 
 
 def test_sparsity(ax):

@@ -7,7 +7,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,31 +15,22 @@ from numpy.typing import ArrayLike
 from .._pickling import Versioned
 from .._threads import resolve_threads, serial_blas
 from .._typing import Floats
-from .._validation import is_real, real_vector, require_choice
+from .._validation import is_real, real_vector, require_choice, require_count
 from ..costs import Cost
 from ..exceptions import ConvergenceWarning
 from ..linalg._ordering import ORDERINGS
 from . import _certificates
 from ._constraints import Constraints
-from ._general import GeneralSystem
-from ._iterative import KrylovSystem
+from ._make_system import make_system
 from ._many import BatchResult, solve_many
 from ._optimality import Model, Point
-from ._primal_dual import primal_dual
+from ._primal_dual import interior_point
 from ._problem import Problem
-from ._result import HISTORY, Iterate, Result
-from ._run import Finished, Run
+from ._result import Iterate, Result
+from ._run import Run, conclude
 from ._sensitivity import Sensitivity
-from ._system import NetworkSystem, NewtonSystem
 
 Callback = Callable[[Iterate], Any]
-
-_MESSAGES = {
-    "optimal": "the optimality conditions hold",
-    "max_iter": "max_iter was reached",
-    "stalled": "the iteration stopped making progress",
-    "stopped": "the callback stopped the solve",
-}
 
 
 class Solver(Versioned, ABC):
@@ -115,8 +105,7 @@ class Solver(Versioned, ABC):
     def _validate(self) -> None:
         if not is_real(self.tol) or not 0 < self.tol < 1:
             raise ValueError(f"tol must lie between 0 and 1, not {self.tol!r}")
-        if not isinstance(self.max_iter, Integral) or self.max_iter < 0:
-            raise ValueError(f"max_iter must be an integer of at least 0, not {self.max_iter!r}")
+        require_count(self.max_iter, "max_iter")
         if self.callback is not None and not callable(self.callback):
             raise ValueError(f"callback must be a function or None, not {self.callback!r}")
         require_choice(self.linear_solver, "linear_solver", self._linear_solvers)
@@ -222,14 +211,22 @@ class Solver(Versioned, ABC):
         self._validate()
         return solve_many(self, {"b": b, "cost": cost, "lower": lower, "upper": upper}, keep, executor, progress)
 
-    def sensitivity(self, result: Result, **changes: Any) -> Sensitivity:
+    def sensitivity(
+        self,
+        result: Result,
+        *,
+        b: ArrayLike | None = None,
+        cost: Cost | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+    ) -> Sensitivity:
         """Differentiate a solution, with one factorisation.
 
         Parameters
         ----------
         result : Result
-        **changes
-            The `b`, `cost`, `lower` and `upper` that were passed to `solve`, if any.
+        b, cost, lower, upper : optional
+            Those that were passed to `solve`, if any.
 
         Returns
         -------
@@ -237,10 +234,8 @@ class Solver(Versioned, ABC):
         """
         self._require_fitted()
         with serial_blas(), np.errstate(all="ignore"):
-            model, n_threads = (
-                Model(self.problem_._replace(**changes), self._model.constraints),
-                resolve_threads(self.n_threads),
-            )
+            model = Model(self.problem_._replace(cost, b, lower, upper), self._model.constraints)
+            n_threads = resolve_threads(self.n_threads)
             with self._lock:
                 direct = self._system.fork(n_threads) if self._planned_factor else None
             system = direct or make_system(model, "cholesky", self.ordering, n_threads)
@@ -290,8 +285,8 @@ class Solver(Versioned, ABC):
     def _solve_auxiliary(self, problem: Problem) -> Result:
         model = Model(problem, Constraints(problem.A))
         system = make_system(model, "auto", "auto", resolve_threads(self.n_threads))
-        run = Run(model, system, tol=1e-10, max_iter=100, verbose=False, callback=None, diagnose=None)
-        return conclude(run, primal_dual, model.measure(model.rest, np.zeros(len(problem.b))), "")
+        run = Run(model, system, tol=1e-10, max_iter=100)
+        return conclude(run, interior_point, model.measure(model.rest, np.zeros(len(problem.b))), "")
 
     @abstractmethod
     def _iterate(self, run: Run, start: Point) -> None:
@@ -305,45 +300,3 @@ class Solver(Versioned, ABC):
         vars(self).update(self._defaults() | state["parameters"])
         if "problem" in state:
             self.fit(state["problem"])._last = state["last"]
-
-
-def make_system(model: Model, linear_solver: str, ordering: str, n_threads: int) -> NewtonSystem:
-    constraints = model.constraints
-    if linear_solver == "bicg" or (linear_solver == "cg" and not constraints.network):
-        return KrylovSystem(constraints, linear_solver, partial(make_system, model, "cholesky", ordering, n_threads))
-    if constraints.network:
-        return NetworkSystem(constraints, constraints.network, linear_solver, ordering, n_threads)
-    return GeneralSystem(constraints, ~model.limited & (model.secants(model.flow_scale) == 0), ordering, n_threads)
-
-
-def conclude(run: Run, method: Callable[[Run, Point], None], start: Point, name: str) -> Result:
-    """Run a method to its end, and report the best point that it found."""
-    status = "stalled"
-    try:
-        if run.consider(start):
-            run.record(start, 0.0)
-        method(run, start)
-    except Finished as end:
-        status = end.args[0]
-    point = run.best or start
-    success = point.error <= run.tol
-    if success:
-        status = "optimal"
-    if status != "stopped" and (not success or point.flow_scale > 1e6 * run.model.flow_scale):
-        run.suspect()
-    message = f"{_MESSAGES[status]} (primal residual {point.primal:.1e}, dual residual {point.dual:.1e})"
-    if run.handed_over:
-        name, message = "InteriorPointSolver", f"{message}, after Newton's method handed over to the interior point"
-    return Result(
-        success=success,
-        status=status,
-        message=message,
-        x=point.x.copy(),
-        multipliers=point.y,
-        objective=float(run.model.cost._integral(point.x).sum()),
-        n_iter=max(len(run.history) - 1, 0),
-        primal_residual=point.primal,
-        dual_residual=point.dual,
-        solver=name,
-        history=np.array(run.history or [(0, point.primal, point.dual, 0.0)], HISTORY),
-    )

@@ -10,8 +10,9 @@ from .._text import listing
 from .._typing import Floats, Mask
 from ..costs import Quadratic
 from ..exceptions import InfeasibleError, UnboundedError
-from ._constraints import Network
+from ._constraints import Incidence
 from ._optimality import Model, largest
+from ._outliers import COST_GAP, horizon, typical
 from ._problem import Problem
 from ._result import Result
 
@@ -24,9 +25,10 @@ def check_balance(model: Model, tol: float) -> None:
         worst = np.argmax(np.abs(sums))
         if abs(sums[worst]) > 0.2 * tol * model.demand_scale:
             nodes = np.flatnonzero(network.part == worst).astype(np.int32)
+            hint = ", so subtract their mean if that is rounding" * bool(abs(sums[worst]) < 1e-5 * model.demand_scale)
             raise InfeasibleError(
                 f"the demands of nodes {listing(nodes)} sum to {sums[worst]:.6g}, and no arc joins them to any other "
-                "node; they must sum to zero",
+                f"node; they must sum to zero{hint}",
                 np.sign(sums[worst]) * (network.part[:-1] == worst),
                 float(abs(sums[worst])),
                 nodes,
@@ -34,10 +36,10 @@ def check_balance(model: Model, tol: float) -> None:
             )
 
 
-def diagnose(model: Model, tol: float, solve: Callable[[Problem], Result]) -> None:
-    """Raise InfeasibleError or UnboundedError if either can be proved."""
-    if _check_feasibility(model, tol, solve):
-        _check_boundedness(model, tol, solve)
+def diagnose(model: Model, verified: bool, tol: float, solve: Callable[[Problem], Result]) -> None:
+    """Raise InfeasibleError or UnboundedError if either can be proved. A point may be `verified` already."""
+    if verified or _check_feasibility(model, tol, solve):
+        _check_boundedness(model, verified, tol, solve)
 
 
 def _check_feasibility(model: Model, tol: float, solve: Callable[[Problem], Result]) -> bool:
@@ -70,7 +72,7 @@ def _check_farkas(model: Model, y: Floats, tol: float) -> None:
     shortfall, leak = float(y @ model.b) - most, largest((pull * model.unit)[unlimited])
     # A leak lets a large enough x make up the shortfall, so it must be rounding beside it.
     noise = max(0.1 * tol * (terms + np.abs(y) @ np.abs(model.b)), 1e4 * leak * model.flow_scale)
-    if shortfall > noise and leak <= 1e-7 * size:
+    if shortfall > max(noise, 1e-8 * tol * model.flow_scale * size) and leak <= 1e-7 * size:
         rows = np.argsort(-np.abs(y), kind="stable")[: np.count_nonzero(np.abs(y) > 1e-6)]
         raise InfeasibleError(
             f"no x within the bounds satisfies A x = b: a combination of rows {listing(rows)} falls short by "
@@ -80,7 +82,7 @@ def _check_farkas(model: Model, y: Floats, tol: float) -> None:
         )
 
 
-def _check_cuts(model: Model, network: Network, y: Floats, tol: float) -> None:
+def _check_cuts(model: Model, network: Incidence, y: Floats, tol: float) -> None:
     """Among the sets of nodes with the highest `y`, find the one that is shortest of supply."""
     n = network.ground + 1
     ranking = np.argsort(-np.append(y, 0), kind="stable")
@@ -104,7 +106,7 @@ def _check_cuts(model: Model, network: Network, y: Floats, tol: float) -> None:
     pull = model.constraints.AT @ certificate
     most, terms = _support(model, pull, pull != 0)
     need = float(certificate @ model.b)
-    if need - most > 0.2 * tol * max(model.demand_scale, 1e-3 * terms):
+    if need - most > 0.2 * tol * max(model.demand_scale, 1e-3 * terms, 1e-8 * model.flow_scale):
         nodes, arcs = np.flatnonzero(side).astype(np.int32), np.flatnonzero(pull).astype(np.int32)
         raise InfeasibleError(
             f"nodes {listing(nodes)} must {'receive' if short else 'send'} {need:.6g}, but the bounds of the arcs "
@@ -117,19 +119,37 @@ def _check_cuts(model: Model, network: Network, y: Floats, tol: float) -> None:
         )
 
 
-def _check_boundedness(model: Model, tol: float, solve: Callable[[Problem], Result]) -> None:
+def _check_boundedness(model: Model, verified: bool, tol: float, solve: Callable[[Problem], Result]) -> None:
     """Look for a falling ray among the variables whose marginal costs level off with no bound to stop them."""
     found: list[tuple[Any, ...]] = []
     for sign, bound in (1, model.upper), (-1, model.lower):
         try:
             near, far = (model.cost._evaluate(model.clip(model.rest + sign * size))[0] for size in (1e40, 1e80))
-        except ValueError:  # a custom cost may overflow so far out
+        except Exception:  # a custom cost may fail in any way so far out
             return
-        level = np.flatnonzero(np.isinf(bound) & np.isfinite(near) & (np.abs(far - near) <= 1e-12 * np.abs(near)))
-        found.append((level, np.full(len(level), sign), sign * far[level]))
-    variable, direction, rate = (np.concatenate(column) for column in zip(*found, strict=True))
-    if not np.any(rate < 0):
-        return
+        level = np.isfinite(near) & (np.abs(far - near) <= 1e-12 * np.abs(near))
+        fades = (sign * far < 0) & (np.abs(far) < 1e-3 * np.abs(near))
+        open_ = np.flatnonzero(np.isinf(bound) & (level | fades))
+        found.append((open_, np.full(len(open_), sign), np.where(fades, 0, sign * far)[open_], fades[open_]))
+    variable, direction, rate, fading = (np.concatenate(column) for column in zip(*found, strict=True))
+    unit = model.units[variable]
+    size = np.abs(rate) * unit
+    modest = size <= horizon(size, typical(size[size > 0]), COST_GAP)
+    # A gentle fall is lost beside a prohibitive cost, and one whose rate fades to nothing beside any other.
+    searches = [(-1.0 * fading / unit, rate == 0)]
+    if not verified:
+        searches.append((rate, np.ones(len(rate), bool)))
+    if not verified and not modest.all():
+        searches.append((rate, modest))
+    for rates, among in searches:
+        if np.any(rates[among] < 0):
+            _check_ray(model, tol, solve, variable[among], direction[among], rates[among])
+
+
+def _check_ray(
+    model: Model, tol: float, solve: Callable[[Problem], Result], variable: Any, direction: Any, rate: Floats
+) -> None:
+    """Find the steepest ray on which each of these variables moves in its `direction`, at a cost of `rate`."""
     unit = model.units[variable]
     A = model.constraints.A[:, variable] @ sp.diags_array(direction.astype(float))
     steepest = solve(Problem(Quadratic(1 / unit**2, rate), A, 0, lower=0))

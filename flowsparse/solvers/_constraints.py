@@ -18,7 +18,7 @@ class Constraints:
     def __init__(self, A: sp.csc_array) -> None:
         self.A, self.AT = A, A.T
         self.n_rows, self.n_variables = A.shape
-        self.network = Network.recognise(A)
+        self.network = Incidence.recognise(A)
         self.row_scale: Any
         self.unit: Any
         self.row_scale, self.unit = (1.0, 1.0) if self.network else _equilibrate(A)
@@ -28,7 +28,7 @@ class Constraints:
         return abs(self.A)
 
 
-class Network:
+class Incidence:
     """The arcs of an incidence matrix. A column with one entry is an arc to the ground, the last node."""
 
     def __init__(self, n_rows: int, tails: Indices, heads: Indices) -> None:
@@ -40,7 +40,7 @@ class Network:
         self._anchor[self.grounded] = n_rows
 
     @classmethod
-    def recognise(cls, A: sp.csc_array) -> "Network | None":
+    def recognise(cls, A: sp.csc_array) -> "Incidence | None":
         columns, entering = column_indices(A.indptr), A.data > 0
         if not np.all(np.abs(A.data) == 1) or np.diff(A.indptr).max(initial=0) > 2:
             return None

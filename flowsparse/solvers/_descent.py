@@ -16,7 +16,7 @@ _OVERSHOOT = 0.6
 
 
 @dataclass(frozen=True)
-class Rule:
+class Scheme:
     """How a method models the cost, and how well it solves each model."""
 
     chords: bool
@@ -25,21 +25,24 @@ class Rule:
     max_steps: int
 
 
-def feasible_start(run: Run, point: Point, rule: Rule) -> Point:
+NEWTON = Scheme(chords=True, forcing=0.03, max_steps=8)
+
+
+def feasible_start(run: Run, point: Point, scheme: Scheme) -> Point:
     """The nearest point with ``A x = b``, in the metric of the cost's mean slopes."""
     model = run.model
     if point.primal <= run.tol:
         return point
     curvature = run.curvature(point, run.secants(point.flow_scale), 1.0)
-    accuracy = max(0.1 * run.tol, 0.1 * rule.forcing)
-    tangent = solve_tangent(run, point, np.zeros_like(curvature), curvature, accuracy, 4 * rule.max_steps)
+    accuracy = max(0.1 * run.tol, 0.1 * scheme.forcing)
+    tangent = solve_tangent(run, point, np.zeros_like(curvature), curvature, accuracy, 4 * scheme.max_steps)
     if not tangent.solved:
         run.suspect()
     x = model.inside(tangent.x, 0.01 * point.flow_scale, model.open_below, model.open_above)
     return model.measure(x if model.has_domain else tangent.x, tangent.y)
 
 
-def descend(run: Run, point: Point, rule: Rule, damping: float = 1.0) -> Iterator[tuple[Point, float]]:
+def descend(run: Run, point: Point, scheme: Scheme, damping: float = 1.0) -> Iterator[tuple[Point, float]]:
     """Yield each iterate and its step length.
 
     No slope is taken as less than `damping` times the typical one. That proximal term mends zero slopes, and it
@@ -50,12 +53,12 @@ def descend(run: Run, point: Point, rule: Rule, damping: float = 1.0) -> Iterato
         damping = _LEAST_DAMPING
     while True:
         slope = point.slope
-        if rule.chords:
+        if scheme.chords:
             slope = model.cost._chords(point.x, point.marginal, slope, point.marginal - point.reduced)
         curvature = run.curvature(point, slope, damping)
-        accuracy = max(0.3 * run.tol, rule.forcing * min(point.dual, 1) * min(1, 30 * np.sqrt(point.dual)))
-        tangent = solve_tangent(run, point, point.reduced, curvature, accuracy, rule.max_steps)
-        if not tangent.solved and not rule.forcing and point.primal <= run.tol:
+        accuracy = max(0.3 * run.tol, scheme.forcing * min(point.dual, 1) * min(1, 30 * np.sqrt(point.dual)))
+        tangent = solve_tangent(run, point, point.reduced, curvature, accuracy, scheme.max_steps)
+        if not tangent.solved and not scheme.forcing and point.primal <= run.tol:
             damping, point = min(max(100 * damping, 1e-3), 1e3), model.measure(point.x, tangent.y)
             yield point, 0.0
             continue
@@ -72,12 +75,12 @@ def descend(run: Run, point: Point, rule: Rule, damping: float = 1.0) -> Iterato
         yield point, step
 
 
-def iterate(run: Run, point: Point, rule: Rule, patience: int) -> None:
+def iterate(run: Run, point: Point, scheme: Scheme, patience: int) -> None:
     """Iterate until the run ends, or return once `patience` iterations have brought no progress."""
-    point = feasible_start(run, point, rule)
+    point = feasible_start(run, point, scheme)
     run.record(point, 0.0)
     progress = Progress(run)
-    for trial, step in descend(run, point, rule):
+    for trial, step in descend(run, point, scheme):
         run.record(trial, step)
         if trial.error == np.inf or progress.update(trial, [trial.error]) == patience:
             return

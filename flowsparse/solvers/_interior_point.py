@@ -4,14 +4,15 @@ from .._validation import is_real, require_choice
 from ._affine import affine_scaling
 from ._base import Callback, Solver
 from ._optimality import Point
-from ._primal_dual import finish, primal_dual
+from ._primal_dual import finish, interior_point
 from ._run import Run
 
 
 class InteriorPointSolver(Solver):
     """An interior point method, finished so that variables at a bound are exactly there.
 
-    It is the most dependable solver with bounds, with little curvature or with a general A.
+    It is the most dependable solver with bounds, with little curvature or with a general A. If "primal-dual" stops
+    making progress it hands over to Newton's method, and `Result.solver` says so.
 
     Parameters
     ----------
@@ -65,4 +66,4 @@ class InteriorPointSolver(Solver):
         # An earlier solution lies on the boundary, where only an active-set step can make use of it.
         if start.y.any() and run.model.has_bounds:
             finish(run, start, 0.0)
-        primal_dual(run, start)
+        interior_point(run, start)

@@ -1,12 +1,10 @@
 """Newton's method."""
 
 from ._base import Solver
-from ._descent import Rule, iterate
+from ._descent import NEWTON, iterate
 from ._optimality import Point
 from ._primal_dual import primal_dual
 from ._run import Run
-
-_RULE = Rule(chords=True, forcing=0.03, max_steps=8)
 
 
 class NewtonCGSolver(Solver):
@@ -30,6 +28,5 @@ class NewtonCGSolver(Solver):
     _linear_solvers = (*Solver._linear_solvers, "bicg")
 
     def _iterate(self, run: Run, start: Point) -> None:
-        iterate(run, start, _RULE, patience=10)
-        run.handed_over = True
-        primal_dual(run, run.model.measure(run.model.rest, 0 * start.y))
+        iterate(run, start, NEWTON, patience=10)
+        primal_dual(run, run.hand_over("InteriorPointSolver"))

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._typing import Floats
 from ._constraints import Constraints
+from ._outliers import COST_GAP, FLOW_GAP, horizon, typical
 from ._passes import cost_sizes, dual_error, residuals
 from ._problem import Problem
 
@@ -60,16 +61,38 @@ class Model:
         self.has_bounds, self.fixed = bool(self.limited.any()), self.lower == self.upper
         self.units = np.broadcast_to(self.unit, constraints.n_variables)
         ends = (self.lower, self.upper) if self.has_bounds else (-np.inf, np.inf)
-        self._columns = np.broadcast_to(ends[0], len(self.units)), np.broadcast_to(ends[1], len(self.units)), self.units
-        self.demand_scale = largest(constraints.row_scale * self.b)
+        self._ends = np.broadcast_to(ends[0], len(self.units)), np.broadcast_to(ends[1], len(self.units))
         self.rest = self.clip(np.zeros(constraints.n_variables))
-        self.flow_scale = max(self.demand_scale, largest(np.where(self.open_below, 0, self.rest / self.unit)))
-        self.flow_scale = max(self.flow_scale, self._driven_flow()) or self.typical_bound() or 1.0
+        self._find_flow_scales()
         if self.has_domain:
             self.rest = self.inside(self.rest, self.flow_scale, self.open_below, self.open_above)
         self.rest_marginal = self.cost._evaluate(self.rest)[0]
+        self._find_cost_scales()
+
+    def _find_flow_scales(self) -> None:
+        """`flow_scale` is that of the demands and of the bounds near them; `_most_flow` allows for far ones too."""
+        self.demand_scale = largest(self.constraints.row_scale * self.b)
+        forced = max(self.demand_scale, largest(np.where(self.open_below, 0, self.rest / self.unit)))
+        bounds, driven = self._bound_sizes(), self._driven_flows()
+        sizes = np.r_[bounds, driven]
+        limit = horizon(sizes, forced or sizes.min(initial=np.inf), FLOW_GAP)
+        self.bound_scale = typical(bounds, limit)
+        self.flow_scale = max(forced, typical(driven, limit)) or self.bound_scale or 1.0
+        self._most_flow = 1e4 * max(self.flow_scale, driven.max(initial=0))
+
+    def _find_cost_scales(self) -> None:
+        """`_say` weighs each marginal cost in setting the scale of the others, in which a penalty has little say."""
         rise = self.secants(self.flow_scale) * self.unit**2 * self.flow_scale
         self._least_cost_scale = 1e-6 * float(rise.min(where=rise > 0, initial=np.inf)) if rise.any() else 0.0
+        constant = np.abs(self.rest_marginal) * self.unit
+        self._cheapest, self._say = np.inf, np.broadcast_to(1.0, len(rise))
+        if constant.any():
+            sizes = np.maximum(constant, rise)
+            sizes = sizes[sizes > 0]
+            self._cheapest = float(sizes.min())
+            penalties = constant > horizon(sizes, typical(sizes), COST_GAP)
+            if penalties.any():
+                self._say = np.where(penalties, 1 / COST_GAP, 1)
 
     def clip(self, x: Floats) -> Floats:
         return np.minimum(np.maximum(x, self.lower), self.upper) if self.has_bounds else x
@@ -79,24 +102,24 @@ class Model:
         gap = np.minimum(margin * self.unit, (self.upper - self.lower) / 4)
         return np.minimum(np.maximum(x, self.lower + gap * below), self.upper - gap * above)
 
-    def _driven_flow(self) -> float:
-        """How far the costs alone typically push a variable before a bound or its own slope stops it."""
+    def _driven_flows(self) -> Floats:
+        """How far the costs alone push those variables that a bound or their own slope stops."""
         start = self.cost._evaluate(self.rest)[0]
         if self.has_domain or not np.any(np.where(start > 0, self.rest > self.lower, start < 0)):
-            return 0.0
+            return np.empty(0)
         low, high = np.full((2, len(start)), [[-100.0], [100.0]])
         for _ in range(8):
             middle = (low + high) / 2
             x = self.rest - np.sign(start) * np.exp2(middle)
             going = (self.clip(x) == x) & (np.sign(self.cost._evaluate(self.clip(x))[0]) == np.sign(start))
             low, high = np.where(going, middle, low), np.where(going, high, middle)
-        reach = (np.exp2(low) / self.unit)[(low > -100) & (high < 100)]
-        return float(np.median(reach)) if len(reach) else 0.0
+        return (np.exp2(low) / self.unit)[(low > -100) & (high < 100)]
 
-    def typical_bound(self) -> float:
+    def _bound_sizes(self) -> Floats:
+        if not self.has_bounds:
+            return np.empty(0)
         ends = np.abs(np.r_[self.problem.lower / self.unit, self.problem.upper / self.unit])
-        ends = ends[(ends > 0) & (ends < np.inf)]
-        return float(np.median(ends)) if len(ends) else 0.0
+        return ends[(ends > 0) & (ends < np.inf)]
 
     def secants(self, flow_scale: float) -> Floats:
         """The mean slope of each marginal cost over a typical flow."""
@@ -116,26 +139,35 @@ class Model:
         The scale of the data bounds it both ways: an x near 0 is allowed its rounding, and a runaway x no slack.
         """
         constraints, flows = self.constraints, self._flows(x) if flows is None else flows
-        least, most = 1e-8 * self.flow_scale, 1e4 * self.flow_scale
+        least, most = 1e-8 * self.flow_scale, self._most_flow
         if constraints.network:
             return min(max(self.demand_scale, 1e-3 * flows, least), most)
         terms = np.maximum(constraints.magnitudes @ np.abs(x), np.abs(self.b)) * constraints.row_scale
-        return (
-            np.minimum(np.maximum(terms, max(1e-4 * self.demand_scale, 1e-4 * flows, least)), most)
-            / constraints.row_scale
-        )
+        least = max(1e-4 * self.demand_scale, 1e-4 * flows, least)
+        return np.minimum(np.maximum(terms, least), most) / constraints.row_scale
+
+    def _cost_size(self, free: float, overall: float, y: Floats) -> float:
+        """What a reduced cost is measured against: the largest cost of a free variable, as a rule.
+
+        Variables held at a bound, whose costs may be huge, count only as far as they leave rounding in `y`.
+        """
+        held = 1e-5 * overall if free else overall
+        own = max(free, self._cheapest)
+        if held > own:
+            held = min(held, max(own, min(1e-6 * largest(y / self.constraints.row_scale), 1e5 * own)))
+        return max(free, held, self._least_cost_scale)
 
     def measure(self, x: Floats, y: Floats) -> Point:
         """Evaluate the optimality conditions at `x`, which must be within the bounds."""
         marginal, slope = self.cost._evaluate(x)
         reduced, imbalance = residuals(self.constraints.A, self.b, x, y, marginal)
-        # Variables held at a bound, whose costs may be huge, set the scale only where their rounding would show.
-        free, overall = cost_sizes(x, marginal, slope, *self._columns)
-        cost_scale = max(free, 1e-5 * overall, self._least_cost_scale) if free else max(overall, self._least_cost_scale)
-        if not cost_scale:
+        free, overall = cost_sizes(x, marginal, slope, *self._ends, self.units, self._say)
+        strict = self._cost_size(free, overall, y)
+        if not strict:
             # Nothing costs anything, so every feasible point is optimal, with multipliers of zero.
-            cost_scale, y, reduced = 1.0, np.zeros_like(y), np.zeros_like(x)
-        dual = dual_error(x, marginal, slope, reduced, *self._columns, cost_scale)
+            strict, y, reduced = 1.0, np.zeros_like(y), np.zeros_like(x)
+        dual = dual_error(x, marginal, slope, reduced, *self._ends, self.units, strict)
+        cost_scale = strict if free else max(strict, overall)
         flows = self._flows(x)
         row_size, flow_scale = self.row_size(x, flows), max(flows, self.demand_scale, 0.01 * self.flow_scale)
         primal = largest(imbalance / row_size)

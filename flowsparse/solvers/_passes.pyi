@@ -4,7 +4,7 @@ from .._typing import Floats, Indices, Mask
 
 def residuals(A: Any, b: Floats, x: Floats, y: Floats, marginal: Floats) -> tuple[Floats, Floats]: ...
 def cost_sizes(
-    x: Floats, marginal: Floats, slope: Floats, lower: Floats, upper: Floats, unit: Floats
+    x: Floats, marginal: Floats, slope: Floats, lower: Floats, upper: Floats, unit: Floats, say: Floats
 ) -> tuple[float, float]: ...
 def dual_error(
     x: Floats,

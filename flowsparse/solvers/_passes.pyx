@@ -31,13 +31,13 @@ cdef inline double _blur(double slope, double x) noexcept nogil:
 
 
 def cost_sizes(const double[::1] x, const double[::1] marginal, const double[::1] slope, const double[:] lower,
-               const double[:] upper, const double[:] unit):
+               const double[:] upper, const double[:] unit, const double[:] say):
     """The largest scaled marginal cost among the variables off their bounds, and among all that can move."""
     cdef Py_ssize_t j
     cdef double size, free = 0, overall = 0
     with nogil:
         for j in range(x.shape[0]):
-            size = max(fabs(marginal[j]), 0.01 * _blur(slope[j], x[j])) * unit[j]
+            size = max(fabs(marginal[j]) * say[j], 0.01 * _blur(slope[j], x[j])) * unit[j]
             free = max(free, size * ((lower[j] < x[j]) & (x[j] < upper[j])))
             overall = max(overall, size * (lower[j] < upper[j]))
     return free, overall

@@ -7,21 +7,28 @@ import numpy as np
 
 from .._typing import Floats
 from ._barrier import Barrier
-from ._descent import Rule, descend, iterate
+from ._descent import NEWTON, Scheme, descend, iterate
 from ._optimality import Model, Point, largest
 from ._run import Progress, Run
 
-_NEWTON = Rule(chords=True, forcing=0.01, max_steps=1)
-_FINISH = Rule(chords=True, forcing=0.03, max_steps=5)
+_NO_BOUNDS = Scheme(chords=True, forcing=0.01, max_steps=1)
+_FINISH = Scheme(chords=True, forcing=0.03, max_steps=5)
 # The error at which the first finish is tried, and the proximal term on variables without curvature.
 _FINISH_ERROR, _PROXIMAL = 3e-6, 1e-10
+
+
+def interior_point(run: Run, point: Point) -> None:
+    """`primal_dual`, and if that stalls Newton's method, which does not mind bounds that leave no interior."""
+    primal_dual(run, point)
+    if run.model.has_bounds:
+        iterate(run, run.hand_over("NewtonCGSolver"), NEWTON, patience=10)
 
 
 def primal_dual(run: Run, point: Point) -> None:
     """Iterate until the run ends, or return if it stalls."""
     model = run.model
     if not (model.limited & ~model.fixed).any():
-        iterate(run, point, _NEWTON, patience=20)
+        iterate(run, point, _NO_BOUNDS, patience=20)
         return
     point, barrier, margin = _start(run, point)
     step, threshold, progress = 0.0, _FINISH_ERROR, Progress(run)
@@ -70,7 +77,7 @@ def _start(run: Run, point: Point) -> tuple[Point, Barrier, float]:
         1.5 * largest((x - model.clip(x)) / model.unit), caution * max(point.flow_scale, largest(x / model.unit))
     )
     if not model.constraints.network:
-        margin = max(margin, model.typical_bound())
+        margin = max(margin, model.bound_scale)
     point = model.measure(model.inside(x, margin), point.y + dy)
     below, above = (np.flatnonzero(np.isfinite(bound) & ~model.fixed) for bound in (model.lower, model.upper))
     variable, sign = np.r_[below, above].astype(np.int32), np.repeat([1.0, -1.0], [len(below), len(above)])

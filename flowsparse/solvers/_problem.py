@@ -108,7 +108,8 @@ class Problem(Versioned):
         family : type
             A class from `flowsparse.costs`.
         demand : str, default="demand"
-            The attribute of the nodes that holds their demand; 0 where it is missing.
+            The attribute of the nodes that holds their demand; 0 where it is missing. Some node must have it, unless it
+            is left at its default.
         lower, upper : str or float, optional
             A number, or the name of an attribute of the edges; no bound where it is missing.
         **parameters : str or float
@@ -130,6 +131,8 @@ class Problem(Versioned):
 
         tails, heads = ([index[edge[side]] for edge in edges] for side in (0, 1))
         cost = family(**{name: column(source) for name, source in parameters.items()})
+        if demand != "demand" and not any(demand in data for _, data in graph.nodes(data=True)):
+            raise ValueError(f"no node has the attribute {demand!r}")
         demands = [value for _, value in graph.nodes(data=demand, default=0)]
         return cls.from_arcs(tails, heads, demands, cost, column(lower, -np.inf), column(upper, np.inf))
 

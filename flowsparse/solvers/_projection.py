@@ -7,13 +7,14 @@ from scipy.sparse.linalg import LinearOperator
 from .._threads import resolve_threads, serial_blas
 from .._typing import Floats
 from .._validation import real_vector, require
-from ._base import Solver, make_system
-from ._descent import Rule, iterate
+from ._base import Solver
+from ._descent import Scheme, iterate
+from ._make_system import make_system
 from ._optimality import Point, largest
 from ._run import Run
 from ._tangent import solve_tangent
 
-_RULE = Rule(chords=False, forcing=0.0, max_steps=40)
+_SCHEME = Scheme(chords=False, forcing=0.0, max_steps=40)
 
 
 class ProjectionFixedPointSolver(Solver):
@@ -33,7 +34,7 @@ class ProjectionFixedPointSolver(Solver):
     """
 
     def _iterate(self, run: Run, start: Point) -> None:
-        iterate(run, start, _RULE, patience=40)
+        iterate(run, start, _SCHEME, patience=40)
 
     def fixed_point_operator(self, x: ArrayLike) -> tuple[Floats, Floats]:
         """Apply the operator whose fixed point is the optimum, once and with no line search.
@@ -100,5 +101,5 @@ class ProjectionFixedPointSolver(Solver):
         x = real_vector(x, "x", len(model.rest))
         require(model.clip(x) == x, "x", x, "it must lie within the bounds")
         point = model.measure(x, np.zeros(len(model.b)))
-        run = Run(model, self._system, tol=self.tol, max_iter=0, verbose=False, callback=None, diagnose=None)
+        run = Run(model, self._system, tol=self.tol)
         return run, point, np.where(point.slope > 0, point.slope, run.curvature(point, point.slope, 1e-6))

@@ -8,9 +8,16 @@ import numpy as np
 from .._typing import Floats
 from ._optimality import Model, Point, largest
 from ._passes import damped
-from ._result import Iterate
+from ._result import HISTORY, Iterate, Result
 from ._search import line_search
 from ._system import NewtonSystem
+
+_MESSAGES = {
+    "optimal": "the optimality conditions hold",
+    "max_iter": "max_iter was reached",
+    "stalled": "the iteration stopped making progress",
+    "stopped": "the callback stopped the solve",
+}
 
 
 class Finished(Exception):
@@ -21,7 +28,7 @@ class Progress:
     """Counts the iterations since any of some errors last fell, and looks for a certificate when that is long."""
 
     def __init__(self, run: "Run") -> None:
-        self._run, self._least, self._flow_scale, self.n_idle = run, np.array(np.inf), np.inf, 0
+        self._run, self._least, self._flow_scale, self.n_idle = run, np.array(np.inf), 0.0, 0
 
     def update(self, point: Point, errors: list[float], relevant: Any = True) -> int:
         fell = (np.array(errors) < 0.85 * self._least) & relevant
@@ -29,30 +36,32 @@ class Progress:
         self.n_idle = 0 if fell.any() else self.n_idle + 1
         if self.n_idle == 8:
             self._run.suspect()
-        # With unboundedness ruled out, flows that still grow are on their way to a distant solution.
+        # With unboundedness ruled out, flows that still reach new heights are on their way to a distant solution.
         if self.n_idle >= 8 and point.flow_scale > 1.2 * self._flow_scale:
             self._least, self.n_idle = np.array(errors), 7
-        self._flow_scale = point.flow_scale
+        self._flow_scale = max(self._flow_scale, point.flow_scale)
         return self.n_idle
 
 
 class Run:
+    """`diagnose` raises if it can prove that there is no solution."""
+
     def __init__(
         self,
         model: Model,
         system: NewtonSystem,
         *,
         tol: float,
-        max_iter: int,
-        verbose: bool,
-        callback: Callable[[Iterate], Any] | None,
-        diagnose: Callable[[Model], None] | None,
+        max_iter: int = 0,
+        verbose: bool = False,
+        callback: Callable[[Iterate], Any] | None = None,
+        diagnose: Callable[[Model, bool], None] | None = None,
     ) -> None:
         self.model, self.system, self.tol = model, system, tol
         self._max_iter, self._verbose, self._callback, self._diagnose = max_iter, verbose, callback, diagnose
         self.history: list[tuple[int, float, float, float]] = []
         self.best: Point | None = None
-        self.handed_over = False
+        self.successor = ""
         self._secants: tuple[float, Floats] | None = None
 
     def consider(self, point: Point) -> bool:
@@ -87,11 +96,16 @@ class Run:
         if stop or iteration >= self._max_iter:
             raise Finished("stopped" if stop else "max_iter")
 
-    def suspect(self) -> None:
+    def suspect(self, verified: bool = False) -> None:
         """Progress has stopped. Raise if that is because there is no solution; the search is made only once."""
         diagnose, self._diagnose = self._diagnose, None
         if diagnose:
-            diagnose(self.model)
+            diagnose(self.model, verified)
+
+    def hand_over(self, successor: str) -> Point:
+        """Note that another solver's method goes on from here, and return a fresh start for it."""
+        self.successor = successor
+        return self.model.measure(self.model.rest, np.zeros(len(self.model.b)))
 
     def secants(self, flow_scale: float) -> Floats:
         """`Model.secants` at about this scale."""
@@ -122,3 +136,37 @@ class Run:
             return float(dx @ marginal) + step * stiffness - descent
 
         return line_search(derivative, -descent, limit, accuracy) if 0 < descent < np.inf else min(limit, 1.0)
+
+
+def conclude(run: Run, method: Callable[[Run, Point], None], start: Point, name: str) -> Result:
+    """Run a method to its end, and report the best point that it found."""
+    status = "stalled"
+    try:
+        if run.consider(start):
+            run.record(start, 0.0)
+        method(run, start)
+    except Finished as end:
+        status = end.args[0]
+    point = run.best or start
+    success = point.error <= run.tol
+    if success:
+        status = "optimal"
+    # Far out on a ray whose cost falls ever more gently, the residuals are small although there is no minimum.
+    if status != "stopped" and (not success or point.flow_scale > 10 * run.model.flow_scale):
+        run.suspect(verified=success and point.flow_scale < 1e6 * run.model.flow_scale)
+    message = f"{_MESSAGES[status]} (primal residual {point.primal:.1e}, dual residual {point.dual:.1e})"
+    if run.successor:
+        name, message = run.successor, f"{message}, after {name} handed over to {run.successor}"
+    return Result(
+        success=success,
+        status=status,
+        message=message,
+        x=point.x.copy(),
+        multipliers=point.y,
+        objective=float(run.model.cost._integral(point.x).sum()),
+        n_iter=max(len(run.history) - 1, 0),
+        primal_residual=point.primal,
+        dual_residual=point.dual,
+        solver=name,
+        history=np.array(run.history or [(0, point.primal, point.dual, 0.0)], HISTORY),
+    )

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from .._pickling import Transient
 from .._threads import serial_blas
-from .._typing import Floats
+from .._typing import Floats, Mask
 from .._validation import real_vector, require_choice
 from ._optimality import Model, largest
 from ._result import Result
@@ -12,7 +13,7 @@ from ._run import Run
 from ._system import NewtonSystem
 
 
-class Sensitivity:
+class Sensitivity(Transient):
     """The derivatives of a solution, as returned by `Solver.sensitivity`.
 
     They are those of the present active set: a variable at a bound stays there, and the others are free.
@@ -20,8 +21,9 @@ class Sensitivity:
     Attributes
     ----------
     near_switch : ndarray of int
-        The variables that are at a bound with next to no reduced cost, or next to a bound. Where one of them
-        would switch, the solution has a kink, and the derivative holds only on the side where it does not.
+        The variables at which the solution has a kink, so that the derivative holds only for changes that leave
+        them as they are. They are next to a bound; at one with next to no reduced cost; at one, but the only way
+        to meet some change of `b`; or where their marginal cost is flat, as a pipe's is without flow.
     """
 
     def __init__(self, model: Model, system: NewtonSystem, result: Result, tol: float) -> None:
@@ -31,11 +33,26 @@ class Sensitivity:
             raise ValueError("the result does not solve this problem; pass the b, cost and bounds that gave it")
         room = np.minimum(x - model.lower, model.upper - x) / (point.flow_scale * model.unit)
         pressure = np.abs(point.reduced) * model.unit / point.cost_scale
-        self.near_switch = np.flatnonzero((np.maximum(room, pressure) < 100 * tol) & ~model.fixed)
-        run = Run(model, system, tol=tol, max_iter=0, verbose=False, callback=None, diagnose=None)
+        run = Run(model, system, tol=tol)
         system.update((room > 0) / run.curvature(point, point.slope, 1e-10), point.compliance)
         self._model, self._system = model, system
         self._partials = {"marginal": 1.0} | model.cost._partials(point.x)
+        flat = (room > 0) & (point.slope < 100 * tol * run.secants(point.flow_scale))
+        kinks = (np.maximum(room, pressure) < 100 * tol) | flat | self._indispensable(room > 0)
+        self.near_switch = np.flatnonzero(kinks & ~model.fixed)
+
+    def _indispensable(self, free: Mask) -> Mask:
+        """The held variables whose columns the free ones cannot make up, so that some changes of b must move them.
+
+        They are those whose reduced costs the free variables leave open: a random shift of the multipliers is
+        undone wherever it is determined.
+        """
+        constraints = self._model.constraints
+        if free.all():
+            return ~free
+        shift = np.random.default_rng(0).normal(size=constraints.n_rows) * constraints.row_scale
+        left = shift + self._solve(constraints.AT @ shift, np.zeros(constraints.n_rows))[1]
+        return ~free & (np.abs(constraints.AT @ left) * constraints.unit > 1e-4)
 
     def _solve(self, f: Floats, g: Floats) -> tuple[Floats, Floats]:
         constraints = self._model.constraints

@@ -12,7 +12,7 @@ import numpy as np
 from .._typing import Floats
 from ..linalg._analysis import Analysis
 from ..linalg._laplacian import LaplacianSolver
-from ._constraints import Constraints, Network
+from ._constraints import Constraints, Incidence
 from ._passes import arc_flows, node_sides
 
 
@@ -51,7 +51,9 @@ class NewtonSystem(ABC):
 class NetworkSystem(NewtonSystem):
     """``A W A'`` is the Laplacian of the network."""
 
-    def __init__(self, constraints: Constraints, network: Network, method: str, ordering: str, n_threads: int) -> None:
+    def __init__(
+        self, constraints: Constraints, network: Incidence, method: str, ordering: str, n_threads: int
+    ) -> None:
         super().__init__(constraints)
         self._network = network
         self._laplacian = LaplacianSolver(network.ground + 1, network.tails, network.heads, method, ordering, n_threads)

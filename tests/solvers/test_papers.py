@@ -6,7 +6,7 @@ from problems import bounded_pipes, certify, pipes
 import flowsparse as fs
 from flowsparse.costs import Custom, PowerLaw, Quadratic
 from flowsparse.datasets import make_random_network
-from flowsparse.solvers import _newton
+from flowsparse.solvers import _descent, _newton
 
 NETWORK = make_random_network(60, 100)
 SMOOTH = Custom(lambda x: x + x**3, lambda x: 1 + 3 * x**2)
@@ -109,7 +109,7 @@ def test_krylov_methods_on_a_network_and_on_a_general_matrix(linear_solver):
 
 
 def test_newton_hands_over_when_it_cannot_proceed(monkeypatch):
-    monkeypatch.setattr(_newton, "_RULE", _newton.Rule(chords=True, forcing=0.03, max_steps=0))
+    monkeypatch.setattr(_newton, "NEWTON", _descent.Scheme(chords=True, forcing=0.03, max_steps=0))
     problem = bounded_pipes(NETWORK)
     result = fs.NewtonCGSolver().fit(problem).solve()
     certify(problem, result)

@@ -1,0 +1,17 @@
+"""The choice among the ways to solve the Newton system."""
+
+from functools import partial
+
+from ._general import GeneralSystem
+from ._iterative import KrylovSystem
+from ._optimality import Model
+from ._system import NetworkSystem, NewtonSystem
+
+
+def make_system(model: Model, linear_solver: str, ordering: str, n_threads: int) -> NewtonSystem:
+    constraints = model.constraints
+    if linear_solver == "bicg" or (linear_solver == "cg" and not constraints.network):
+        return KrylovSystem(constraints, linear_solver, partial(make_system, model, "cholesky", ordering, n_threads))
+    if constraints.network:
+        return NetworkSystem(constraints, constraints.network, linear_solver, ordering, n_threads)
+    return GeneralSystem(constraints, ~model.limited & (model.secants(model.flow_scale) == 0), ordering, n_threads)

@@ -1,0 +1,28 @@
+"""Telling the sizes that a problem is about from those that stand in for infinity.
+
+People write 1e20 for no bound and 1e9 for a cost that must not be paid. Taken for a scale, such a number would
+misguide the solvers and loosen the verification.
+"""
+
+import numpy as np
+
+from .._typing import Floats
+
+# The steps up, in flows and in costs, beyond which a size stands in for infinity.
+FLOW_GAP, COST_GAP = 1e3, 1e4
+
+
+def horizon(sizes: Floats, start: float, gap: float) -> float:
+    """The last of `sizes` that can be reached from `start` with no step up by more than a factor of `gap`."""
+    if sizes.max(initial=0) <= gap * start:
+        return np.inf
+    ladder = np.r_[start, np.sort(sizes[sizes > start])]
+    breaks = np.flatnonzero(ladder[1:] > gap * ladder[:-1])
+    return float(ladder[breaks[0]]) if len(breaks) else np.inf
+
+
+def typical(sizes: Floats, limit: float = np.inf) -> float:
+    """The median of the sizes up to `limit`, and of two middle ones the lower; 0 if there are none."""
+    sizes = sizes[sizes <= limit]
+    middle = (len(sizes) - 1) // 2
+    return float(np.partition(sizes, middle)[middle]) if len(sizes) else 0.0

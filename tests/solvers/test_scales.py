@@ -1,0 +1,104 @@
+"""Numbers that stand in for infinity, and problems with no minimum or no interior."""
+
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from problems import SOLVERS, certify, classify, random_quadratic
+
+import flowsparse as fs
+from flowsparse.costs import BPR, Custom, Entropy, Kleinrock, PowerLaw, Quadratic
+
+each_solver = pytest.mark.parametrize("Solver", SOLVERS)
+arcs = fs.Problem.from_arcs
+
+
+def transport(n):
+    return sp.vstack([sp.kron(sp.eye(n), np.ones((1, n))), sp.kron(np.ones((1, n)), sp.eye(n))])
+
+
+@each_solver
+@pytest.mark.parametrize("huge", [1e5, 1e12, 1e20, 1e30])
+def test_a_bound_that_is_never_reached_loosens_nothing(Solver, huge):
+    def solve(problem):
+        return Solver().fit(problem).solve().x
+
+    assert solve(arcs([0, 0], [1, 1], [-3, 3], Quadratic([1, 0], [1, -1]), 0, huge)) == pytest.approx([0, 3])
+    most = arcs([0, 0, 1, 2, 3], [1, 2, 3, 3, 0], [0] * 4, Quadratic(0, [0, 0, 0, 0, -1]), 0, [3, huge, huge, 2, huge])
+    assert solve(most) == pytest.approx([3, 2, 3, 2, 5])
+    cost, b = BPR([1, 2, 3, 5], 10), [10, 20, 15, 15]
+    limited = Solver().fit(fs.Problem(cost, transport(2), b, 0, huge)).solve()
+    assert limited.x == pytest.approx(solve(fs.Problem(cost, transport(2), b, 0))) and limited.solver == Solver.__name__
+    with pytest.raises(fs.InfeasibleError):
+        solve(fs.Problem(Quadratic(0, [-1, 1, 1]), [[1, 0, 0], [0, 1, 1]], [1, 5], 0, [huge, 1, 1]))
+
+
+@each_solver
+@given(seed=st.integers(0, 10**6), far=st.sampled_from([1e6, 1e20]))
+def test_far_bounds_in_place_of_none(Solver, seed, far):
+    plain = random_quadratic(seed)
+    boxed = fs.Problem(plain.cost, plain.A, plain.b, np.maximum(plain.lower, -far), np.minimum(plain.upper, far))
+    kind = classify(plain)
+    if kind == "optimal":
+        result = Solver().fit(boxed).solve()
+        certify(plain, result)
+    elif kind == "unbounded" and far == 1e6:
+        result = Solver().fit(boxed).solve()
+        certify(boxed, result)
+        assert np.abs(result.x).max() == far
+
+
+@each_solver
+@pytest.mark.parametrize("huge", [1e9, 1e13, 1e20])
+def test_a_cost_that_is_never_paid_loosens_nothing(Solver, huge):
+    for cost, flows in (Quadratic(0, [1, 2, huge]), [3, 0, 0]), (Quadratic([1, 2, 0], [0, 0, huge]), [2, 1, 0]):
+        assert Solver().fit(arcs([0, 0, 0], [1, 1, 1], [-3, 3], cost, 0)).solve().x == pytest.approx(flows)
+
+
+@each_solver
+def test_a_penalty_that_is_paid_leaves_the_other_flows_right(Solver):
+    problem = arcs([0, 0, 1], [1, 1, 2], [-3, 2, 1], Quadratic(0, [1, 2, 1e9]), 0)
+    assert Solver().fit(problem).solve().x == pytest.approx([3, 0, 1])
+
+
+def test_forbidden_pairs_of_an_assignment():
+    rng = np.random.default_rng(0)
+    price = np.where((rng.random((12, 12)) < 0.7) & ~np.eye(12, dtype=bool), 1e12, rng.uniform(1, 2, (12, 12)))
+    result = fs.solve(fs.Problem(Quadratic(0, price.ravel()), transport(12), 1, 0))
+    assert result.objective == pytest.approx(price[scipy.optimize.linear_sum_assignment(price)].sum())
+
+
+@each_solver
+@pytest.mark.parametrize(
+    "problem",
+    [
+        arcs([0, 1], [1, 0], [-1, 1], Kleinrock(3)),
+        fs.Problem(Custom(lambda x: -1 / x, lambda x: x**-2.0, domain=(0, np.inf)), [[1, -1]], 4),
+        arcs([0, 1, 0], [1, 0, 1], [0, 0], Quadratic(0, [-1, 0, 1e12]), 0),
+    ],
+    ids=["queues with no lower bound", "logarithm", "beside a prohibitive cost"],
+)
+def test_a_gentle_fall_is_unbounded_too(Solver, problem):
+    with pytest.raises(fs.UnboundedError) as caught:
+        Solver().fit(problem).solve()
+    assert np.abs(problem.A @ caught.value.ray).max() < 1e-8 < np.abs(caught.value.ray).max()
+
+
+def test_the_open_end_of_a_domain_is_no_shortfall():
+    assert fs.solve(arcs([0, 1, 0], [1, 0, 2], [0, 0, 0], Entropy(), 0)).x == pytest.approx([1, 1, 0], abs=1e-7)
+
+
+def test_newton_hands_over_when_it_wanders():
+    rng = np.random.default_rng(3)
+    origins, destinations = rng.random(30) * 1000, rng.random(30)
+    b = np.r_[origins, destinations * (origins.sum() / destinations.sum())]
+    problem = fs.Problem(Entropy(2, 1, rng.random(900) * 60), transport(30), b)
+    certify(problem, fs.solve(problem))
+
+
+def test_the_interior_point_hands_over_when_it_stalls(monkeypatch):
+    monkeypatch.setattr(fs.solvers._primal_dual, "primal_dual", lambda run, point: None)
+    result = fs.solve(arcs([0, 0], [1, 1], [-3, 3], PowerLaw([1, 4]), upper=1.8))
+    assert result.x == pytest.approx([1.8, 1.2]) and result.solver == "NewtonCGSolver"
