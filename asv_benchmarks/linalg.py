@@ -30,7 +30,8 @@ class Factorisation:
 
     def setup(self, kind: str, n_nodes: int, n_threads: int) -> None:
         self.B = laplacian(network(kind, n_nodes))
-        self.factor, self.b = analyze(self.B).factor(self.B, n_threads=n_threads), np.ones(self.B.shape[0])
+        self.factor = analyze(self.B).factor(self.B, n_threads=n_threads)
+        self.b = np.ones(self.B.shape[0])
 
     def time_refactor(self, *_: object) -> None:
         self.factor.refactor(self.B)

@@ -12,7 +12,8 @@ class Solve:
     param_names = ("solver", "network", "nodes", "bounded", "threads")
 
     def setup(self, solver: str, kind: str, n_nodes: int, bounded: bool, n_threads: int) -> None:
-        self.problem, self.solver = pipes(network(kind, n_nodes), bounded), SOLVERS[solver](n_threads=n_threads)
+        self.problem = pipes(network(kind, n_nodes), bounded)
+        self.solver = SOLVERS[solver](n_threads=n_threads)
 
     def _solve(self) -> int:
         result = self.solver.fit(self.problem).solve()

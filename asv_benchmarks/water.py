@@ -16,7 +16,8 @@ class Water:
     param_names = ("side",)
 
     def setup(self, side: int) -> None:
-        self.network, self.folder = make_water_network(side), tempfile.TemporaryDirectory()
+        self.network = make_water_network(side)
+        self.folder = tempfile.TemporaryDirectory()
         self.path = Path(self.folder.name) / "town.inp"
         self.demand = np.outer(np.linspace(0.7, 1.3, 100), self.network.demand_at(0))
         write_inp(self.network, self.path)

@@ -116,7 +116,8 @@ class CsvTable:
 
     def numbers(self, *spellings: str, default: float = np.nan) -> Floats:
         """A column of numbers, with `default` where one is missing. Beside semicolons, a comma is a decimal mark."""
-        words, values = self.words(*spellings) or [""] * len(self), np.full(len(self), default, float)
+        words = self.words(*spellings) or [""] * len(self)
+        values = np.full(len(self), default, float)
         if self._has_decimal_commas:
             # A point could be a decimal mark in a column of its own, unless three digits always follow it.
             pointed = [word for word in words if "." in word]

@@ -127,7 +127,9 @@ def _run_remotely(token: str, pickled: bytes, attempt: int, changes: Changes) ->
 def _on_executor(
     study: Study, changes: Changes, outputs: Outputs, parts: list[slice], executor: Executor
 ) -> Iterator[slice]:
-    token, pickled, attempts = uuid.uuid4().hex, pickle.dumps(study), count()
+    token = uuid.uuid4().hex
+    pickled = pickle.dumps(study)
+    attempts = count()
     waiting, flying = deque(parts), deque[tuple[slice, Future[Outputs]]]()
 
     def submit(part: slice) -> Future[Outputs]:

@@ -108,7 +108,9 @@ def strings(str whole, const int64_t[:, ::1] spans, const int64_t[::1] places, d
             start = spans[places[k], 0]
             size = spans[places[k], 1] - start
             if size != last_size or memcmp(raw + start * text.width, raw + last_start * text.width, size * text.width):
-                word, last_start, last_size = PyUnicode_Substring(whole, start, start + size), start, size
+                word = PyUnicode_Substring(whole, start, start + size)
+                last_start = start
+                last_size = size
             words[k] = word
     return words
 

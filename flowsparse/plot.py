@@ -76,7 +76,8 @@ def water_map(
     _require_type(network, "network", WaterNetwork)
     _require_type(result, "result", WaterResult)
     require_choice(color, "color", ("pressure", "head", "flow"))
-    values, whole = getattr(result, color), (result.node_ids, result.link_ids) == (network.node_ids, network.link_ids)
+    values = getattr(result, color)
+    whole = (result.node_ids, result.link_ids) == (network.node_ids, network.link_ids)
     if values is None or not whole or np.ndim(result.success):
         raise ValueError(f"the result must be of one run of this network, and keep the {color} of every element")
     if time is not None and time not in np.atleast_1d(result.times):
@@ -86,8 +87,11 @@ def water_map(
     sizes = {"pressure": (units.pressure, units.pressure_name), "head": (units.length, units.length_name)}
     sizes["flow"] = units.flow, units.flow_name
     size, unit = sizes[color] if file_units else (1, "m³/s" if color == "flow" else "m")
-    ax, places, width = _axes(ax, (7, 6)), np.c_[network.x, network.y], _thickness(len(network.link_ids))
-    segments, junction = places[np.c_[network.start_node, network.end_node]], network.node_kind == "junction"
+    ax = _axes(ax, (7, 6))
+    places = np.c_[network.x, network.y]
+    width = _thickness(len(network.link_ids))
+    segments = places[np.c_[network.start_node, network.end_node]]
+    junction = network.node_kind == "junction"
     if color == "flow":
         flows = np.abs(values) / size
         order, top = np.argsort(flows), _limits(flows)[1] or 1
@@ -121,7 +125,9 @@ def traffic_map(result: TrafficResult, color: str = "congestion", *, ax: Any = N
     """
     _require_type(result, "result", TrafficResult)
     require_choice(color, "color", ("congestion", "flow"))
-    network, unknown, order = result.network, (np.nan, np.nan), np.argsort(result.flow)
+    network = result.network
+    unknown = (np.nan, np.nan)
+    order = np.argsort(result.flow)
     ends = zip(network.tails[order].tolist(), network.heads[order].tolist(), strict=True)
     segments = np.array([[network.coordinates.get(node, unknown) for node in pair] for pair in ends], float)
     along, width = segments[:, 1] - segments[:, 0], _thickness(len(order))
@@ -131,7 +137,8 @@ def traffic_map(result: TrafficResult, color: str = "congestion", *, ax: Any = N
         segments += (0.0028 * width * extent * right)[:, None]
     widths = width * (0.3 + 1.7 * np.minimum(result.flow[order] / (_limits(result.flow)[1] or 1), 1))
     values = (result.flow if color == "flow" else result._columns()["load"])[order]
-    ax, style = _axes(ax, (7, 6)), {"cmap": "viridis_r"} if color == "flow" else {"cmap": "RdYlGn_r", "clim": (0, 1.5)}
+    ax = _axes(ax, (7, 6))
+    style = {"cmap": "viridis_r"} if color == "flow" else {"cmap": "RdYlGn_r", "clim": (0, 1.5)}
     lines = _draw_links(ax, segments, array=values, linewidths=widths, **style)
     label, extend = ("flow", "neither") if color == "flow" else ("flow / capacity", "max")
     ax.figure.colorbar(lines, ax=ax, label=label, shrink=0.7, extend=extend)
@@ -196,7 +203,8 @@ def convergence(results: Result | TrafficResult | Mapping[str, Result | TrafficR
     ax = _axes(ax)
     for label, result in labelled.items():
         if isinstance(result, Result):
-            errors, name = np.maximum(result.history["primal_residual"], result.history["dual_residual"]), "residual"
+            errors = np.maximum(result.history["primal_residual"], result.history["dual_residual"])
+            name = "residual"
         else:
             errors, name = result.gap_history, "gap"
         ax.semilogy(np.maximum(errors, 1e-16), marker="o", markersize=3, label=label)

@@ -24,9 +24,8 @@ def test_solve_reports_and_writes_in_the_files_units(tmp_path, capsys):
     assert "16 nodes, 19 links" in printed.out and "psi" in printed.out and not printed.err
     nodes, links = (pd.read_csv(tmp_path / "out" / name) for name in ("nodes.csv", "links.csv"))
     assert nodes["pressure (psi)"].to_numpy() == pytest.approx(state.pressure / 0.3048 * 0.4333)
-    assert (
-        links["flow (GPM)"].to_numpy() == pytest.approx(state.flow * 15850.323) and links["status"].iloc[-1] == "active"
-    )
+    assert links["flow (GPM)"].to_numpy() == pytest.approx(state.flow * 15850.323)
+    assert links["status"].iloc[-1] == "active"
 
 
 def test_simulate_as_json(tmp_path, capsys):

@@ -38,9 +38,8 @@ def test_examples_in_docstrings(path):
 def test_imports_run_one_way():
     for path in SOURCES:
         own = path.relative_to(ROOT / "flowsparse").parts[0].partition(".")[0]
-        used = set(re.findall(r"(?:from|import) (?:\.+|flowsparse\.)([a-z]\w*)", path.read_text())) & set(LAYERS) - {
-            own
-        }
+        named = set(re.findall(r"(?:from|import) (?:\.+|flowsparse\.)([a-z]\w*)", path.read_text()))
+        used = (named & set(LAYERS)) - {own}
         assert own.startswith("__") or all(LAYERS[name] < LAYERS.get(own, 0) for name in used), path
 
 

@@ -30,9 +30,8 @@ def _cholmod(B: sp.csc_matrix) -> tuple[float, float]:
 
 def _ours(B: sp.csc_matrix, n_threads: int | None) -> tuple[float, float]:
     b, factor = np.ones(B.shape[0]), cholesky(B, n_threads=n_threads)
-    return fastest(lambda: cholesky(B, n_threads=n_threads).solve(b))[0], fastest(lambda: factor.refactor(B).solve(b))[
-        0
-    ]
+    first = fastest(lambda: cholesky(B, n_threads=n_threads).solve(b))[0]
+    return first, fastest(lambda: factor.refactor(B).solve(b))[0]
 
 
 def against_cholmod() -> Iterator[Row]:

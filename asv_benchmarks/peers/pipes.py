@@ -96,7 +96,9 @@ def _differences(project: Any, n_junctions: int) -> np.ndarray:
 
     en.setoption(project, en.ACCURACY, 1e-6)
     n = en.getcount(project, en.NODECOUNT)
-    buffer, matrix, step = en.doubleArray(n), np.zeros((n, n_junctions)), 0.05
+    buffer = en.doubleArray(n)
+    matrix = np.zeros((n, n_junctions))
+    step = 0.05
     heads = np.frombuffer((ctypes.c_double * n).from_address(int(buffer.cast())))
     for node in range(1, n_junctions + 1):
         en.adddemand(project, node, 0, "steady", "")

@@ -23,7 +23,9 @@ def _approx_chol(problem: fs.Problem) -> Callable[[], np.ndarray]:
     A, b = sp.csr_array(problem.A[1:]), problem.b[1:]
 
     def work() -> np.ndarray:
-        x, y, weights = np.zeros(A.shape[1]), np.zeros(len(b)), np.ones(A.shape[1])
+        x = np.zeros(A.shape[1])
+        y = np.zeros(len(b))
+        weights = np.ones(A.shape[1])
         while True:
             reduced, imbalance = x * np.abs(x) - A.T @ y, b - A @ x
             if np.abs(imbalance).max() <= 1e-8 and np.abs(reduced).max() <= 1e-8 * np.square(x).max():
@@ -83,7 +85,8 @@ def against_piqp() -> Iterator[Row]:
         A = sp.random_array((n, 3 * n), density=4 / n, format="csc", random_state=0)
         cost = fs.costs.Quadratic(rng.random(3 * n), rng.normal(size=3 * n))
         problem = fs.Problem(cost, A, A @ rng.random(3 * n), lower=0)
-        (ours, result), (theirs, objective) = fastest(partial(fs.solve, problem)), fastest(partial(_piqp, problem))
+        ours, result = fastest(partial(fs.solve, problem))
+        theirs, objective = fastest(partial(_piqp, problem))
         assert np.isclose(result.objective, objective, rtol=1e-6)
         yield {"rows": n, "variables": 3 * n, "flowsparse": ours, "PIQP": theirs, "speed-up": gain(ours, theirs)}
 

@@ -98,7 +98,9 @@ def _report(network: WaterNetwork, result: WaterResult, path: Path, duration: in
 
 
 def _write(network: WaterNetwork, result: WaterResult, folder: Path) -> None:
-    units, times, period = network.options._units(), np.atleast_1d(result.times), np.ndim(result.times)
+    units = network.options._units()
+    times = np.atleast_1d(result.times)
+    period = np.ndim(result.times)
     statuses = np.array([*(status.name.lower() for status in LinkStatus), ""])
     tables: dict[str, Any] = {
         "node": {

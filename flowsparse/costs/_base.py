@@ -86,7 +86,8 @@ class Parametric(Cost):
                 shape = f"have shape ({self.size},)" if self.size is not None else "a vector"
                 raise ValueError(f"{name} has shape {array.shape}, but must be a scalar or {shape}")
             array.flags.writeable = False
-            vars(self)[name], self.size = array, len(array) if array.ndim else self.size
+            vars(self)[name] = array
+            self.size = len(array) if array.ndim else self.size
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in vars(self).get("_names", ()):

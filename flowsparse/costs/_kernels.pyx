@@ -57,7 +57,8 @@ def power(const double[::1] x, offset, coefficient, exponent, unit):
             _powers(n, ratio, less_one, not e.stride, magnitude)
             for i in range(n):
                 law = power_law(ratio[i], magnitude[i], _at(r, start + i), less_one[i] + 1)
-                value[start + i], slope[start + i] = _at(a, start + i) + law.value, law.slope * inverse[i]
+                value[start + i] = _at(a, start + i) + law.value
+                slope[start + i] = law.slope * inverse[i]
             start += n
     return np.asarray(value), np.asarray(slope)
 

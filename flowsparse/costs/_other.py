@@ -139,7 +139,8 @@ class Conical(_Compiled):
         return self.free_flow_time * ((2 - beta) * x + curved * self.capacity / self.alpha)
 
     def _partials(self, x: Floats) -> dict[str, Any]:
-        beta, spare = (2 * self.alpha - 1) / (2 * self.alpha - 2), 1 - x / self.capacity
+        beta = (2 * self.alpha - 1) / (2 * self.alpha - 2)
+        spare = 1 - x / self.capacity
         root = np.hypot(self.alpha * spare, beta)
         by_alpha = spare * (self.alpha * spare / root - 1) + (1 - beta / root) / (2 * (self.alpha - 1) ** 2)
         return {

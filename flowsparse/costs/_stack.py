@@ -38,7 +38,9 @@ class Stack(Cost):
                 raise ValueError(f"costs[{index}] has only scalar parameters, so its size is unknown; pass sizes")
             if not isinstance(count, Integral) or count < 0 or cost.size not in (None, count):
                 raise ValueError(f"sizes[{index}] is {count!r}, which does not fit {cost!r}")
-        self.costs, self.sizes, self.size = tuple(costs), tuple(counts), sum(counts)
+        self.costs = tuple(costs)
+        self.sizes = tuple(counts)
+        self.size = sum(counts)
         self._parts = list(zip(costs, (slice(*ends) for ends in pairwise(np.cumsum([0, *counts]))), strict=True))
 
     def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:

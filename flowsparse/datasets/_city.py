@@ -29,10 +29,12 @@ def make_city(side: int, n_zones: int, *, seed: int = 0) -> TrafficNetwork:
         np.column_stack(np.divmod(np.arange(side**2), side))[:, ::-1] + rng.uniform(-0.2, 0.2, (side**2, 2))
     )
     avenue = np.where(b == a + 1, a // side, a % side) % 4 == 1
-    length, crossings = np.linalg.norm(places[a] - places[b], axis=1), rng.choice(side**2, n_zones, replace=False)
+    length = np.linalg.norm(places[a] - places[b], axis=1)
+    crossings = rng.choice(side**2, n_zones, replace=False)
     capacity = np.where(avenue, 2400, 800) * rng.uniform(0.8, 1.2, len(a))
     zones, first = np.arange(1, n_zones + 1), n_zones + 1
-    starts, ends = np.r_[a + first, zones], np.r_[b + first, crossings + first]
+    starts = np.r_[a + first, zones]
+    ends = np.r_[b + first, crossings + first]
 
     def both_ways(streets: np.ndarray, connectors: float) -> np.ndarray:
         return np.tile(np.r_[streets, np.full(n_zones, connectors)], 2).round(3)

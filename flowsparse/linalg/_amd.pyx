@@ -41,8 +41,10 @@ cdef class _QuotientGraph:
         self.n = self.n_left = n
         self.clock = 2
         self.hash_mask = (1 << max(int(n).bit_length() - 1, 0)) - 1
-        self.with_degree, self.with_hash = np.full(n + 1, -1, np.int32), np.full(n + 1, -1, np.int32)
-        self.next_member, self.last_member = np.full(n, -1, np.int32), np.arange(n, dtype=np.int32)
+        self.with_degree = np.full(n + 1, -1, np.int32)
+        self.with_hash = np.full(n + 1, -1, np.int32)
+        self.next_member = np.full(n, -1, np.int32)
+        self.last_member = np.arange(n, dtype=np.int32)
         self.order = np.empty(n, np.int32)
 
     cdef void load(self, Graph graph) noexcept nogil:
@@ -138,7 +140,9 @@ cdef class _QuotientGraph:
             size += self.collect(v[e].start, v[e].start + v[e].length)
             v[e].stamp = v[e].length = 0
         size += self.collect(start + v[pivot].n_elements, start + v[pivot].length)
-        v[pivot].start, v[pivot].length, v[pivot].degree = first, self.used - first, size
+        v[pivot].start = first
+        v[pivot].length = self.used - first
+        v[pivot].degree = size
 
     cdef void measure_elements(self, int pivot) noexcept nogil:
         """Stamp each element that meets the clique with its size outside the clique."""

@@ -54,7 +54,8 @@ class Analysis:
         height = heights(tree.parent)
         order, level_start = group_by(height, height.max(initial=-1) + 1)
         self._renumber(order)
-        indptr, each = offsets(take(tree.counts, order)), np.arange(len(order) + 1, dtype=np.int32)
+        indptr = offsets(take(tree.counts, order))
+        each = np.arange(len(order) + 1, dtype=np.int32)
         pattern = row_reach(tree.graph.induced(order), each[:-1], _relabel(tree.parent, order), indptr)
         below = (indptr - each).astype(np.int32), np.delete(pattern, indptr[:-1])
         return ColumnLayout(*below, level_start, take(self.position, rows), take(self.position, columns))
@@ -63,7 +64,8 @@ class Analysis:
         tree = self.tree
         top = amalgamate(tree.parent, tree.counts)
         is_top = top == np.arange(len(top))
-        tops, node = np.flatnonzero(is_top), take(np.cumsum(is_top, dtype=np.int32) - 1, top)
+        tops = np.flatnonzero(is_top)
+        node = take(np.cumsum(is_top, dtype=np.int32) - 1, top)
         parent = np.append(node, np.int32(-1))[tree.parent[tops]]
         post = postorder(parent)
         node = take(invert(post), node)

@@ -34,7 +34,8 @@ cdef class ApproximateCholesky:
         self.columns = <Column*>malloc((graph.n + 1) * sizeof(Column))
         if self.columns == NULL or self.vertices == NULL or self.star == NULL or self.place == NULL:
             raise MemoryError("no memory is left for the preconditioner")
-        self.inverse_pivots, self.waiting = np.zeros(graph.n), np.empty(graph.n, np.int32)
+        self.inverse_pivots = np.zeros(graph.n)
+        self.waiting = np.empty(graph.n, np.int32)
 
     def __dealloc__(self):
         free(self.vertices)

@@ -136,7 +136,8 @@ class Factor(Versioned):
             The factor is then unusable until another `refactor` succeeds.
         """
         values = self.symbolic._pattern.values(B)
-        self._valid, self._numeric.n_threads = False, resolve_threads(self._n_threads)
+        self._valid = False
+        self._numeric.n_threads = resolve_threads(self._n_threads)
         with self._analysis.blas():
             self._numeric.update(values)
         pivots = np.asarray(self._numeric.pivots)
@@ -172,7 +173,8 @@ class Factor(Versioned):
             The solution, with the shape of `b`.
         """
         self._require_valid()
-        sides, n = real_array(b.toarray() if hasattr(b, "toarray") else b, "b"), len(self.perm)
+        sides = real_array(b.toarray() if hasattr(b, "toarray") else b, "b")
+        n = len(self.perm)
         if sides.ndim not in (1, 2) or len(sides) != n:
             raise ValueError(f"b has shape {sides.shape}, but must have shape ({n},) or ({n}, n_sides)")
         self._numeric.n_threads = resolve_threads(self._n_threads)
@@ -218,7 +220,8 @@ class Factor(Versioned):
     def _restore(self, state: dict[str, Any]) -> None:
         Factor.__init__(self, state["symbolic"], state["n_threads"])
         if "pivots" in state:
-            places, position = self._structure()[2], self._analysis.position[self.perm]
+            places = self._structure()[2]
+            position = self._analysis.position[self.perm]
             np.asarray(self._numeric.values)[places[places >= 0]] = state["unit_lower"]
             np.asarray(self._numeric.pivots)[position] = state["pivots"]
             np.asarray(self._numeric.inverse_pivots)[position] = 1 / state["pivots"]

@@ -37,7 +37,8 @@ cdef class ColumnLayout(Layout):
         self.indptr, self.rows = indptr, np.append(rows, np.int32(0))
         counts = np.diff(indptr)
         self.columns = np.append(np.repeat(np.arange(self.n, dtype=np.int32), counts), np.int32(0))
-        self.n_levels, self.n_pivots = len(level_start) - 1, level_start[len(level_start) - 1]
+        self.n_levels = len(level_start) - 1
+        self.n_pivots = level_start[len(level_start) - 1]
         self.level_start = np.append(level_start, np.int32(self.n))
         counts = counts[:self.n_pivots].astype(np.int64)
         self.schedule = np.empty(3 * (np.sum(counts * (counts - 1)) // 2 + 1), np.int32)

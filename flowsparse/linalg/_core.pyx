@@ -31,10 +31,12 @@ cdef class CoreLaplacian(Operator):
 
     def __init__(self, ColumnLayout layout, Graph core):
         self.n, self.core, self.n_threads = core.n, core, 1
-        self.exact, self.preconditioner = layout.allocate(Pivoting.LAPLACIAN, 1), ApproximateCholesky(core)
+        self.exact = layout.allocate(Pivoting.LAPLACIAN, 1)
+        self.preconditioner = ApproximateCholesky(core)
         sources = np.repeat(np.arange(core.n, dtype=np.int32), np.diff(core.indptr))
         self.slots = layout.positions(np.add(sources, layout.n_pivots), np.add(core.indices, layout.n_pivots))
-        self.weights, self.preconditioned_weights = np.zeros(2 * core.n_edges), np.zeros(2 * core.n_edges)
+        self.weights = np.zeros(2 * core.n_edges)
+        self.preconditioned_weights = np.zeros(2 * core.n_edges)
 
     def update(self, entries):
         """Take new off-diagonal entries. Return how many weights are now far from the preconditioner's."""

@@ -21,7 +21,8 @@ cdef class Factorization:
         self.n, self.pivoting, self.n_threads = layout.n, pivoting, n_threads
         # The spare entries let vector loads run past the last column.
         self.values = np.zeros(layout.size + 32)
-        self.pivots, self.inverse_pivots = np.zeros(self.n + 1)[:self.n], np.zeros(self.n + 1)[:self.n]
+        self.pivots = np.zeros(self.n + 1)[:self.n]
+        self.inverse_pivots = np.zeros(self.n + 1)[:self.n]
         self.floors = np.ones(self.n if pivoting == SIGNED else 1)
 
     cdef int factor(self, const double* entries) noexcept nogil:

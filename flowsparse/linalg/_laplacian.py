@@ -55,7 +55,8 @@ class _Iterative:
         self._order, indptr, rows, level_start = reduction.pattern()
         self._position = invert(self._order)
         self._layout = ColumnLayout(indptr, rows, level_start, take(self._position, tails), take(self._position, heads))
-        self._graph, self._expander = reduction.core, 8 * reduction.widest > reduction.core.n
+        self._graph = reduction.core
+        self._expander = 8 * reduction.widest > reduction.core.n
         self.allocate(1)
 
     def allocate(self, n_threads: int) -> None:
@@ -63,7 +64,8 @@ class _Iterative:
         self.reset()
 
     def reset(self) -> None:
-        self._n_builds, self._depth = 0, _FIRST_DEPTH if self._expander else _FULL_DEPTH
+        self._n_builds = 0
+        self._depth = _FIRST_DEPTH if self._expander else _FULL_DEPTH
 
     def update(self, entries: Floats, n_threads: int) -> None:
         self._core.n_threads, self._fresh = n_threads, False

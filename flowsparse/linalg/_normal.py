@@ -57,7 +57,8 @@ class NormalMatrix(Versioned):
             pairs = np.r_[self._rows, self._columns[below]], np.r_[self._columns, self._rows[below]]
             sources = np.r_[np.arange(len(self._rows)), below]
             self._full = sp.coo_array((sources, pairs), shape=(self._A.shape[0],) * 2).tocsc()
-        full, lower = self._full, self._lower(real_vector(d, "d", self._A.shape[1]))
+        full = self._full
+        lower = self._lower(real_vector(d, "d", self._A.shape[1]))
         return sp.csc_array((lower[full.data], full.indices.copy(), full.indptr.copy()), shape=full.shape)
 
     def _lower(self, d: Floats) -> Floats:

@@ -26,7 +26,8 @@ cdef class Products:
         cdef int64_t n_products = np.sum(counts * (counts + 1)) // 2, made = 0
         cdef const int[::1] column_of = np.repeat(np.arange(len(counts), dtype=np.int32), counts), by_row, row_start
         by_row, row_start = group_by(indices, n_rows)
-        self.targets, self.sources = np.empty(n_products, np.int32), np.empty(n_products, np.int32)
+        self.targets = np.empty(n_products, np.int32)
+        self.sources = np.empty(n_products, np.int32)
         self.coefficients = np.empty(n_products)
         cdef int[::1] rows = np.empty(n_products + n_rows, np.int32), columns = np.empty(n_products + n_rows, np.int32)
         cdef int[::1] place = np.full(n_rows, -1, np.int32)

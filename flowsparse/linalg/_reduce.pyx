@@ -133,7 +133,8 @@ cdef class Reduction:
         order = np.concatenate([*gone, self.core_vertices])
         level_start = np.cumsum([0, *map(len, gone)], dtype=np.int32)
         position, n_gone = invert(order), len(order) - self.core.n
-        indptr, rows = np.zeros(len(order) + 1, np.int32), np.empty(MOST_DEGREE * n_gone + self.core.n_edges, np.int32)
+        indptr = np.zeros(len(order) + 1, np.int32)
+        rows = np.empty(MOST_DEGREE * n_gone + self.core.n_edges, np.int32)
         for graph, vertices, chosen in self.rounds:
             _append_columns(graph, chosen, position.take(vertices), indptr, rows)
         _append_core(self.core, n_gone, indptr, rows)

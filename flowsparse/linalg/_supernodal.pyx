@@ -187,7 +187,8 @@ cdef class SupernodalFactorization(Factorization):
 
     def __init__(self, SupernodalLayout layout, pivoting, n_threads):
         Factorization.__init__(self, layout, pivoting, n_threads)
-        self.layout, self.n_groups = layout, n_threads if layout.size > PARALLEL_ENTRIES else 1
+        self.layout = layout
+        self.n_groups = n_threads if layout.size > PARALLEL_ENTRIES else 1
         self.tasks, self.n_subtrees = layout.tasks(n_threads)
 
     cdef int factor(self, const double* entries) noexcept nogil:
@@ -258,7 +259,8 @@ cdef class SupernodalFactorization(Factorization):
         for group in prange(n_groups, num_threads=n_threads, schedule="static"):
             self.forward_group(group, x, n_sides, scratch + group * stride)
         for task in range(self.n_subtrees, self.tasks.shape[0]):
-            start, stop = self.columns_before(task, 0) * sides, self.columns_before(task, 1) * sides
+            start = self.columns_before(task, 0) * sides
+            stop = self.columns_before(task, 1) * sides
             for group in range(n_groups):
                 share = scratch + group * stride + gathered
                 for i in range(start, stop):

@@ -25,7 +25,8 @@ class SymmetricPattern:
         columns = column_indices(self.indptr)
         self._used = np.flatnonzero(self.indices <= columns if triangle == "upper" else self.indices >= columns)
         self._mirror = mirror.take(self._used) if triangle == "both" else None
-        self.rows, self.columns = self.indices.take(self._used), columns.take(self._used)
+        self.rows = self.indices.take(self._used)
+        self.columns = columns.take(self._used)
 
     def matrix(self) -> sp.csc_array:
         return sp.csc_array((np.ones(len(self.indices), bool), self.indices, self.indptr), shape=(self.n, self.n))

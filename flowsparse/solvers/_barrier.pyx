@@ -18,7 +18,11 @@ cdef class Barrier:
     cdef double[::1] slack, dual, inverse, slack_step, dual_step, target
 
     def __init__(self, variable, sign, slack, dual):
-        self.size, self.variable, self.sign, self.slack, self.dual = len(variable), variable, sign, slack, dual
+        self.size = len(variable)
+        self.variable = variable
+        self.sign = sign
+        self.slack = slack
+        self.dual = dual
         self.inverse, self.slack_step, self.dual_step, self.target = np.zeros((4, self.size))
 
     def linearise(self, reduced):

@@ -262,7 +262,8 @@ class Solver(Versioned, ABC):
     def _solve(self, x0: ArrayLike | None = None, **changes: Any) -> Result:
         self._require_fitted()
         self._validate()
-        problem, constraints = self.problem_._replace(**changes), self._model.constraints
+        problem = self.problem_._replace(**changes)
+        constraints = self._model.constraints
         # Trial points may overflow; that shows as an infinite error and is dealt with there.
         with self._lock, serial_blas(), np.errstate(all="ignore"):
             model = self._model if problem is self.problem_ else Model(problem, constraints)

@@ -48,7 +48,8 @@ def _check_feasibility(model: Model, tol: float, solve: Callable[[Problem], Resu
     n_rows, n_variables = constraints.A.shape
     scale = np.broadcast_to(constraints.row_scale, n_rows)
     A = sp.hstack([constraints.A, sp.diags_array(1 / scale, shape=(n_rows, n_rows))])
-    cost, free = Quadratic(np.r_[np.zeros(n_variables), np.ones(n_rows)]), np.full(n_rows, np.inf)
+    cost = Quadratic(np.r_[np.zeros(n_variables), np.ones(n_rows)])
+    free = np.full(n_rows, np.inf)
     nearest = solve(Problem(cost, A, model.b, np.r_[model.lower, -free], np.r_[model.upper, free]))
     y = nearest.multipliers
     if constraints.network:
@@ -69,7 +70,8 @@ def _check_farkas(model: Model, y: Floats, tol: float) -> None:
     pull, size = constraints.AT @ y, largest(y / constraints.row_scale)
     unlimited = ~np.isfinite(np.where(pull > 0, model.upper, model.lower))
     most, terms = _support(model, pull, ~unlimited)
-    shortfall, leak = float(y @ model.b) - most, largest((pull * model.unit)[unlimited])
+    shortfall = float(y @ model.b) - most
+    leak = largest((pull * model.unit)[unlimited])
     # A leak lets a large enough x make up the shortfall, so it must be rounding beside it.
     noise = max(0.1 * tol * (terms + np.abs(y) @ np.abs(model.b)), 1e4 * leak * model.flow_scale)
     if shortfall > max(noise, 1e-8 * tol * model.flow_scale * size) and leak <= 1e-7 * size:
@@ -88,11 +90,9 @@ def _check_cuts(model: Model, network: Incidence, y: Floats, tol: float) -> None
     ranking = np.argsort(-np.append(y, 0), kind="stable")
     rank = np.argsort(ranking)
     tails, heads = rank[network.tails], rank[network.heads]
-    first, last, capacity = (
-        np.minimum(tails, heads),
-        np.maximum(tails, heads),
-        np.where(heads < tails, model.upper, -model.lower),
-    )
+    first = np.minimum(tails, heads)
+    last = np.maximum(tails, heads)
+    capacity = np.where(heads < tails, model.upper, -model.lower)
 
     def crossing(values: Floats) -> Floats:
         return np.cumsum(np.bincount(first, values, n) - np.bincount(last, values, n))
@@ -107,7 +107,8 @@ def _check_cuts(model: Model, network: Incidence, y: Floats, tol: float) -> None
     most, terms = _support(model, pull, pull != 0)
     need = float(certificate @ model.b)
     if need - most > 0.2 * tol * max(model.demand_scale, 1e-3 * terms, 1e-8 * model.flow_scale):
-        nodes, arcs = np.flatnonzero(side).astype(np.int32), np.flatnonzero(pull).astype(np.int32)
+        nodes = np.flatnonzero(side).astype(np.int32)
+        arcs = np.flatnonzero(pull).astype(np.int32)
         raise InfeasibleError(
             f"nodes {listing(nodes)} must {'receive' if short else 'send'} {need:.6g}, but the bounds of the arcs "
             f"across that cut ({listing(arcs) or 'there are none'}) allow at most {most:.6g}: a shortfall of "

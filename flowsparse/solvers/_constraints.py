@@ -59,12 +59,12 @@ class Incidence:
 
 def _geometric_scales(rows: Indices, columns: Indices, logs: Floats, shape: tuple[int, int]) -> tuple[Floats, Floats]:
     """Scales that bring each row's and column's geometric mean near 1. They undo whatever units the user chose."""
-    per_row, per_column = (
-        np.maximum(np.bincount(*side), 1) for side in ((rows, None, shape[0]), (columns, None, shape[1]))
-    )
+    per_row = np.maximum(np.bincount(rows, minlength=shape[0]), 1)
+    per_column = np.maximum(np.bincount(columns, minlength=shape[1]), 1)
     row_log, column_log = np.zeros(shape[0]), np.zeros(shape[1])
     for _ in range(30):
-        previous, row_log = row_log, -np.bincount(rows, logs + column_log[columns], shape[0]) / per_row
+        previous = row_log
+        row_log = -np.bincount(rows, logs + column_log[columns], shape[0]) / per_row
         column_log = -np.bincount(columns, logs + row_log[rows], shape[1]) / per_column
         if np.abs(row_log - previous).max(initial=0) < 0.05:
             break
@@ -82,7 +82,8 @@ def _equilibrate(A: sp.csc_array) -> tuple[Floats, Floats]:
         return np.where(result > 0, result, 1)
 
     for _ in range(10):
-        in_row, in_column = largest(A.indices, A.shape[0]), largest(columns, A.shape[1])
+        in_row = largest(A.indices, A.shape[0])
+        in_column = largest(columns, A.shape[1])
         if np.abs(np.log2(np.r_[in_row, in_column])).max(initial=0) < 0.5:
             break
         row_scale /= np.sqrt(in_row)

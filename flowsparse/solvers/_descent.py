@@ -59,10 +59,13 @@ def descend(run: Run, point: Point, scheme: Scheme, damping: float = 1.0) -> Ite
         accuracy = max(0.3 * run.tol, scheme.forcing * min(point.dual, 1) * min(1, 30 * np.sqrt(point.dual)))
         tangent = solve_tangent(run, point, point.reduced, curvature, accuracy, scheme.max_steps)
         if not tangent.solved and not scheme.forcing and point.primal <= run.tol:
-            damping, point = min(max(100 * damping, 1e-3), 1e3), model.measure(point.x, tangent.y)
+            damping = min(max(100 * damping, 1e-3), 1e3)
+            point = model.measure(point.x, tangent.y)
             yield point, 0.0
             continue
-        trial, dx, step = model.measure(settle(model, point, tangent.x, tangent.y), tangent.y), tangent.x - point.x, 1.0
+        trial = model.measure(settle(model, point, tangent.x, tangent.y), tangent.y)
+        dx = tangent.x - point.x
+        step = 1.0
         rise = float(dx @ (trial.marginal - point.marginal)) - tangent.descent
         if not (rise <= _OVERSHOOT * tangent.descent or trial.error <= max(run.tol, 0.1 * point.error)):
             step = run.step_length(point, dx, tangent.descent, 0.0, 1.0, 0.1)

@@ -16,7 +16,8 @@ def settle(model: Model, point: Point, x: Floats, y: Floats) -> Floats:
     if not near.any():
         return x
     end = np.where(near & np.isfinite(end), end, np.where(near, model.lower, x))
-    sign, target = np.where(end == model.upper, -1, 1), model.constraints.AT @ y
+    sign = np.where(end == model.upper, -1, 1)
+    target = model.constraints.AT @ y
     # Bisection on the logarithm of the distance, which may be anything down to the smallest number.
     high = np.log(np.maximum(np.maximum(np.abs(point.x - end), np.abs(x - end)), 1e-9 * point.flow_scale * model.unit))
     low = np.full(len(x), -400.0)
@@ -24,5 +25,6 @@ def settle(model: Model, point: Point, x: Floats, y: Floats) -> Floats:
         middle = (low + high) / 2
         trial = np.where(near, model.clip(end + sign * np.exp(middle)), x)
         too_far = sign * (model.cost._evaluate(trial)[0] - target) > 0
-        low, high = np.where(too_far, low, middle), np.where(too_far, middle, high)
+        low = np.where(too_far, low, middle)
+        high = np.where(too_far, middle, high)
     return trial

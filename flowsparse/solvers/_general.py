@@ -45,8 +45,10 @@ class GeneralSystem(NewtonSystem):
         kept = flat | dense_columns(scaled)
         self._kept, self._gone = np.flatnonzero(kept), np.flatnonzero(~kept)
         self._A, self._AT = scaled, scaled.T
-        self._normal, border = NormalMatrix(scaled[:, self._gone]), scaled[:, self._kept].tocoo()
-        self._border, self._border_squares = border.data, sp.csr_array(border.multiply(border))
+        self._normal = NormalMatrix(scaled[:, self._gone])
+        border = scaled[:, self._kept].tocoo()
+        self._border = border.data
+        self._border_squares = sp.csr_array(border.multiply(border))
         n, own = n_rows + len(self._kept), n_rows + np.arange(len(self._kept))
         rows = np.r_[self._normal._rows, n_rows + border.col, own].astype(np.int32)
         columns = np.r_[self._normal._columns, border.row, own].astype(np.int32)
@@ -105,7 +107,8 @@ class GeneralSystem(NewtonSystem):
         dx[self._kept] = 0
         residual = np.concatenate([g * self._row_scale - self._A @ dx, -force[self._kept]])
         step_x, dy, image = self._correction(residual)
-        allowed, cost_size = tolerance * self._row_scale, max(largest(force[self._kept]), largest(self._AT @ dy))
+        allowed = tolerance * self._row_scale
+        cost_size = max(largest(force[self._kept]), largest(self._AT @ dy))
         flow_size = np.clip(1e-8 * max(largest(residual[: self._n_rows]), largest(step_x)), 1e-4 * allowed, allowed)
         goal = np.maximum(np.concatenate([flow_size, np.full(len(self._kept), 1e-8 * cost_size)]), 1e-100)
         dx, dy = self._refine(dx + step_x, dy, (residual - image) / goal, goal)
@@ -119,13 +122,17 @@ class GeneralSystem(NewtonSystem):
             image /= goal
             for old_x, old_y, old_image in steps:
                 share = image @ old_image
-                step_x, step_y, image = step_x - share * old_x, step_y - share * old_y, image - share * old_image
+                step_x = step_x - share * old_x
+                step_y = step_y - share * old_y
+                image = image - share * old_image
             length = np.linalg.norm(image)
             step_x, step_y, image = step_x / length, step_y / length, image / length
             share = error @ image
             # What is left may be the rounding of dependent rows, which only a runaway dy could chase.
             if not (abs(share) > 0.1 * np.linalg.norm(error) and abs(share) * largest(step_y) <= 1e3 * largest(dy)):
                 break
-            dx, dy, error = dx + share * step_x, dy + share * step_y, error - share * image
+            dx = dx + share * step_x
+            dy = dy + share * step_y
+            error = error - share * image
             steps.append((step_x, step_y, image))
         return dx, dy

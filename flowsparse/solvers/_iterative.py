@@ -48,7 +48,8 @@ class KrylovSystem(NewtonSystem):
     def solve(self, f: Floats | None, g: Floats, tolerance: Floats | float) -> tuple[Floats, Floats]:
         if self._direct:
             return self._direct.solve(f, g, tolerance)
-        A, force = self.constraints.A, np.zeros(len(self.weights)) if f is None else f
+        A = self.constraints.A
+        force = np.zeros(len(self.weights)) if f is None else f
         dx, dy = self.weights * force, np.zeros(len(g))
         side = g - A @ dx
         goal = np.maximum(tolerance, 1e-12 * largest(side))
@@ -68,7 +69,9 @@ class KrylovSystem(NewtonSystem):
         return self._direct.solve(f, g, tolerance)
 
     def _iterate(self, side: Floats, accuracy: float) -> Floats:
-        residual, x, limit = side.copy(), np.zeros(self._operator.n), 100 + 10 * self._operator.n
+        residual = side.copy()
+        x = np.zeros(self._operator.n)
+        limit = 100 + 10 * self._operator.n
         if self._method == "bicg":
             # From zero the first direction is orthogonal to its own image and the method breaks down; this start
             # spreads the residual over both blocks.

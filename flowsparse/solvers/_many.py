@@ -70,7 +70,8 @@ class _Variants(Study):
 
     def fail(self, outputs: Outputs, k: int, error: BaseException) -> None:
         statuses: dict[type, str] = {InfeasibleError: "infeasible", UnboundedError: "unbounded"}
-        outputs["status"][k], outputs["message"][k] = statuses.get(type(error), "error"), reason(error)
+        outputs["status"][k] = statuses.get(type(error), "error")
+        outputs["message"][k] = reason(error)
 
 
 def solve_many(

@@ -58,7 +58,8 @@ class Model:
             self.lower = np.where(self.open_below, _just_inside(floor, 1), self.lower)
             self.upper = np.where(self.open_above, _just_inside(ceiling, -1), self.upper)
         self.limited = np.isfinite(self.lower) | np.isfinite(self.upper)
-        self.has_bounds, self.fixed = bool(self.limited.any()), self.lower == self.upper
+        self.has_bounds = bool(self.limited.any())
+        self.fixed = self.lower == self.upper
         self.units = np.broadcast_to(self.unit, constraints.n_variables)
         ends = (self.lower, self.upper) if self.has_bounds else (-np.inf, np.inf)
         self._ends = np.broadcast_to(ends[0], len(self.units)), np.broadcast_to(ends[1], len(self.units))
@@ -138,7 +139,8 @@ class Model:
 
         The scale of the data bounds it both ways: an x near 0 is allowed its rounding, and a runaway x no slack.
         """
-        constraints, flows = self.constraints, self._flows(x) if flows is None else flows
+        constraints = self.constraints
+        flows = self._flows(x) if flows is None else flows
         least, most = 1e-8 * self.flow_scale, self._most_flow
         if constraints.network:
             return min(max(self.demand_scale, 1e-3 * flows, least), most)
@@ -169,7 +171,8 @@ class Model:
         dual = dual_error(x, marginal, slope, reduced, *self._ends, self.units, strict)
         cost_scale = strict if free else max(strict, overall)
         flows = self._flows(x)
-        row_size, flow_scale = self.row_size(x, flows), max(flows, self.demand_scale, 0.01 * self.flow_scale)
+        row_size = self.row_size(x, flows)
+        flow_scale = max(flows, self.demand_scale, 0.01 * self.flow_scale)
         primal = largest(imbalance / row_size)
         return Point(x, y, marginal, slope, reduced, imbalance, flow_scale, cost_scale, row_size, primal, dual)
 

@@ -80,7 +80,8 @@ def _start(run: Run, point: Point) -> tuple[Point, Barrier, float]:
         margin = max(margin, model.bound_scale)
     point = model.measure(model.inside(x, margin), point.y + dy)
     below, above = (np.flatnonzero(np.isfinite(bound) & ~model.fixed) for bound in (model.lower, model.upper))
-    variable, sign = np.r_[below, above].astype(np.int32), np.repeat([1.0, -1.0], [len(below), len(above)])
+    variable = np.r_[below, above].astype(np.int32)
+    sign = np.repeat([1.0, -1.0], [len(below), len(above)])
     slack = np.r_[(point.x - model.lower)[below], (model.upper - point.x)[above]]
     unit = model.units[variable]
     pressure = np.maximum(sign * point.reduced[variable], 0)
@@ -93,7 +94,10 @@ def _start(run: Run, point: Point) -> tuple[Point, Barrier, float]:
 
 
 def _step(run: Run, point: Point, barrier: Barrier, state: _State, margin: float) -> tuple[Point, float]:
-    model, system, product, gap = run.model, run.system, np.float64(state.product), state.gap
+    model = run.model
+    system = run.system
+    product = np.float64(state.product)
+    gap = state.gap
     # A spring towards zero that fades with the products. Without it the barrier would push the variables far out
     # along any ray that costs nothing.
     tether = (max(3 * margin, 0.5 * point.flow_scale) * model.unit) ** -2.0

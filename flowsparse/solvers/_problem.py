@@ -79,10 +79,12 @@ class Problem(Versioned):
         demand = real_array(demand, "demand")
         if demand.ndim != 1:
             raise ValueError(f"demand must have one entry for each node, but has shape {demand.shape}")
-        tails, heads = index_vector(tails, "tails", len(demand)), index_vector(heads, "heads", len(demand))
+        tails = index_vector(tails, "tails", len(demand))
+        heads = index_vector(heads, "heads", len(demand))
         if len(tails) != len(heads):
             raise ValueError(f"tails has {len(tails)} entries, but heads has {len(heads)}")
-        rows, signs = np.column_stack([tails, heads]).ravel(), np.tile([-1.0, 1.0], len(tails))
+        rows = np.column_stack([tails, heads]).ravel()
+        signs = np.tile([-1.0, 1.0], len(tails))
         A = sp.csc_array((signs, rows, np.arange(0, len(rows) + 1, 2)), shape=(len(demand), len(tails)))
         return cls(cost, A, demand, lower, upper)
 
@@ -119,7 +121,8 @@ class Problem(Versioned):
         -------
         Problem
         """
-        edges, index = list(graph.edges(data=True)), {node: k for k, node in enumerate(graph)}
+        edges = list(graph.edges(data=True))
+        index = {node: k for k, node in enumerate(graph)}
 
         def column(source: Any, default: float | None = None) -> Any:
             if not isinstance(source, str):

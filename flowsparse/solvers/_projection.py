@@ -79,7 +79,8 @@ class ProjectionFixedPointSolver(Solver):
         """
         with serial_blas(), np.errstate(all="ignore"):
             _, point, curvature = self._linearise(x)
-            model, used = self._model, (point.x > self._model.lower) & (point.x < self._model.upper)
+            model = self._model
+            used = (point.x > self._model.lower) & (point.x < self._model.upper)
             system = make_system(model, "cholesky", self.ordering, resolve_threads(self.n_threads))
             system.update(used / curvature)
 

@@ -28,7 +28,10 @@ class Progress:
     """Counts the iterations since any of some errors last fell, and looks for a certificate when that is long."""
 
     def __init__(self, run: "Run") -> None:
-        self._run, self._least, self._flow_scale, self.n_idle = run, np.array(np.inf), 0.0, 0
+        self._run = run
+        self._least = np.array(np.inf)
+        self._flow_scale = 0.0
+        self.n_idle = 0
 
     def update(self, point: Point, errors: list[float], relevant: Any = True) -> int:
         fell = (np.array(errors) < 0.85 * self._least) & relevant
@@ -72,7 +75,8 @@ class Run:
 
     def record(self, point: Point, step: float, dual: float | None = None, *, may_finish: bool = True) -> None:
         """End an iteration at `point`, and the solve too if it is verified, stopped or out of iterations."""
-        iteration, dual = len(self.history), point.dual if dual is None else dual
+        iteration = len(self.history)
+        dual = point.dual if dual is None else dual
         self.history.append((iteration, point.primal, dual, step))
         verified = self.consider(point)
         if self._verbose:
@@ -115,7 +119,9 @@ class Run:
 
     def curvature(self, point: Point, slope: Floats, damping: float, flat_damping: float | None = None) -> Floats:
         """`slope`, but no less than `damping` times a typical slope, or `flat_damping` times for a linear cost."""
-        model, secants, cost_scale = self.model, self.secants(point.flow_scale), point.cost_scale
+        model = self.model
+        secants = self.secants(point.flow_scale)
+        cost_scale = point.cost_scale
         if not point.marginal.any():
             cost_scale = largest(secants * model.unit**2) * point.flow_scale or 1.0
         common = cost_scale / point.flow_scale

@@ -9,12 +9,17 @@ def line_search(derivative: Callable[[float], float], initial: float, limit: flo
 
     A step of 1 is tried first. The result is `limit`, which may be infinite, if the function falls all the way.
     """
-    goal, low, at_low, high = -accuracy * initial, 0.0, initial, min(1.0, limit)
+    goal = -accuracy * initial
+    low = 0.0
+    at_low = initial
+    high = min(1.0, limit)
     while (at_high := derivative(high)) < -goal:
         if high == limit or high > 1e30:
             return limit
         reach = (high - low) * at_high / (at_low - at_high) if at_high > at_low else math.inf
-        low, at_low, high = high, at_high, min(high + min(max(reach, 0.1 * high), 10 * high + high * high), limit)
+        low = high
+        at_low = at_high
+        high = min(high + min(max(reach, 0.1 * high), 10 * high + high * high), limit)
     if at_high <= goal:
         return high
     # Regula falsi. An end that stays put counts for less each time, which copes with kinks and steep powers.
@@ -27,9 +32,15 @@ def line_search(derivative: Callable[[float], float], initial: float, limit: flo
         if abs(value) <= goal:
             return step
         if value < 0:
-            low, at_low, at_high, kept = step, value, at_high / 2 if kept > 0 else at_high, max(kept, 0) + 1
+            low = step
+            at_low = value
+            at_high = at_high / 2 if kept > 0 else at_high
+            kept = max(kept, 0) + 1
         else:
-            high, at_high, at_low, kept = step, value, at_low / 2 if kept < 0 else at_low, min(kept, 0) - 1
+            high = step
+            at_high = value
+            at_low = at_low / 2 if kept < 0 else at_low
+            kept = min(kept, 0) - 1
         if high - low <= 1e-14 * high:
             break
     return low

@@ -81,7 +81,8 @@ class NetworkSystem(NewtonSystem):
         self._laplacian.update(weights)
 
     def solve(self, f: Floats | None, g: Floats, tolerance: Floats | float) -> tuple[Floats, Floats]:
-        network, side = self._network, np.append(g, -g[self._network.grounded].sum())
+        network = self._network
+        side = np.append(g, -g[self._network.grounded].sum())
         if f is not None:
             node_sides(network.tails, network.heads, self.weights, f, side)
         potentials = self._laplacian.solve(side, float(tolerance))

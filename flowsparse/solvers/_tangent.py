@@ -32,7 +32,9 @@ def solve_tangent(
     run: Run, point: Point, reduced: Floats, curvature: Floats, accuracy: float, max_steps: int
 ) -> Tangent:
     """Solve until the relative error in ``A x = b`` is `accuracy`. `reduced` is ``t - A' y`` at `point`."""
-    model, system, tolerance = run.model, run.system, accuracy * point.row_size
+    model = run.model
+    system = run.system
+    tolerance = accuracy * point.row_size
     weights = 1 / curvature
     if not model.has_bounds:
         system.update(weights, point.compliance)

@@ -93,7 +93,9 @@ cdef class Balancer:
             for p in range(path.start, path.start + path.n_own):
                 options[k].cost += self.links[pair.links[p]].cost
                 slope += self.links[pair.links[p]].slope
-            options[k].weight, options[k].path, cheapest = slope * pair.equivalent, k, min(cheapest, options[k].cost)
+            options[k].weight = slope * pair.equivalent
+            options[k].path = k
+            cheapest = min(cheapest, options[k].cost)
             trips += path.flow
         for k in range(pair.n_paths):
             options[k].cost -= cheapest
@@ -105,14 +107,16 @@ cdef class Balancer:
             # A slope of zero is raised to one that still lets all the trips move.
             option, p = options[k], k
             slope = max(option.weight, 1e-6 * excess / (trips * trips))
-            option.weight, option.intercept = 1 / slope, option.cost - slope * pair.paths[k].flow
+            option.weight = 1 / slope
+            option.intercept = option.cost - slope * pair.paths[k].flow
             while p and options[p - 1].intercept > option.intercept:
                 options[p], p = options[p - 1], p - 1
             options[p] = option
         # `trips` is now what the paths left out give up, so that the level is a sum of small terms near balance.
         used = 0
         while used < pair.n_paths and (used == 0 or options[used].intercept * weights < level + trips):
-            weights, level = weights + options[used].weight, level + options[used].cost * options[used].weight
+            weights += options[used].weight
+            level += options[used].cost * options[used].weight
             used, trips = used + 1, 0
             for k in range(used, pair.n_paths):
                 trips += pair.paths[options[k].path].flow

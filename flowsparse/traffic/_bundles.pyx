@@ -48,10 +48,12 @@ cdef class Bundles:
         if self.bundles == NULL:
             raise MemoryError("no memory is left for the paths")
         self.roads, self.n_bundles, self.destinations, self.trips = roads, origins.shape[0], destinations, trips
-        self.distances, self.costs = np.zeros(len(trips)), np.zeros((roads.fixed.shape[0], roads.n_links + 1))
+        self.distances = np.zeros(len(trips))
+        self.costs = np.zeros((roads.fixed.shape[0], roads.n_links + 1))
         for k in range(self.n_bundles):
             self.bundles[k].origin, self.bundles[k].vehicle = origins[k], vehicles[k]
-            self.bundles[k].first_pair, self.bundles[k].n_pairs = first_pairs[k], first_pairs[k + 1] - first_pairs[k]
+            self.bundles[k].first_pair = first_pairs[k]
+            self.bundles[k].n_pairs = first_pairs[k + 1] - first_pairs[k]
 
     def __dealloc__(self):
         cdef int k
@@ -116,7 +118,9 @@ cdef class Bundles:
                         new.links[new.n_links + p] = link = old.links[path.start + p]
                         cost += costs[link]
                     new.paths[new.n_paths] = Path(path.flow, 0, pair, new.n_links, path.length, 0)
-                    new.n_paths, new.n_links, cheapest = new.n_paths + 1, new.n_links + path.length, min(cheapest, cost)
+                    new.n_paths += 1
+                    new.n_links += path.length
+                    cheapest = min(cheapest, cost)
             destination = self.destinations[bundle.first_pair + pair]
             self.distances[bundle.first_pair + pair] = distance = space.tree.distance[destination]
             if distance == INFINITY:
@@ -202,7 +206,8 @@ cdef class Bundles:
                     for p in range(store.paths[j].length):
                         links[starts[size] + p] = leaving[node]
                         node = self.roads.heads[leaving[node]]
-                    pairs[size], flows[size] = self.bundles[k].first_pair + store.paths[j].pair, store.paths[j].flow
+                    pairs[size] = self.bundles[k].first_pair + store.paths[j].pair
+                    flows[size] = store.paths[j].flow
                     starts[size + 1] = starts[size] + store.paths[j].length
                     size += 1
         return pairs.base[:size], flows.base[:size], starts.base[:size + 1], links.base[:starts[size]]
@@ -219,4 +224,6 @@ cdef class Bundles:
                     raise MemoryError("no memory is left for the paths")
                 store.paths[store.n_paths] = Path(flows[j], 0, pairs[j] - first, store.n_links, lengths[j], 0)
                 memcpy(store.links + store.n_links, &links[starts[j]], lengths[j] * sizeof(int))
-                store.n_paths, store.n_links, j = store.n_paths + 1, store.n_links + lengths[j], j + 1
+                store.n_paths += 1
+                store.n_links += lengths[j]
+                j += 1

@@ -23,14 +23,15 @@ class Equilibrium:
         self.setup, self.roads = setup, setup.roads(marginal)
         parts = [matrix.tocoo() for matrix in trips]
         vehicles = np.repeat(np.arange(len(parts), dtype=np.int32), [part.nnz for part in parts])
-        origins, destinations, counts = (
-            np.concatenate([getattr(part, name) for part in parts]) for name in ("row", "col", "data")
-        )
+        origins = np.concatenate([part.row for part in parts])
+        destinations = np.concatenate([part.col for part in parts])
+        counts = np.concatenate([part.data for part in parts])
         moving = setup.zones[origins] != setup.zones[destinations]
         self.vehicles, self.origins, self.destinations = vehicles[moving], origins[moving], destinations[moving]
         self.trips = counts[moving]
         firsts = np.flatnonzero(np.diff(self._keys(self.vehicles, self.origins, 0), prepend=-1))
-        self._bundle_vehicles, bounds = self.vehicles[firsts], np.append(firsts, len(self.trips)).astype(np.int32)
+        self._bundle_vehicles = self.vehicles[firsts]
+        bounds = np.append(firsts, len(self.trips)).astype(np.int32)
         nodes = setup.zones[self.origins[firsts]], bounds, setup.zones[self.destinations]
         self.bundles = Bundles(self.roads, self._bundle_vehicles, *nodes, self.trips)
         self._n_threads = n_threads if len(firsts) * len(setup.order) > 20_000 else 1
@@ -51,7 +52,8 @@ class Equilibrium:
         """Spread each pair's trips as earlier paths did. `vehicles` maps their classes to ours, or to -1."""
         keys = self._keys(self.vehicles, self.origins, self.destinations)
         wanted = self._keys(vehicles[paths.vehicle_class], paths.origin, paths.destination)
-        pairs, lengths = np.searchsorted(keys, wanted).astype(np.int32), np.diff(paths.indptr).astype(np.int32)
+        pairs = np.searchsorted(keys, wanted).astype(np.int32)
+        lengths = np.diff(paths.indptr).astype(np.int32)
         usable = np.append(keys, -1)[pairs] == wanted
         # A path may no longer enter a link that is banned, nor leave a closed node other than its first.
         network, links = self.setup.network, paths.links
@@ -84,7 +86,8 @@ class Equilibrium:
 
     def improve(self, gap: float, goal: float) -> None:
         """Balance the paths at hand until what they could still gain is small beside what new ones would."""
-        balancer, enough = Balancer(self.bundles), max(min(0.03, gap**0.25) * gap, 0.2 * goal) * self._paid
+        balancer = Balancer(self.bundles)
+        enough = max(min(0.03, gap**0.25) * gap, 0.2 * goal) * self._paid
         for _ in range(_MOST_SWEEPS):
             if balancer.sweep() <= enough:
                 break

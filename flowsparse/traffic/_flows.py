@@ -30,11 +30,15 @@ def read_tntp_flows(path: FilePath, network: TrafficNetwork, *, encoding: str | 
     source: CsvTable | Rows
     if Path(path).suffix.lower() == ".csv":
         source = CsvTable(path, encoding, ["from_node_id"], ["to_node_id"], ["flow"])
-        tails, heads, values = source.ids("from_node_id"), source.ids("to_node_id"), source.numbers("flow")
+        tails = source.ids("from_node_id")
+        heads = source.ids("to_node_id")
+        values = source.numbers("flow")
         source.blame(np.isnan(values), "the flow is missing")
     else:
         source = TntpFile(path, encoding).table("tail", "head", "flow")
-        tails, heads, values = source.words(0), source.words(1), source.numbers(2, "flow")
+        tails = source.words(0)
+        heads = source.words(1)
+        values = source.numbers(2, "flow")
     waiting: dict[tuple[str, str], list[int]] = {}
     for link in reversed(range(len(network.tails))):
         waiting.setdefault((str(network.tails[link]), str(network.heads[link])), []).append(link)

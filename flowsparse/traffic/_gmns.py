@@ -133,7 +133,9 @@ def _nodes(table: CsvTable) -> tuple[Any, dict[str, Any]]:
             chosen[zone] = best[0]
         elif zone not in ("", "0"):
             table.faults.add(table.lines[best[1]], f"zone {zone} has several nodes; give one the node_type centroid")
-    ids, x, y = typed_ids(words), table.numbers("x_coord"), table.numbers("y_coord")
+    ids = typed_ids(words)
+    x = table.numbers("x_coord")
+    y = table.numbers("y_coord")
     table.faults.check()
     places = zip(ids.tolist(), x.tolist(), y.tolist(), np.isfinite(x + y), strict=True)
     return np.array(words, str), {

@@ -147,11 +147,9 @@ class TrafficNetwork(Strict, Versioned):
         link_ids: ArrayLike | None = None,
         coordinates: dict[Any, tuple[float, float]] | None = None,
     ) -> None:
-        self._tails, self._heads, self._zone_ids = (
-            id_vector(tails, "tails"),
-            id_vector(heads, "heads"),
-            id_vector(zone_ids, "zone_ids"),
-        )
+        self._tails = id_vector(tails, "tails")
+        self._heads = id_vector(heads, "heads")
+        self._zone_ids = id_vector(zone_ids, "zone_ids")
         self._zone_nodes = self._zone_ids if zone_nodes is None else id_vector(zone_nodes, "zone_nodes")
         n, n_zones = len(self._tails), len(self._zone_ids)
         self._link_ids = id_vector(np.arange(1, n + 1) if link_ids is None else link_ids, "link_ids")

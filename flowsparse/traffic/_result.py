@@ -186,7 +186,8 @@ class TrafficResult(Versioned):
         if vehicle_class is not None:
             weights = 1.0 * (np.arange(len(weights)) == self._class(vehicle_class))
         places = np.flatnonzero(paths.links == index_vector([link], "link", len(self.flow))[0])
-        using, matrix = np.searchsorted(paths.indptr, places, side="right") - 1, np.zeros((n, n))
+        using = np.searchsorted(paths.indptr, places, side="right") - 1
+        matrix = np.zeros((n, n))
         flows = paths.flow[using] * weights[paths.vehicle_class[using]]
         np.add.at(matrix, (paths.origin[using], paths.destination[using]), flows)
         return ZoneMatrix(matrix, self.network.zone_ids)

@@ -26,15 +26,15 @@ class Setup:
 
     def __init__(self, network: TrafficNetwork, fixed: Floats, equivalents: Floats) -> None:
         self.network, self.fixed, self.equivalents = network, fixed, equivalents
-        self._tails, self._heads = (
-            positions(network.node_ids, network.tails),
-            positions(network.node_ids, network.heads),
-        )
+        self._tails = positions(network.node_ids, network.tails)
+        self._heads = positions(network.node_ids, network.heads)
         self.order, self._first_out = group_by(self._tails, len(network.node_ids))
-        self.place, self.zones = invert(self.order), positions(network.node_ids, network.zone_nodes)
+        self.place = invert(self.order)
+        self.zones = positions(network.node_ids, network.zone_nodes)
         # A link that cannot congest may have any capacity, even none.
         self._limited = (network.capacity > 0) & np.isfinite(network.capacity)
-        self._capacity, self._conical = np.where(self._limited, network.capacity, 1), network.conical & self._limited
+        self._capacity = np.where(self._limited, network.capacity, 1)
+        self._conical = network.conical & self._limited
 
     def _bpr(self, links: Any) -> BPR:
         network = self.network
@@ -42,16 +42,17 @@ class Setup:
         return BPR(network.free_flow_time[links], self._capacity[links], alpha[links], network.power[links])
 
     def roads(self, marginal: bool) -> Roads:
-        network, delays, conical = self.network, np.zeros(len(self.order), DELAY), self._conical
+        network = self.network
+        delays = np.zeros(len(self.order), DELAY)
+        conical = self._conical
         delays["offset"], delays["coefficient"], delays["exponent"], delays["capacity"] = self._bpr(slice(None))._law
         delays["conical"] = conical
-        delays["coefficient"][conical], delays["exponent"][conical] = (
-            network.free_flow_time[conical],
-            network.power[conical],
-        )
+        delays["coefficient"][conical] = network.free_flow_time[conical]
+        delays["exponent"][conical] = network.power[conical]
         closed = np.zeros(len(network.node_ids), np.uint8)
         closed[positions(network.node_ids, network.no_through)] = 1
-        ends, fixed = (self._tails[self.order], self._heads[self.order]), self.fixed.take(self.order, axis=1)
+        ends = (self._tails[self.order], self._heads[self.order])
+        fixed = self.fixed.take(self.order, axis=1)
         return Roads(self._first_out, *ends, closed, delays[self.order], fixed, self.equivalents, marginal)
 
     def integral(self, flow: Floats) -> float:
@@ -85,16 +86,15 @@ def prepare(
     names = tuple(item.name for item in classes)
     if len(set(names)) < len(names):
         raise ValueError(f"the names of the classes must differ, but they are {names}")
-    fixed, equivalents = np.empty((len(classes), len(network.tails))), np.empty(len(classes))
+    fixed = np.empty((len(classes), len(network.tails)))
+    equivalents = np.empty(len(classes))
     for k, item in enumerate(classes):
         toll, distance = (
             _weight(getattr(network if getattr(item, name) is None else item, name), name)
             for name in ("toll_weight", "distance_weight")
         )
-        fixed[k], equivalents[k] = (
-            toll * network.toll + distance * network.length,
-            _weight(item.car_equivalent, "car_equivalent"),
-        )
+        fixed[k] = toll * network.toll + distance * network.length
+        equivalents[k] = _weight(item.car_equivalent, "car_equivalent")
         require(equivalents[k] > 0, f"the car_equivalent of {item.name}", equivalents[k], "it must be positive")
         least = fixed[k] + network.free_flow_time
         require(least >= 0, f"the free-flow cost for {item.name} of link", least, "a cost must not be negative")

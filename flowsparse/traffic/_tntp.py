@@ -20,10 +20,14 @@ class TntpFile:
     """The tags of a file's header, each with its line, and the rows below it."""
 
     def __init__(self, path: FilePath, encoding: str | None) -> None:
-        self.faults, text, line, position = Faults(path), read_text(path, encoding), 1, 0
+        self.faults = Faults(path)
+        text = read_text(path, encoding)
+        line = 1
+        position = 0
         self._tags: dict[str, tuple[int, str]] = {}
         for tag in _TAG.finditer(text):
-            line, position = line + text.count("\n", position, tag.start()), tag.end()
+            line = line + text.count("\n", position, tag.start())
+            position = tag.end()
             name = " ".join(tag[1].upper().split())
             self._tags[name] = line, tag[2].partition("~")[0].strip(" \t;")
             if name == "END OF METADATA":
@@ -86,17 +90,16 @@ def read_tntp(
         With the line and the cause of each fault, counts that disagree with the header among them.
     """
     file = TntpFile(net_path, encoding)
-    n_zones, first_through = file.number("NUMBER OF ZONES"), file.number("FIRST THRU NODE", 1)
+    n_zones = file.number("NUMBER OF ZONES")
+    first_through = file.number("FIRST THRU NODE", 1)
     rows = file.table(*(name.replace("_", " ") for name in _LINK_COLUMNS))
     tails, heads = rows.integers(0, "tail"), rows.integers(1, "head")
     columns = {name: rows.numbers(k, name.replace("_", " ")) for k, name in enumerate(_LINK_COLUMNS) if k > 1}
     columns["toll"] = rows.numbers(8, "toll")
     for broken, name, rule in link_rules(columns):
         rows.blame(broken, f"the {name.replace('_', ' ')} is out of range: {rule}")
-    n_nodes, n_links = (
-        len(np.union1d(tails, heads)),
-        sum(row[:1].isdigit() for row in file.rows.words(0)),
-    )
+    n_nodes = len(np.union1d(tails, heads))
+    n_links = sum(row[:1].isdigit() for row in file.rows.words(0))
     file.expect("NUMBER OF ZONES", n_zones <= max_zones, f"max_zones is {max_zones:,}; raise that limit if it is meant")
     file.expect("NUMBER OF LINKS", file.number("NUMBER OF LINKS", n_links) == n_links, f"there are {n_links}")
     file.expect("NUMBER OF NODES", file.number("NUMBER OF NODES", n_nodes) >= n_nodes, f"the links join {n_nodes}")
@@ -127,7 +130,9 @@ def read_tntp(
 
 def _coordinates(file: TntpFile) -> dict[Any, tuple[float, float]]:
     rows = file.table("node", "x", "y")
-    ids, x, y = rows.integers(0, "node"), rows.numbers(1, "x"), rows.numbers(2, "y")
+    ids = rows.integers(0, "node")
+    x = rows.numbers(1, "x")
+    y = rows.numbers(2, "y")
     file.faults.check()
     return dict(zip(ids.tolist(), zip(x.tolist(), y.tolist(), strict=True), strict=True))
 
@@ -143,7 +148,8 @@ def read_tntp_trips(path: FilePath, zone_ids: Any, encoding: str | None) -> sp.c
     for part, column in (origins, 1), (entries, 0):
         zones.append(positions(zone_ids, part.integers(column, "zone")))
         part.blame(zones[-1] < 0, "the network has no zone {}", column)
-    under, trips = np.cumsum(is_origin)[~is_origin] - 1, entries.numbers(1, "number of trips")
+    under = np.cumsum(is_origin)[~is_origin] - 1
+    trips = entries.numbers(1, "number of trips")
     entries.blame(under < 0, "these trips come before any Origin")
     entries.blame(trips < 0, "the number of trips is negative")
     file.expect("NUMBER OF ZONES", file.number("NUMBER OF ZONES", n) == n, f"the network has {n}")

@@ -90,13 +90,12 @@ def _read_omx(path: FilePath, zone_ids: Any, matrix: str | None, mapping: str | 
     Path(path).stat()
     try:
         with openmatrix.open_file(os.fspath(path)) as file:
-            values, ids = file[_only(matrix, file.list_matrices(), "matrix")][:], zone_ids
+            values = file[_only(matrix, file.list_matrices(), "matrix")][:]
+            ids = zone_ids
             if mapping or file.list_mappings():
                 ids = np.array(file.map_entries(_only(mapping, file.list_mappings(), "mapping")))
-        trips, zones = (
-            trip_matrix(values, ids, "the matrix").tocoo(),
-            positions(zone_ids.astype(str), ids.astype(str)),
-        )
+        trips = trip_matrix(values, ids, "the matrix").tocoo()
+        zones = positions(zone_ids.astype(str), ids.astype(str))
         used = np.union1d(trips.row, trips.col)
         if np.any(zones[used] < 0):
             raise ValueError(f"the network has no zone {listing(ids[used[zones[used] < 0]].astype(str))}")

@@ -28,9 +28,11 @@ cdef class BorderedSystem:
     def __init__(self, Circuit circuit, Zones zones, layout):
         self.circuit, self.zones, self.anchors = circuit, zones, layout.anchors
         self.numeric = layout.analysis.layout.allocate(Pivoting.LAPLACIAN, 1)
-        self.weights, self.entries = np.zeros(circuit.n_arcs + 1), np.zeros(circuit.n_arcs + len(layout.anchors) + 1)
+        self.weights = np.zeros(circuit.n_arcs + 1)
+        self.entries = np.zeros(circuit.n_arcs + len(layout.anchors) + 1)
         n_valves = layout.n_regulators + 1
-        self.change, (self.moved, self.unmoved) = np.zeros(circuit.n_core), np.zeros((2, n_valves))
+        self.change = np.zeros(circuit.n_core)
+        self.moved, self.unmoved = np.zeros((2, n_valves))
         self.responses = np.zeros((min(n_valves, MOST_TRANSFERS), circuit.ground + 1))
         self.transfers, self.images = np.zeros((2, min(n_valves, MOST_TRANSFERS), n_valves))
 

@@ -109,7 +109,8 @@ def pressure_limits(network: NetworkData) -> tuple[Any, Any]:
 
 
 def _node_faults(network: NetworkData) -> Iterator[Fault]:
-    junction, tank = network.node_kind == "junction", network.node_kind == "tank"
+    junction = network.node_kind == "junction"
+    tank = network.node_kind == "tank"
     if junction.all():
         yield Fault("network", None, "the network has no reservoir and no tank")
     yield from _range_faults(network, "node", True, -LARGEST, "elevation")
@@ -185,7 +186,8 @@ def _reference_faults(network: NetworkData) -> Iterator[Fault]:
 
 
 def _check_action(network: NetworkData, link: str, action: Any) -> None:
-    kind, plain = network.link_kind[network.link_index(link)], plain_action(network, link, action)
+    kind = network.link_kind[network.link_index(link)]
+    plain = plain_action(network, link, action)
     if plain is None or (isinstance(plain, str) and plain in ("open", "closed")):
         return
     if kind == "GPV":

@@ -37,8 +37,11 @@ cdef class Circuit:
 
     def __init__(self, plan):
         layout = plan.layout
-        self.formula, self.n_devices, self.n_arcs = plan.formula, len(plan.devices), len(layout.arc_heads)
-        self.n_chained, self.n_pipes = layout.rank_start[len(layout.rank_start) - 1], len(layout.tails)
+        self.formula = plan.formula
+        self.n_devices = len(plan.devices)
+        self.n_arcs = len(layout.arc_heads)
+        self.n_chained = layout.rank_start[len(layout.rank_start) - 1]
+        self.n_pipes = len(layout.tails)
         self.ground, self.n_core, self.n_nodes = layout.ground, layout.n_core, layout.n_nodes
         self.rank_start, self.arc_heads = layout.rank_start, layout.arc_heads
         self.tails, self.heads, self.knots = layout.tails, layout.heads, plan.knots
@@ -108,7 +111,9 @@ cdef class Circuit:
         fs_friction(self.formula, &self.pipes, 0, self.n_chained, &self.flow[0], &self.pipe_loss[0],
                     &self.pipe_slope[0])
         for p in range(self.n_arcs):
-            self.loss[p], self.size[p], self.slope[p] = self.pipe_loss[p], fabs(self.pipe_loss[p]), self.pipe_slope[p]
+            self.loss[p] = self.pipe_loss[p]
+            self.size[p] = fabs(self.pipe_loss[p])
+            self.slope[p] = self.pipe_slope[p]
         for rank in range(1, self.rank_start.shape[0] - 1):
             first = self.rank_start[rank]
             for p in range(self.rank_start[rank + 1] - first):

@@ -16,14 +16,18 @@ _ORIFICE = 4.8149866 * FOOT**0.5
 def link_coefficients(network: NetworkData, pipe: Mask, diameter: Floats, roughness: Floats) -> Floats:
     """The rows of `Circuit.coefficients`, along the next to last axis. Leading axes are scenarios."""
     diameter, roughness = np.broadcast_arrays(np.where(diameter > 0, diameter, 1), np.where(pipe, roughness, 1))
-    length, formula = np.where(pipe, network.length, 0), network.options.headloss
+    length = np.where(pipe, network.length, 0)
+    formula = network.options.headloss
     squared = diameter * diameter
-    reynolds, relative, unit_loss = np.ones(diameter.shape), np.zeros(diameter.shape), _MINOR / (squared * squared)
+    reynolds = np.ones(diameter.shape)
+    relative = np.zeros(diameter.shape)
+    unit_loss = _MINOR / (squared * squared)
     if formula == "H-W":
         resistance = 4.727 * FOOT**4.871 / CFS**1.852 * length / (roughness**1.852 * diameter**4.871)
     elif formula == "D-W":
         resistance = 8 / (_GRAVITY * np.pi**2) * length / (squared * squared * diameter)
-        reynolds, relative = 4 / (np.pi * network.options.viscosity * diameter), pipe * roughness / (3.7 * diameter)
+        reynolds = 4 / (np.pi * network.options.viscosity * diameter)
+        relative = pipe * roughness / (3.7 * diameter)
     else:
         resistance = (4 * roughness / (1.49 * np.pi * squared * FOOT)) ** 2 * (diameter / (4 * FOOT)) ** -1.333 * length
     return np.stack([resistance, network.minor_loss * unit_loss, reynolds, relative, unit_loss], axis=-2)

@@ -23,7 +23,9 @@ class HeadLoss(Cost):
     """The loss along each link and outlet of a network, less the drop in the fixed heads at its ends."""
 
     def __init__(self, network: NetworkData, time: int) -> None:
-        self._network, self._time, self._lock = copy.deepcopy(network), time, threading.Lock()
+        self._network = copy.deepcopy(network)
+        self._time = time
+        self._lock = threading.Lock()
         # With every link a device, the arcs are the links in their own order. A solve lets the controls act.
         self.plan = Plan(self._network, switched=True)
         simulation = Simulation(self.plan, 1e-8)
@@ -63,7 +65,8 @@ def convex_problem(network: NetworkData, time: int) -> Problem:
     for link in np.flatnonzero(devices["kind"] == Kind.GPV):
         if np.any(np.diff(np.asarray(network.curves[network.link_curve[link]])[:, 1]) < 0):
             raise ValueError(f"the loss of GPV {network.link_ids[link]} falls as its flow rises, which is not convex")
-    arcs, rows = np.arange(len(devices)), layout.node_slots[cost.plan.junction]
+    arcs = np.arange(len(devices))
+    rows = layout.node_slots[cost.plan.junction]
     entries = np.repeat([-1.0, 1.0], len(arcs)), (np.r_[layout.tails, layout.heads], np.r_[arcs, arcs])
     A = sp.csr_array(entries, shape=(layout.n_nodes, len(arcs)))[rows]
     demand = np.array(cost.circuit.required)

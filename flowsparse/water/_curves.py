@@ -62,7 +62,8 @@ def tank_knots(network: NetworkData, node: int) -> Knots:
         raise ValueError(f"the volumes of curve {name} must increase")
     if nodes["min_level"][node] < points[0][0] - 1e-6 or nodes["max_level"][node] > points[-1][0] + 1e-6:
         raise ValueError(f"curve {name} must cover all of its levels")
-    knots, sliver = [(bottom + points[0][0], points[0][1])], 1e-9 * max(abs(points[0][1]), abs(points[-1][1]))
+    knots = [(bottom + points[0][0], points[0][1])]
+    sliver = 1e-9 * max(abs(points[0][1]), abs(points[-1][1]))
     for level, volume in points[1:]:
         # A level must follow from a volume, even where the curve is flat.
         knots.append((bottom + level, max(volume, knots[-1][1] + sliver)))

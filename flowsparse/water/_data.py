@@ -74,11 +74,9 @@ class NetworkData(Strict, Versioned):
     _editable = ("title", "options", "patterns", "curves", "controls", "rules")
 
     def __init__(self, **options: Any) -> None:
-        self._nodes, self._links, self._demands = (
-            Table("node", _NODES),
-            Table("link", _LINKS),
-            Table("demand", _DEMANDS),
-        )
+        self._nodes = Table("node", _NODES)
+        self._links = Table("link", _LINKS)
+        self._demands = Table("demand", _DEMANDS)
         self.title, self.options = "", Options(**options)
         self.patterns: dict[str, Any] = {}
         self.curves: dict[str, Any] = {}
@@ -295,5 +293,6 @@ class NetworkData(Strict, Versioned):
         NetworkData.__init__(self)
         for name in "nodes", "links", "demands":
             getattr(self, f"_{name}").extend(**state.pop(name))
-        self._verbatim, self._sources = state.pop("verbatim"), state.pop("sources")
+        self._verbatim = state.pop("verbatim")
+        self._sources = state.pop("sources")
         vars(self).update(state)

@@ -45,7 +45,8 @@ class Layout:
         kept[ends[devices]] = kept[outlets] = True
         skeleton = Skeleton(ends[plain], kept)
         chained, far_ends, rank_sizes = _by_rank(skeleton.chains, skeleton.lengths)
-        pipes, n_devices = np.concatenate([chained, skeleton.trees[::-1]]), len(devices) + len(outlets)
+        pipes = np.concatenate([chained, skeleton.trees[::-1]])
+        n_devices = len(devices) + len(outlets)
         self.rank_start = (n_devices + np.cumsum([0, *rank_sizes])).astype(np.int32)
         # In the network's numbering, with n for the ground.
         node_at, ground = ends[plain].ravel(), np.full(len(outlets), n)
@@ -53,24 +54,26 @@ class Layout:
         heads = np.concatenate([ends[devices, 1], ground, node_at[pipes ^ 1]])
         arc_heads = np.concatenate([heads[:n_devices], node_at[far_ends]])
 
-        junctions, sources = np.flatnonzero(skeleton.kept & ~fixed), np.flatnonzero(fixed)
+        junctions = np.flatnonzero(skeleton.kept & ~fixed)
+        sources = np.flatnonzero(fixed)
         vertex = np.full(n + 1, len(junctions), np.int32)
         vertex[junctions] = np.arange(len(junctions))
         self._analyse(vertex[tails[: len(arc_heads)]], vertex[arc_heads], len(junctions), n_devices)
-        self.ground, self.n_core, self.n_nodes = len(junctions), len(junctions) + 1 + len(sources), n + 1
+        self.ground = len(junctions)
+        self.n_core = len(junctions) + 1 + len(sources)
+        self.n_nodes = n + 1
         outer = tails[len(arc_heads) : self.rank_start[-1]], heads[self.rank_start[-1] :]
         self.nodes = np.concatenate([junctions[self.analysis.order[:-1]], [n], sources, *outer])
         slots = np.empty(n + 1, np.int32)
         slots[self.nodes] = np.arange(n + 1)
-        self.node_slots, self.tails, self.heads, self.arc_heads = (
-            slots[:-1],
-            slots[tails],
-            slots[heads],
-            slots[arc_heads],
-        )
+        self.node_slots = slots[:-1]
+        self.tails = slots[tails]
+        self.heads = slots[heads]
+        self.arc_heads = slots[arc_heads]
 
         self.links = np.concatenate([devices, np.full(len(outlets), -1), plain[pipes >> 1]])
-        self.link_slots, self.signs = np.empty(len(ends), np.int32), np.ones(len(ends))
+        self.link_slots = np.empty(len(ends), np.int32)
+        self.signs = np.ones(len(ends))
         self.link_slots[self.links[self.links >= 0]] = np.flatnonzero(self.links >= 0)
         self.signs[plain[pipes[pipes & 1 == 1] >> 1]] = -1
 
@@ -84,7 +87,8 @@ class Layout:
         anchored = first_vertices(ground + 1, tails[inner], heads[inner]) == np.arange(ground + 1)
         anchored[tails[:n_devices]] = anchored[heads[:n_devices]] = True
         anchors = np.flatnonzero(anchored[:-1]).astype(np.int32)
-        rows, columns = np.concatenate([tails, anchors]), np.concatenate([heads, np.full_like(anchors, ground)])
+        rows = np.concatenate([tails, anchors])
+        columns = np.concatenate([heads, np.full_like(anchors, ground)])
         graph = Graph.from_pairs(ground + 1, rows, columns)
         perm = order(graph.induced(np.arange(ground, dtype=np.int32)), "amd").perm
         self.analysis = Analysis(Tree(graph, np.append(perm, np.int32(ground)), "amd"), rows, columns)

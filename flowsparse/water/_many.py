@@ -22,7 +22,8 @@ _RECORDS = ("summaries", "warnings", "messages")
 class _Variants(Study):
     def __init__(self, network: NetworkData, switched: Mask | bool, any_demand: bool, options: dict[str, Any]) -> None:
         self._arguments = network, switched, any_demand, options
-        self._network, self._plan = network, plan_of(network, switched=switched, any_demand=any_demand)
+        self._network = network
+        self._plan = plan_of(network, switched=switched, any_demand=any_demand)
         self.job = Job(network, self._plan, **options)
         self._base = Simulation(self._plan, self.job.tol)
         Job(network, self._plan, start=self.job.start, quantities=()).run_once(self._base)
@@ -84,7 +85,9 @@ class _Variants(Study):
 
     def _errors(self, changes: Changes) -> dict[int, ValueError]:
         """For each scenario with a value out of range, the first of them."""
-        network, plan, errors = self._network, self._plan, dict[int, ValueError]()
+        network = self._network
+        plan = self._plan
+        errors = dict[int, ValueError]()
         pump, tank = network.link_kind == "pump", plan.sources["n_points"] > 0
         limits: dict[str, tuple[Any, Any]] = {
             "demand": (-LARGEST * plan.junction, LARGEST * plan.junction),

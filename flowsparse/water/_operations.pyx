@@ -26,7 +26,8 @@ cdef class Operations:
         self.sources, self.controls = plan.sources.copy(), plan.orders.controls.copy()
         self.pattern_values, self.pattern_start = plan.patterns.values, plan.patterns.start
         self.demand_nodes, self.demand_bases, self.demand_patterns = plan.demands
-        self.multipliers, self.demand_factors = np.ones(len(plan.patterns.start)), np.ones(self.circuit.n_nodes)
+        self.multipliers = np.ones(len(plan.patterns.start))
+        self.demand_factors = np.ones(self.circuit.n_nodes)
         self.pattern_step, self.pattern_offset = plan.options.pattern_step, plan.options.pattern_start
         self.ordered_at = np.zeros(self.circuit.n_devices)
         self.start_clock = plan.options.start_clock_time
@@ -57,7 +58,8 @@ cdef class Operations:
         cdef Device* device = &self.circuit.devices[order.device]
         device.command = order.status
         if is_pump(device):
-            device.command, device.setting = OPEN if order.setting > 0 else CLOSED, order.setting
+            device.command = OPEN if order.setting > 0 else CLOSED
+            device.setting = order.setting
         elif order.status == ACTIVE:
             device.setting = order.setting
 

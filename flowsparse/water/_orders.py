@@ -66,7 +66,9 @@ def compile_orders(network: NetworkData, layout: Layout) -> Orders:
 
 class _Compiler:
     def __init__(self, network: NetworkData, layout: Layout) -> None:
-        self._network, self._layout, self._units = network, layout, network.options._units()
+        self._network = network
+        self._layout = layout
+        self._units = network.options._units()
         self._kinds, self._elevations = network.link_kind, network.elevation
 
     def slack(self, link: str) -> float:
@@ -74,7 +76,8 @@ class _Compiler:
         return _TOLERANCE * self._units.setting(self._kinds[self._network.link_index(link)])
 
     def order(self, link: str, action: Any) -> tuple[int, int, float] | None:
-        index, action = self._network.link_index(link), plain_action(self._network, link, action)
+        index = self._network.link_index(link)
+        action = plain_action(self._network, link, action)
         if action is None:
             return None
         slot, kind = self._layout.link_slots[index], self._kinds[index]

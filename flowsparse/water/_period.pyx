@@ -97,11 +97,14 @@ cdef class Simulation:
 
     def __init__(self, plan, double tol):
         self.steady = Steady(plan, tol)
-        self.circuit, self.operations = self.steady.circuit, Operations(self.steady, plan)
-        self.rules, self.journal = Rules(self.operations, plan), Journal(self.circuit.n_nodes + self.circuit.n_pipes)
+        self.circuit = self.steady.circuit
+        self.operations = Operations(self.steady, plan)
+        self.rules = Rules(self.operations, plan)
+        self.journal = Journal(self.circuit.n_nodes + self.circuit.n_pipes)
         self.elevations, self.hydraulic_step = plan.elevations, plan.hydraulic_step
         self.report_step = plan.options.report_step
-        self.first_devices, self.first_flow = self.circuit.devices.base.copy(), np.zeros(self.circuit.n_pipes + 1)
+        self.first_devices = self.circuit.devices.base.copy()
+        self.first_flow = np.zeros(self.circuit.n_pipes + 1)
         self.first_head, self.delivered, self.leaked = np.zeros((3, self.circuit.n_nodes))
 
     def start_from(self, Simulation other):
@@ -119,7 +122,8 @@ cdef class Simulation:
         cdef Summary[::1] summaries = np.zeros(n_runs, SUMMARY)
         cdef int run, k
         cdef Device* device
-        self.operations.fixed_demands, self.operations.scaled_demands = demand is not None, demand_factor is not None
+        self.operations.fixed_demands = demand is not None
+        self.operations.scaled_demands = demand_factor is not None
         with nogil:
             for run in range(n_runs):
                 self.restart()

@@ -22,7 +22,8 @@ class Patterns:
 
     def __init__(self, network: NetworkData) -> None:
         arrays = [np.asarray(values, float) for values in network.patterns.values()]
-        self.values, self.start = np.concatenate([[], *arrays]), np.cumsum([0, *map(len, arrays)], dtype=np.int32)
+        self.values = np.concatenate([[], *arrays])
+        self.start = np.cumsum([0, *map(len, arrays)], dtype=np.int32)
         self._index = {None: -1} | {name: k for k, name in enumerate(network.patterns)}
 
     def find(self, names: Any) -> Indices:
@@ -51,7 +52,8 @@ class Plan:
         self.formula = FORMULAS.index(options.headloss)
         self.hydraulic_step = int(min(options.hydraulic_step, options.pattern_step, options.report_step))
         self.rule_step = int(max(min(options.rule_step or self.hydraulic_step // 10, self.hydraulic_step), 1))
-        self.junction, self.pipe = network.node_kind == "junction", network.link_kind == "pipe"
+        self.junction = network.node_kind == "junction"
+        self.pipe = network.link_kind == "pipe"
         self._knots = [(0.0, 0.0)]
         self.take_patterns(network)
 
@@ -130,7 +132,8 @@ class Plan:
 
     def _outlets(self, network: NetworkData, any_demand: bool) -> tuple[Indices, Any]:
         """Each passes ``setting ((head - offset) / coefficient)^power``."""
-        options, (fixed_leak, variable_leak) = network.options, node_leaks(network, self.junction)
+        options = network.options
+        fixed_leak, variable_leak = node_leaks(network, self.junction)
         families = [
             (Kind.OUTLET, network.emitter, options.emitter_exponent, not options.emitter_backflow),
             (Kind.OUTLET, fixed_leak, 0.5, True),
@@ -150,21 +153,21 @@ class Plan:
             part["offset"], part["setting"] = network.elevation[at], size[at]
             if kind == Kind.DEMAND:
                 least, enough = (limit[at] for limit in pressure_limits(network))
-                part["offset"], part["coefficient"] = part["offset"] + least, enough - least
+                part["offset"] = part["offset"] + least
+                part["coefficient"] = enough - least
             else:
                 part["design_flow"] = size[at] * 20**power
         return np.concatenate(nodes).astype(np.int32), outlets
 
     def _sources(self, network: NetworkData) -> Any:
         nodes = np.flatnonzero(~self.junction)
-        sources, tank, bottom = (
-            np.zeros(len(nodes), SOURCE),
-            network.node_kind[nodes] == "tank",
-            network.elevation[nodes],
-        )
+        sources = np.zeros(len(nodes), SOURCE)
+        tank = network.node_kind[nodes] == "tank"
+        bottom = network.elevation[nodes]
         sources["node"], sources["overflows"] = self.layout.node_slots[nodes], network.overflow[nodes]
         sources["pattern"] = np.where(tank, -1, self.patterns.find(network.head_pattern[nodes]))
         sources["head"] = bottom + np.where(tank, network.initial_level[nodes], 0)
-        sources["lowest"], sources["highest"] = bottom + network.min_level[nodes], bottom + network.max_level[nodes]
+        sources["lowest"] = bottom + network.min_level[nodes]
+        sources["highest"] = bottom + network.max_level[nodes]
         sources[["curve", "n_points"]][tank] = [self._store(tank_knots(network, node)) for node in nodes[tank]] or 0
         return sources

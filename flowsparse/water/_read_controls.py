@@ -35,7 +35,8 @@ def _control(network: NetworkData, words: list[str]) -> Control:
         return control
     if len(words) < 8:
         raise ValueError("this control is cut short: it needs a node, ABOVE or BELOW, and a value")
-    units, junction = network.options._units(), network.node_kind[network.node_index(words[5])] == "junction"
+    units = network.options._units()
+    junction = network.node_kind[network.node_index(words[5])] == "junction"
     mark = to_number(words[7], "the level or pressure") * (units.pressure if junction else units.length)
     control.node = words[5]
     setattr(control, keyword(words[6], ("ABOVE", "BELOW"), "the comparison").lower(), mark)
@@ -57,9 +58,11 @@ def _condition(network: NetworkData, words: list[str], alternative: bool) -> Con
     if len(words) < (4 if about == "SYSTEM" else 5):
         raise ValueError("this condition is cut short: it needs an attribute, a relation and a value")
     subject, (name, relation, *rest) = (None, words[1:]) if about == "SYSTEM" else (words[1], words[2:])
-    kind, names = "", _SYSTEM_ATTRIBUTES if subject is None else _NODE_ATTRIBUTES
+    kind = ""
+    names = _SYSTEM_ATTRIBUTES if subject is None else _NODE_ATTRIBUTES
     if subject is not None and about in _LINK_WORDS:
-        kind, names = network.link_kind[network.link_index(subject)], _LINK_ATTRIBUTES
+        kind = network.link_kind[network.link_index(subject)]
+        names = _LINK_ATTRIBUTES
     elif subject is not None:
         network.node_index(subject)
     attribute = names[keyword(name, names, "the attribute")]

@@ -46,7 +46,8 @@ def read_time(words: list[str]) -> int:
     """Seconds from decimal hours or h:m:s, followed perhaps by a unit, or by AM or PM."""
     if not 1 <= len(words) <= 2 or words[0].count(":") > 2 or words[0].isalpha():
         raise ValueError(f"{' '.join(words)[:40]!r} is not a time")
-    text, unit = words[0].upper(), words[-1].upper() if len(words) > 1 else ""
+    text = words[0].upper()
+    unit = words[-1].upper() if len(words) > 1 else ""
     if not unit and text.endswith(("AM", "PM")):
         text, unit = text[:-2], text[-2:]
     parts = [to_number(part, "the time") for part in text.split(":")]
@@ -138,7 +139,8 @@ def read_options(sections: dict[str, Rows], verbatim: dict[str, list[str]]) -> t
     for name in "hydraulic_step", "pattern_step":
         values[name] = values.get(name) or 3600
     values["report_step"] = values.get("report_step", 3600) or values["pattern_step"]
-    pattern, viscosity = values.pop("pattern", "1"), values.pop("viscosity", 1.0)
+    pattern = values.pop("pattern", "1")
+    viscosity = values.pop("viscosity", 1.0)
     options = Options(**values)
     if options.specific_gravity > 0:
         units = options._units()

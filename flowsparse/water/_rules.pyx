@@ -61,7 +61,8 @@ cdef class Rules:
         if premise.attribute < ELAPSED_TIME:
             return _compare(premise.relation, self.observe(premise) - premise.value, premise.tolerance)
         if premise.attribute == CLOCK_TIME:
-            since, time = (since + self.operations.start_clock) % DAY, (time + self.operations.start_clock) % DAY
+            since = (since + self.operations.start_clock) % DAY
+            time = (time + self.operations.start_clock) % DAY
         if premise.relation > UNEQUAL:
             return _compare(premise.relation, time - premise.value, -0.5)
         # A time is met if it fell within this rule step, which may span midnight.

@@ -56,10 +56,10 @@ class Job:
         self.network, self.plan, self.start, self.duration, self.tol = network, plan, start, duration, tol
         if not is_real(tol) or not 1e-13 <= tol <= 1e-2:
             raise ValueError(f"tol must lie between 1e-13 and 1e-2, not {tol!r}")
-        self.nodes, self.links = positions(network._nodes, nodes), positions(network._links, links)
-        self.quantities = (
-            {quantities} if isinstance(quantities, str) else set(QUANTITIES if quantities is None else quantities)
-        )
+        self.nodes = positions(network._nodes, nodes)
+        self.links = positions(network._links, links)
+        quantities = QUANTITIES if quantities is None else quantities
+        self.quantities = {quantities} if isinstance(quantities, str) else set(quantities)
         for name in self.quantities:
             require_choice(name, "a quantity", QUANTITIES)
         if "pressure" in self.quantities:
@@ -74,18 +74,18 @@ class Job:
 
     def allocate(self, n_runs: int) -> dict[str, Any]:
         """The arrays of a `Recorder`."""
-        sizes = dict.fromkeys(("head", "demand", "leakage"), len(self.nodes)) | dict.fromkeys(
-            QUANTITIES[4:], len(self.links)
-        )
-        shapes = {name: (n_runs, self.n_rows, size * (name in self.quantities)) for name, size in sizes.items()}
-        if not self.plan.has_leakage:
-            shapes["leakage"] = n_runs, self.n_rows, 0
-        types = dict.fromkeys(shapes, np.float64) | {"link_status": np.int8}
-        n_bytes = sum(
-            n_runs * self.n_rows * shape[2] * np.dtype(types[name]).itemsize for name, shape in shapes.items()
-        )
-        require_memory(n_bytes, "the result", "keep fewer nodes, links or quantities, or lengthen the report step")
-        return {name: np.zeros(shape, types[name]) for name, shape in shapes.items()}
+        widths = dict.fromkeys(("head", "demand", "leakage"), len(self.nodes))
+        widths |= dict.fromkeys(("flow", "link_status"), len(self.links))
+        for name in widths:
+            if name not in self.quantities or (name == "leakage" and not self.plan.has_leakage):
+                widths[name] = 0
+        row_bytes = 8 * sum(widths.values()) - 7 * widths["link_status"]
+        advice = "keep fewer nodes, links or quantities, or lengthen the report step"
+        require_memory(n_runs * self.n_rows * row_bytes, "the result", advice)
+        return {
+            name: np.zeros((n_runs, self.n_rows, width), np.int8 if name == "link_status" else np.float64)
+            for name, width in widths.items()
+        }
 
     def run(self, simulation: Simulation, arrays: dict[str, Any], **changes: Any) -> tuple[Any, Any]:
         """Fill `arrays` with one scenario a row; return their summaries and their journal."""
@@ -99,7 +99,8 @@ class Job:
     def warnings(self, entries: Any) -> list[HydraulicWarning]:
         found = []
         for event in sorted(set(entries["event"].tolist())):
-            own, names = entries[entries["event"] == event], self._node_names if event in _OF_NODES else self._arc_names
+            own = entries[entries["event"] == event]
+            names = self._node_names if event in _OF_NODES else self._arc_names
             found.append(
                 HydraulicWarning(_EVENTS[event], tuple(names[own["element"]]), own["first"].copy(), own["last"].copy())
             )
@@ -112,7 +113,8 @@ class Job:
     @cached_property
     def _arc_names(self) -> Any:
         links = np.append(self.plan.layout.links, -1)
-        names, outlets = np.array([*self.network.link_ids, "none"], "O")[links], np.flatnonzero(links[:-1] < 0)
+        names = np.array([*self.network.link_ids, "none"], "O")[links]
+        outlets = np.flatnonzero(links[:-1] < 0)
         names[outlets] = [f"the outflow of {node}" for node in self._node_names[self.plan.layout.tails[outlets]]]
         return names
 
@@ -138,7 +140,8 @@ class Job:
         )
 
     def run_once(self, simulation: Simulation | None = None, *, progress: bool = False) -> WaterResult:
-        arrays, simulation = self.allocate(1), simulation or Simulation(self.plan, self.tol)
+        arrays = self.allocate(1)
+        simulation = simulation or Simulation(self.plan, self.tol)
         with progress_bar(progress, self.duration or 0, "%") as bar:
             simulation.on_progress = lambda time: bar.update(time - bar.n)
             summaries, entries = self.run(simulation, arrays)

@@ -53,12 +53,15 @@ class WaterSensitivity(Transient):
         self.state = Job(network, plan, start=time, tol=tol).run_once(simulation)
         if not self.state.success:
             raise ValueError(f"there is no solution to differentiate: {self.state.message}")
-        circuit, layout, n_links = simulation.circuit, plan.layout, len(network.link_ids)
+        circuit = simulation.circuit
+        layout = plan.layout
+        n_links = len(network.link_ids)
         with layout.analysis.blas():
             self._numeric = simulation.steady.system.linearise()
         self._tables, devices = {"head": network._nodes, "flow": network._links}, circuit.devices.base[:n_links]
         self._n, live = layout.ground + 1, np.isfinite(self.state.head)
-        vertex, self._live = np.minimum(layout.node_slots, layout.ground), live & plan.junction
+        vertex = np.minimum(layout.node_slots, layout.ground)
+        self._live = live & plan.junction
         tails, heads, self._vertex = vertex[network.start_node], vertex[network.end_node], vertex
         # What a loss along each link brings to each node, which is also how each flow follows the heads.
         self._weights = np.asarray(simulation.steady.system.weights)[:n_links] * live[network.start_node]
@@ -80,11 +83,14 @@ class WaterSensitivity(Transient):
 
     def _border(self, devices: Any, tails: Any, heads: Any) -> None:
         self._valves = valves = np.flatnonzero(devices["state"] == State.HOLDING)
-        reduces, each = devices["kind"][valves] == Kind.PRV, np.arange(len(valves))
-        held, loose = np.where(reduces, heads[valves], tails[valves]), np.where(reduces, tails[valves], heads[valves])
+        reduces = devices["kind"][valves] == Kind.PRV
+        each = np.arange(len(valves))
+        held = np.where(reduces, heads[valves], tails[valves])
+        loose = np.where(reduces, tails[valves], heads[valves])
         P, Q = np.zeros((2, self._n, len(valves)))
         P[loose, each], Q[held, each] = 1, TIE
-        self._P, self._signs = self._solve(P), np.where(reduces, -1.0, 1.0)[:, None]
+        self._P = self._solve(P)
+        self._signs = np.where(reduces, -1.0, 1.0)[:, None]
         self._MQ = np.linalg.solve(np.eye(len(valves)) - TIE * P[held], self._solve(Q).T)
 
     def _demand_shares(self, network: NetworkData, required: Floats) -> Any:
@@ -106,7 +112,8 @@ class WaterSensitivity(Transient):
         )
         wider, narrower, rougher, smoother = (friction(plan.formula, each, flow) for each in rows)
         # The loss of a valve that is not breaking pressure goes with the fourth power of its diameter.
-        passive, loss = np.asarray(circuit.pipe_loss)[:n], np.asarray(circuit.loss)[:n]
+        passive = np.asarray(circuit.pipe_loss)[:n]
+        loss = np.asarray(circuit.loss)[:n]
         by_diameter = np.where(plan.pipe, (wider - narrower) / 2e-5, -4 * passive * (passive == loss))
         diameter = np.where(network.diameter > 0, network.diameter, 1)
         return {"diameter": by_diameter / diameter, "roughness": plan.pipe * (rougher - smoother) / (2 * step)}
@@ -117,7 +124,8 @@ class WaterSensitivity(Transient):
             surplus[self._vertex[self._live]] = (self._shares[:, None] * V)[self._live]
         else:
             loss = self._losses[wrt][:, None] * V
-            surplus, own = np.ascontiguousarray(self._pull.T @ loss), self._weights[:, None] * loss
+            surplus = np.ascontiguousarray(self._pull.T @ loss)
+            own = self._weights[:, None] * loss
         moved = self._MQ @ surplus
         heads = self._solve(surplus) + self._P @ moved
         if of == "head":
@@ -128,7 +136,8 @@ class WaterSensitivity(Transient):
 
     def _adjoint(self, of: str, wrt: str, W: Floats) -> Floats:
         if of == "flow":
-            side, own = np.ascontiguousarray(self._pull.T @ W), self._weights[:, None] * W
+            side = np.ascontiguousarray(self._pull.T @ W)
+            own = self._weights[:, None] * W
             return self._trace_back(wrt, side, self._signs * W[self._valves], own)
         side = np.zeros((self._n, W.shape[1]))
         side[self._vertex[self._live]] = W[self._live]
@@ -149,7 +158,8 @@ class WaterSensitivity(Transient):
 
     def _rows(self, of: str, wrt: str, block: Any) -> Floats:
         """Some rows of a Jacobian, as columns."""
-        units, each = np.zeros((self._n if of == "head" else len(self._weights), len(block))), np.arange(len(block))
+        units = np.zeros((self._n if of == "head" else len(self._weights), len(block)))
+        each = np.arange(len(block))
         if of == "head":
             units[self._vertex[block], each] = self._live[block]
             return self._trace_back(wrt, units)
@@ -198,7 +208,8 @@ class WaterSensitivity(Transient):
         -------
         ndarray of shape (n_sensors, n_nodes) or (n_sensors, n_links)
         """
-        n_columns, chosen = self._shape(of, wrt)[1], positions(self._tables[of], sensors)
+        n_columns = self._shape(of, wrt)[1]
+        chosen = positions(self._tables[of], sensors)
         require_memory(8 * len(chosen) * n_columns, "the matrix", "choose fewer sensors")
         matrix = np.empty((n_columns, len(chosen)))
         for start in range(0, len(chosen), _BLOCK):
@@ -208,8 +219,12 @@ class WaterSensitivity(Transient):
 
 def _near_switch(circuit: Any, devices: Any) -> list[int]:
     n, head = len(devices), np.asarray(circuit.head)
-    flow, state, up, down = np.asarray(circuit.flow)[:n], devices["state"], head[devices["tail"]], head[devices["head"]]
-    excess, target = up - down - np.asarray(circuit.loss)[:n], devices["offset"] + devices["setting"]
+    flow = np.asarray(circuit.flow)[:n]
+    state = devices["state"]
+    up = head[devices["tail"]]
+    down = head[devices["head"]]
+    excess = up - down - np.asarray(circuit.loss)[:n]
+    target = devices["offset"] + devices["setting"]
     regulates = np.isin(devices["kind"], (Kind.PRV, Kind.PSV)) & (devices["command"] == Status.ACTIVE)
     margin = np.where(regulates, np.where(devices["kind"] == Kind.PRV, target - down, up - target), np.inf)
     at_limit = np.minimum(flow - devices["lower"], devices["upper"] - flow) < _NEAR_FLOW

@@ -88,5 +88,6 @@ cdef class Skeleton:
                             if self.stays[far] or length == LONGEST:
                                 self.stays[far], lengths[n_chains] = True, length
                                 n_chains, length = n_chains + 1, 0
-        self.chains, self.lengths = np.asarray(chains)[:size], np.asarray(lengths)[:n_chains]
+        self.chains = np.asarray(chains)[:size]
+        self.lengths = np.asarray(lengths)[:n_chains]
         return 0

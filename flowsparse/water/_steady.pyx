@@ -39,7 +39,9 @@ cdef class Steady:
         self.zones = Zones(self.circuit, plan.layout)
         self.switches = Switches(self.circuit, self.zones)
         self.system = BorderedSystem(self.circuit, self.zones, plan.layout)
-        self.surplus, self.errors, self.tol = np.zeros(self.circuit.n_core), np.zeros(self.circuit.n_arcs + 1), tol
+        self.surplus = np.zeros(self.circuit.n_core)
+        self.errors = np.zeros(self.circuit.n_arcs + 1)
+        self.tol = tol
 
     cdef double measure(self) noexcept nogil:
         """Find `surplus` and the tolerances, and return the largest error as a multiple of its tolerance."""
@@ -62,7 +64,8 @@ cdef class Steady:
             heads = max(heads, fs_largest(self.circuit.n_core, &self.circuit.head[0]))
             unbalanced = fs_largest(self.circuit.ground, surplus)
         heads = min(heads, MOST_HEAD)
-        self.switches.tolerance.head, self.switches.tolerance.flow = self.tol * heads / 2, self.tol * flows / 4
+        self.switches.tolerance.head = self.tol * heads / 2
+        self.switches.tolerance.flow = self.tol * flows / 4
         # Where an arc has almost no resistance, a small error of head would hide a large one of flow.
         fs_errors(self.circuit.n_arcs, &self.circuit.drop[0], &self.circuit.loss[0], &self.circuit.slope[0],
                   &self.circuit.size[0], self.switches.tolerance.head, 0.1 * sqrt(self.tol) * flows, ROUNDING, heads,

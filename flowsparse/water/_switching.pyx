@@ -59,12 +59,14 @@ cdef class Switches:
     def __init__(self, Circuit circuit, Zones zones):
         self.circuit, self.zones, self.stale = circuit, zones, True
         self.refuses, self.dead = np.zeros((2, circuit.n_core), np.uint8)
-        self.wanted, self.ways = np.zeros(circuit.n_devices, np.int32), np.zeros((circuit.n_core + 1, N_WAYS), _WAY)
+        self.wanted = np.zeros(circuit.n_devices, np.int32)
+        self.ways = np.zeros((circuit.n_core + 1, N_WAYS), _WAY)
         self.has_outlets = circuit.n_devices and circuit.devices[circuit.n_devices - 1].kind >= OUTLET
 
     cdef inline void set_bounds(self, int k) noexcept nogil:
         cdef Device* device = &self.circuit.devices[k]
-        device.lower, device.upper = 0 if device.one_way or regulates(device) else -INFINITY, INFINITY
+        device.lower = 0 if device.one_way or regulates(device) else -INFINITY
+        device.upper = INFINITY
         if device.kind == DEMAND or (device.kind == FCV and device.command == ACTIVE):
             device.upper = device.setting
         if device.command == CLOSED or (device.kind == PCV and device.command == ACTIVE and device.setting <= 0):

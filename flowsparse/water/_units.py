@@ -40,7 +40,8 @@ class Units:
     @lru_cache
     def of(cls, flow_units: str, pressure_units: str | None, specific_gravity: float, headloss: str) -> "Units":
         us = flow_units in US_FLOWS
-        name, length = pressure_units or ("PSI" if us else "METERS"), FOOT if us else 1.0
+        name = pressure_units or ("PSI" if us else "METERS")
+        length = FOOT if us else 1.0
         return cls(
             flow_name=flow_units,
             pressure_name={"METERS": "m", "FEET": "ft", "KPA": "kPa"}.get(name, name.lower()),

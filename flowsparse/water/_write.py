@@ -63,8 +63,11 @@ def _id(name: Any) -> str:
 
 class _Writer:
     def __init__(self, network: WaterNetwork) -> None:
-        self.network, self.options, self.units = network, network.options, network.options._units()
-        self.nodes, self.links = [_id(id) for id in network.node_ids], [_id(id) for id in network.link_ids]
+        self.network = network
+        self.options = network.options
+        self.units = network.options._units()
+        self.nodes = [_id(id) for id in network.node_ids]
+        self.links = [_id(id) for id in network.link_ids]
 
     def text(self) -> str:
         sections = {"TITLE": [re.sub(r"^\s*\[", "(", line) for line in self.network.title.splitlines()]}
@@ -125,7 +128,8 @@ class _Writer:
     def _valves(self) -> Lines:
         network = self.network
         for k in self._of_kind(*VALVES):
-            kind, curve = network.link_kind[k], _id(network.link_curve[k]) if network.link_curve[k] else ""
+            kind = network.link_kind[k]
+            curve = _id(network.link_curve[k]) if network.link_curve[k] else ""
             setting = curve if kind == "GPV" else network.setting[k] / self.units.setting(kind)
             diameter = network.diameter[k] / self.units.diameter
             yield *self._ends(k), diameter, kind, setting, network.minor_loss[k], curve if kind == "PCV" else ""
@@ -143,12 +147,14 @@ class _Writer:
         return ((self.nodes[k], self.network.emitter[k] * scale) for k in np.flatnonzero(self.network.emitter))
 
     def _leakage(self) -> Lines:
-        area, growth = self.network.leak_area / self.units.leak_area, self.network.leak_expansion / self.units.leak_area
+        area = self.network.leak_area / self.units.leak_area
+        growth = self.network.leak_expansion / self.units.leak_area
         return ((self.links[k], area[k], growth[k]) for k in np.flatnonzero(area + growth))
 
     def _status(self) -> Lines:
         for k in self._of_kind("pump", *VALVES):
-            status, usual = self.network.status[k], 1 if self.network.link_kind[k] in ("pump", "GPV") else 2
+            status = self.network.status[k]
+            usual = 1 if self.network.link_kind[k] in ("pump", "GPV") else 2
             if status < usual:
                 yield self.links[k], LinkStatus(status).name
 

@@ -106,9 +106,8 @@ def test_one_pair_agrees_with_the_arc_formulation(city, conical):
         .solve()
     )
     result = assign(city, gap=1e-13)
-    assert result.flow == pytest.approx(expected.x, abs=0.01) and result.objective == pytest.approx(
-        expected.objective, rel=1e-9
-    )
+    assert result.flow == pytest.approx(expected.x, abs=0.01)
+    assert result.objective == pytest.approx(expected.objective, rel=1e-9)
 
 
 def test_classes_with_their_own_weights_and_bans(city):
