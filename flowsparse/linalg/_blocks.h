@@ -5,6 +5,19 @@
 
 #define FS_MOST_DEPTH 256
 
+/* Columns are mostly short, and a compiler's own reductions spend longer on their ends than on their middles. */
+typedef double fs_quad __attribute__((vector_size(32), aligned(8), may_alias));
+typedef long long fs_quad_bits __attribute__((vector_size(32), aligned(8), may_alias));
+#define FS_QUAD(address) (*(fs_quad *)(address))
+
+/* The last four of the m entries of x, with zeros for all but the `count % 4` that whole quads leave over. */
+FS_INLINE fs_quad fs_last(const double *x, int m, int count) {
+    static const long long masks[] = {0, 0, 0, 0, -1, -1, -1};
+    return (fs_quad)(*(const fs_quad_bits *)(x + m - 4) & *(const fs_quad_bits *)(masks + (count & 3)));
+}
+
+FS_INLINE double fs_total(fs_quad sum) { return (sum[0] + sum[2]) + (sum[1] + sum[3]); }
+
 #define NAME fs_update_avx512
 #define TARGET FS_AVX512
 #define LANES 8
@@ -58,34 +71,42 @@ FS_DISPATCH(void, fs_forward, (int m, int n, const double *a, double *x), (m, n,
 FS_INLINE void fs_backward_body(int m, int n, const double *a, double *x) {
     for (; n >= 4; n -= 4) {
         const double *a0 = a + (ptrdiff_t)(n - 4) * m, *a1 = a0 + m, *a2 = a1 + m, *a3 = a2 + m;
-        double s0 = 0, s1 = 0, s2 = 0, s3 = 0;
-#pragma omp simd reduction(+ : s0, s1, s2, s3)
-        for (int i = n; i < m; i++) {
-            s0 += a0[i] * x[i];
-            s1 += a1[i] * x[i];
-            s2 += a2[i] * x[i];
-            s3 += a3[i] * x[i];
+        fs_quad last = fs_last(x, m, m - n);
+        fs_quad s0 = last * fs_last(a0, m, m - n), s1 = last * fs_last(a1, m, m - n);
+        fs_quad s2 = last * fs_last(a2, m, m - n), s3 = last * fs_last(a3, m, m - n);
+        for (int i = n; i + 4 <= m; i += 4) {
+            s0 += FS_QUAD(a0 + i) * FS_QUAD(x + i);
+            s1 += FS_QUAD(a1 + i) * FS_QUAD(x + i);
+            s2 += FS_QUAD(a2 + i) * FS_QUAD(x + i);
+            s3 += FS_QUAD(a3 + i) * FS_QUAD(x + i);
         }
-        x[n - 1] -= s3;
-        x[n - 2] -= s2 + a2[n - 1] * x[n - 1];
-        x[n - 3] -= s1 + a1[n - 1] * x[n - 1] + a1[n - 2] * x[n - 2];
-        x[n - 4] -= s0 + a0[n - 1] * x[n - 1] + a0[n - 2] * x[n - 2] + a0[n - 3] * x[n - 3];
+        double x3 = x[n - 1] - fs_total(s3);
+        double x2 = x[n - 2] - fs_total(s2) - a2[n - 1] * x3;
+        double x1 = x[n - 3] - fs_total(s1) - a1[n - 1] * x3 - a1[n - 2] * x2;
+        double x0 = x[n - 4] - fs_total(s0) - a0[n - 1] * x3 - a0[n - 2] * x2 - a0[n - 3] * x1;
+        FS_QUAD(x + n - 4) = (fs_quad){x0, x1, x2, x3};
     }
-    for (; n > 0; n--) {
-        const double *a0 = a + (ptrdiff_t)(n - 1) * m;
-        double s0 = 0;
-#pragma omp simd reduction(+ : s0)
-        for (int i = n; i < m; i++) s0 += a0[i] * x[i];
-        x[n - 1] -= s0;
+    /* The columns that are left take the rows below them all at once, and then their own triangle. */
+    for (int j = 0; j < n; j++) {
+        const double *a0 = a + (ptrdiff_t)j * m;
+        if (m < 4) {
+            for (int i = n; i < m; i++) x[j] -= a0[i] * x[i];
+            continue;
+        }
+        fs_quad sum = fs_last(x, m, m - n) * fs_last(a0, m, m - n);
+        for (int i = n; i + 4 <= m; i += 4) sum += FS_QUAD(a0 + i) * FS_QUAD(x + i);
+        x[j] -= fs_total(sum);
     }
+    for (int j = n - 2; j >= 0; j--)
+        for (int i = j + 1; i < n; i++) x[j] -= a[i + (ptrdiff_t)j * m] * x[i];
 }
 FS_DISPATCH(void, fs_backward, (int m, int n, const double *a, double *x), (m, n, a, x))
 
 FS_INLINE double fs_sum_body(int m, const double *x) {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (int i = 0; i < m; i++) sum += x[i];
-    return sum;
+    if (m < 4) return (m > 0 ? x[0] : 0) + (m > 1 ? x[1] : 0) + (m > 2 ? x[2] : 0);
+    fs_quad sum = fs_last(x, m, m);
+    for (int i = 0; i + 4 <= m; i += 4) sum += FS_QUAD(x + i);
+    return fs_total(sum);
 }
 FS_DISPATCH(double, fs_sum, (int m, const double *x), (m, x))
 

@@ -37,7 +37,9 @@ class SymmetricPattern:
             data = matrix.data
             require_finite(data, self.indptr, self.indices, "B")
         else:
-            data = self._align(as_square(matrix, "B"))
+            # A product of sparse matrices has the right pattern with its rows unsorted.
+            matrix = as_square(matrix, "B")
+            data = matrix.data if self._matches(matrix) else self._align(matrix)
         values = data.take(self._used)
         if self._mirror is not None:
             self._require_symmetry(values, data.take(self._mirror))

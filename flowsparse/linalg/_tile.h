@@ -3,13 +3,12 @@
 TARGET static void NAME(int m, int n, int k, const double *a, ptrdiff_t lda, const double *pivots, double *c,
                         ptrdiff_t ldc, const int *place) {
     typedef double vector __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
-    typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
     double scaled[4 * FS_MOST_DEPTH];
     for (int j = 0; j < n; j += 4) {
         int width = n - j < 4 ? n - j : 4;
         double *column[4];
         for (int s = 0; s < width; s++) column[s] = c + (place ? place[j + s] : j + s) * ldc;
-        for (int l = 0; l < k; l++) *(quad *)(scaled + 4 * l) = *(const quad *)(a + j + l * lda) * pivots[l];
+        for (int l = 0; l < k; l++) FS_QUAD(scaled + 4 * l) = FS_QUAD(a + j + l * lda) * pivots[l];
         for (int i = j; i < m; i += 2 * LANES) {
             int height = m - i < 2 * LANES ? m - i : 2 * LANES;
             vector sum[4][2] = {{{0}}};
