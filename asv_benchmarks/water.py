@@ -29,7 +29,11 @@ class Water:
         read_inp(self.path)
 
     def time_snapshot(self, side: int) -> None:
+        self.network.roughness[0] *= 1.0001
         self.network.solve()
+
+    def time_first_snapshot(self, side: int) -> None:
+        self.network.copy().solve()
 
     def time_period(self, side: int) -> None:
         self.network.simulate()

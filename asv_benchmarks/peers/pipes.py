@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from flowsparse.datasets import make_water_network
-from flowsparse.water import read_inp, write_inp
+from flowsparse.water import WaterNetwork, read_inp, write_inp
 
 from .measure import DATA, Row, fastest, gain, in_new_process, installed, peak_memory
 
@@ -41,9 +41,19 @@ def _opened(path: Path) -> Iterator[Any]:
     en.deleteproject(project)
 
 
-def _just_open(path: Path) -> None:
-    with _opened(path):
-        pass
+def _from_file(path: Path) -> None:
+    with _opened(path) as project:
+        _snapshot(project)
+
+
+def _edit_ours(network: WaterNetwork) -> None:
+    network.roughness[0] *= 1.001
+    network.solve()
+
+
+def _edit_theirs(project: Any) -> None:
+    en.setlinkvalue(project, 1, en.ROUGHNESS, 1.001 * en.getlinkvalue(project, 1, en.ROUGHNESS))
+    _snapshot(project)
 
 
 def _snapshot(project: Any, fresh: int = 10) -> None:
@@ -70,8 +80,8 @@ def against_epanet() -> Iterator[Row]:
         network = read_inp(path)
         with _opened(path) as project:
             jobs = {
-                "read": (partial(read_inp, path), partial(_just_open, path)),
-                "one snapshot": (network.solve, partial(_snapshot, project)),
+                "read and solve": (lambda path=path: read_inp(path).solve(), partial(_from_file, path)),
+                "edit and solve": (partial(_edit_ours, network), partial(_edit_theirs, project)),
                 "period": (network.simulate, partial(_period, project)),
                 "400 snapshots": (
                     partial(network.solve_many, demand=np.outer(levels, network.demand_at(0))),
@@ -79,7 +89,7 @@ def against_epanet() -> Iterator[Row]:
                 ),
             }
             for job, pair in jobs.items():
-                ours, theirs = (fastest(work)[0] for work in pair)
+                ours, theirs = (fastest(work, 7)[0] for work in pair)
                 name = f"{path.stem}, {len(network.node_ids):,} nodes"
                 yield {
                     "network": name,
@@ -126,7 +136,7 @@ def sensitivity() -> Iterator[Row]:
 
 
 def _read(path: Path) -> Row:
-    seconds, network = fastest(partial(read_inp, path), 1)
+    seconds, network = fastest(partial(read_inp, path))
     return {
         "nodes": len(network.node_ids),
         "file": f"{path.stat().st_size / 1e6:.1f} MB",
