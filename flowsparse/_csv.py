@@ -7,13 +7,15 @@ import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from ._faults import Faults
 from ._files import FilePath, read_text, replacing
-from ._typing import Floats
+from ._text import listing
+from ._typing import Floats, Mask
 from .exceptions import FileFormatError
 
 _MOST_TITLE_LINES = 30
@@ -66,16 +68,24 @@ class CsvTable:
             self.faults.check()
 
     def _find_header(self, texts: list[str], required: tuple[Sequence[str], ...]) -> int:
+        least = list(required)
         for line, text in enumerate(texts, 1):
             for delimiter in ",;\t|":
                 names = [column_name(cell) for cell in _header_cells(text, delimiter)]
-                if all(set(spellings) & set(names) for spellings in required):
+                lacking = [spellings for spellings in required if set(spellings).isdisjoint(names)]
+                if len(lacking) < len(least):
+                    least, nearest = lacking, (line, names)
+                if not lacking:
                     while not names[-1]:
                         names.pop()
                     self._names, self._delimiter, self._header_line = names, delimiter, line
                     return line
-        wanted = ", ".join(spellings[0] for spellings in required)
-        raise FileFormatError(self.faults.path, [(None, f"no line names the columns {wanted}")])
+        wanted = ", ".join(spellings[0] for spellings in least)
+        if len(least) == len(required):
+            raise FileFormatError(self.faults.path, [(None, f"no line names the columns {wanted}")])
+        raise FileFormatError(
+            self.faults.path, [(nearest[0], f"there is no column {wanted}, only {listing(nearest[1])}")]
+        )
 
     def _take(self, row: list[str], line: int) -> None:
         width = len(self._names)
@@ -89,6 +99,9 @@ class CsvTable:
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    def keep(self, wanted: Mask) -> None:
+        self._rows, self.lines = list(compress(self._rows, wanted)), list(compress(self.lines, wanted))
 
     def words(self, *spellings: str) -> list[str] | None:
         """A column's cells, with "" for those that are missing; None if there is no such column."""
@@ -108,6 +121,12 @@ class CsvTable:
             word[1:] if word[:1] == "'" else word[:-2] if word[-2:] == ".0" and word[:-2].isdecimal() else word
             for word in words
         ]
+
+    def distinct_ids(self, name: str) -> list[str]:
+        ids, first = self.ids(name), dict[str, int]()
+        broken = [first.setdefault(id, k) != k or not id for k, id in enumerate(ids)]
+        self.blame(broken, f"the {name.replace('_', ' ')} {{}} is empty or already used", ids)
+        return ids
 
     @cached_property
     def _has_decimal_commas(self) -> bool:

@@ -3,11 +3,13 @@
 import argparse
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .. import plot
 from ..traffic import TrafficNetwork, assign, read_gmns, read_tntp, read_trips, write_flows
+from ..traffic._trips import is_tntp
 from ._output import Report, check_options, on_terminal, save_plot
 
 
@@ -22,22 +24,28 @@ def add_arguments(command: argparse.ArgumentParser, name: str) -> None:
     command.add_argument("--max-iter", metavar="N", type=int, default=1000)
     command.add_argument("--time-limit", metavar="SECONDS", type=float)
     command.add_argument("--matrix", metavar="NAME", help="the matrix of an OMX file, or the column of a CSV file")
-    command.add_argument("--nodes", metavar="FILE", type=Path, help="TNTP coordinates, with which --plot draws a map")
-    command.add_argument("--max-zones", metavar="N", type=int, default=1_000_000, help="refuse a TNTP file with more")
+    tntp, gmns = command.add_argument_group("TNTP"), command.add_argument_group("GMNS")
+    tntp.add_argument("--nodes", metavar="FILE", type=Path, help="coordinates, with which --plot draws a map")
+    tntp.add_argument("--max-zones", metavar="N", type=int, default=1_000_000, help="refuse a file with more")
+    gmns.add_argument("--length-unit", choices=("m", "km", "mi", "ft"), help="in place of that in config.csv")
+    gmns.add_argument("--speed-unit", choices=("kph", "mph", "m/s"), help="likewise")
+    gmns.add_argument("--default-capacity", metavar="C", type=float, help="for each lane, where a link has none")
+    gmns.add_argument("--zones", choices=("zone_id", "node_id"), default="zone_id", help="by which trips name nodes")
+    gmns.add_argument("--through-zones", action=argparse.BooleanOptionalAction, help="let trips pass other zones")
 
 
 def _read(arguments: argparse.Namespace) -> TrafficNetwork:
-    net, encoding = arguments.net, arguments.encoding
+    def given(*names: str) -> dict[str, Any]:
+        values = {name: getattr(arguments, name) for name in (*names, "toll_weight", "distance_weight", "encoding")}
+        return {name: value for name, value in values.items() if value is not None}
+
+    net, trips = arguments.net, arguments.trips
     if net.is_dir() or net.name.lower() in ("link.csv", "node.csv"):
-        network = read_gmns(
-            net if net.is_dir() else net.parent, arguments.trips, matrix=arguments.matrix, encoding=encoding
-        )
-    else:
-        network = read_tntp(net, node_path=arguments.nodes, encoding=encoding, max_zones=arguments.max_zones)
-        network.trips = read_trips(arguments.trips, network, matrix=arguments.matrix, encoding=encoding)
-    for name in "toll_weight", "distance_weight":
-        if getattr(arguments, name) is not None:
-            setattr(network, name, getattr(arguments, name))
+        options = given("matrix", "length_unit", "speed_unit", "default_capacity", "zones", "through_zones")
+        return read_gmns(net if net.is_dir() else net.parent, trips, **options)
+    network = read_tntp(net, trips if is_tntp(trips) else None, node_path=arguments.nodes, **given("max_zones"))
+    if not is_tntp(trips):
+        network.trips = read_trips(trips, network, matrix=arguments.matrix, encoding=arguments.encoding)
     return network
 
 
@@ -59,9 +67,8 @@ def run(arguments: argparse.Namespace) -> Report:
         for name in "flows.csv", "flows.tntp":
             write_flows(result, arguments.output / name)
     if arguments.plot:
-        save_plot(
-            arguments, partial(plot.traffic_map if network.coordinates else plot.convergence, result), network._sources
-        )
+        draw: Any = plot.traffic_map if network.coordinates else plot.convergence
+        save_plot(arguments, partial(draw, result), network._sources)
     load = np.nan_to_num(result._columns()["load"])
     busiest = [
         {"from": network.tails[k].item(), "to": network.heads[k].item(), "flow": result.flow[k], "load": load[k]}
@@ -89,7 +96,5 @@ def run(arguments: argparse.Namespace) -> Report:
     ]
     if result.dropped:
         lines.append(f"Warning: {sum(pair[-1] for pair in result.dropped):,.6g} trips had no route, and were dropped")
-    return summary | sizes | totals | {
-        "most_congested": busiest,
-        "dropped": [pair[1:] for pair in result.dropped],
-    }, lines
+    lists = {"most_congested": busiest, "dropped": [pair[1:] for pair in result.dropped]}
+    return summary | sizes | totals | lists, lines

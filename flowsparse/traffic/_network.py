@@ -9,7 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
+from .._csv import CsvTable
 from .._pickling import Versioned
+from .._rows import Rows
 from .._strict import Strict
 from .._text import listing
 from .._typing import Floats, Mask
@@ -204,7 +206,7 @@ class TrafficNetwork(Strict, Versioned):
         for name in COLUMNS:
             setattr(self, name, real_vector(getattr(self, name), name, n, infinite=name == "capacity"))
         self.conical = real_vector(self.conical, "conical", n) != 0
-        for broken, name, rule in link_rules(vars(self), self.conical):
+        for broken, name, rule in _link_rules(vars(self), self.conical):
             require(~broken, name, getattr(self, name), rule)
         self.trips = trip_matrix(self.trips, self._zone_ids, "trips")
         self.no_through = id_vector(self.no_through, "no_through")
@@ -229,7 +231,7 @@ class TrafficNetwork(Strict, Versioned):
         self._sources = sources
 
 
-def link_rules(columns: dict[str, Any], conical: Any = np.False_) -> list[tuple[Mask, str, str]]:
+def _link_rules(columns: dict[str, Any], conical: Any = np.False_) -> list[tuple[Mask, str, str]]:
     """For each rule: the links that break it, the column, and the rule in words."""
     congested = conical | ((columns["alpha"] > 0) & (columns["power"] > 0) & (columns["free_flow_time"] > 0))
     return [
@@ -237,3 +239,13 @@ def link_rules(columns: dict[str, Any], conical: Any = np.False_) -> list[tuple[
         (congested & (columns["capacity"] == 0), "capacity", "it must be positive on a link that congests"),
         (conical & (columns["power"] <= 1), "power", "a conical link needs a steepness above 1"),
     ]
+
+
+def blame_links(rows: Rows | CsvTable, columns: dict[str, Floats]) -> None:
+    """Hold the rows of a file to the rules."""
+    for broken, name, rule in _link_rules(columns):
+        rows.blame(broken, f"the {name.replace('_', ' ')} is out of range: {rule}")
+    free = np.flatnonzero((columns["capacity"] == 0) & (columns["alpha"] > 0) & (columns["free_flow_time"] == 0))
+    if len(free):
+        cause = f"links with no capacity and no time are free to all, not closed: {len(free):,} from here on"
+        rows.faults.doubt(rows.lines[free[0]], cause)

@@ -23,6 +23,10 @@ _COLUMNS = (
 )
 
 
+def is_tntp(path: FilePath) -> bool:
+    return Path(path).suffix.lower() not in (".omx", ".csv", ".tsv")
+
+
 def read_trips(
     path: FilePath,
     network: TrafficNetwork,
@@ -54,13 +58,12 @@ def read_trips(
     ------
     FileFormatError
     """
-    ending = Path(path).suffix.lower()
-    if ending == ".omx":
-        trips = _read_omx(path, network.zone_ids, matrix, mapping)
-    elif ending in (".csv", ".tsv"):
-        trips = _read_csv(path, network.zone_ids, (column_name(matrix),) if matrix else _COLUMNS[2], encoding)
-    else:
+    if is_tntp(path):
         trips = read_tntp_trips(path, network.zone_ids, encoding)
+    elif Path(path).suffix.lower() == ".omx":
+        trips = _read_omx(path, network.zone_ids, matrix, mapping)
+    else:
+        trips = _read_csv(path, network.zone_ids, (column_name(matrix),) if matrix else _COLUMNS[2], encoding)
     network._sources += resolved(path)
     return trips
 
