@@ -1,5 +1,7 @@
 """Sphinx settings."""
 
+import inspect
+
 import flowsparse
 
 project = "flowsparse"
@@ -16,8 +18,22 @@ html_title = "flowsparse"
 html_theme_options = {"header_links_before_dropdown": 6}
 html_show_sourcelink = False
 
+autosummary_context = {
+    # Only flowsparse makes these, so their constructors are not public.
+    "returned": [
+        *("BatchResult", "Iterate", "Result", "Sensitivity", "Cost", "Factor", "Symbolic", "HydraulicWarning"),
+        *("WaterResult", "WaterSensitivity", "Paths", "TrafficBatch", "TrafficResult", "ZoneMatrix"),
+    ],
+    # The template cannot tell a property from the other attributes, which the class's docstring lists.
+    "properties": {
+        name: [member for member, _ in inspect.getmembers(owner, lambda value: isinstance(value, property))]
+        for module in (flowsparse, flowsparse.linalg, flowsparse.traffic, flowsparse.water)
+        for name, owner in inspect.getmembers(module, inspect.isclass)
+    },
+}
 autodoc_typehints = "none"
-default_role = "literal"
+default_role = "py:obj"
+smartquotes = False
 numpydoc_show_class_members = False
 sphinx_gallery_conf = {
     "examples_dirs": "examples",

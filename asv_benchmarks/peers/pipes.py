@@ -136,13 +136,9 @@ def sensitivity() -> Iterator[Row]:
 
 
 def _read(path: Path) -> Row:
-    seconds, network = fastest(partial(read_inp, path))
-    return {
-        "nodes": len(network.node_ids),
-        "file": f"{path.stat().st_size / 1e6:.1f} MB",
-        "read": seconds,
-        "peak memory": peak_memory(),
-    }
+    size = {"nodes": len(read_inp(path).node_ids), "file": f"{path.stat().st_size / 1e6:.1f} MB"}
+    memory = peak_memory()
+    return size | {"read": fastest(partial(read_inp, path))[0], "peak memory": memory}
 
 
 def reading() -> Iterator[Row]:

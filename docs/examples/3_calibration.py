@@ -2,8 +2,9 @@
 Calibrating roughness
 =====================
 
-Five loggers record heads while each of three hydrants is opened in turn. The exact Jacobian lets
-``least_squares`` recover the roughness of four groups of pipes in a few solves.
+Five loggers record heads while each of three hydrants is opened in turn. The exact
+Jacobian lets ``least_squares`` recover the roughness of four groups of pipes in a few
+solves.
 """
 
 import matplotlib.pyplot as plt
@@ -25,7 +26,9 @@ def model(roughness):
     """The heads at the loggers, and their derivatives by each group's roughness."""
     heads, rows = [], []
     for network in tests:
-        network.roughness = np.where(groups.any(axis=1), groups @ roughness, town.roughness)
+        network.roughness = np.where(
+            groups.any(axis=1), groups @ roughness, town.roughness
+        )
         sensitivity = network.sensitivity()
         heads.append(sensitivity.state.head[[network.node_index(id) for id in loggers]])
         rows.append(sensitivity.matrix("head", "roughness", loggers) @ groups)
@@ -34,12 +37,25 @@ def model(roughness):
 
 truth, guess = np.array([85.0, 100, 125, 110]), np.full(4, 130.0)
 measured = model(truth)[0] + np.random.default_rng(0).normal(0, 0.01, 15)
-fit = least_squares(lambda c: model(c)[0] - measured, guess, jac=lambda c: model(c)[1], bounds=(40, 160))
+fit = least_squares(
+    lambda c: model(c)[0] - measured, guess, jac=lambda c: model(c)[1], bounds=(40, 160)
+)
 print(f"{fit.nfev} evaluations:", fit.x.round(1))
 assert np.allclose(fit.x, truth, rtol=0.05)
 
 _, ax = plt.subplots(layout="constrained")
-for values, marker, label in (guess, "x", "first guess"), (truth, "o", "true"), (fit.x, "+", "calibrated"):
-    ax.plot([f"{1000 * size:.0f} mm" for size in sizes], values, marker, markersize=11, fillstyle="none", label=label)
+for values, marker, label in (
+    (guess, "x", "first guess"),
+    (truth, "o", "true"),
+    (fit.x, "+", "calibrated"),
+):
+    ax.plot(
+        [f"{1000 * size:.0f} mm" for size in sizes],
+        values,
+        marker,
+        markersize=11,
+        fillstyle="none",
+        label=label,
+    )
 ax.set_ylabel("Hazen-Williams C")
 legend = ax.legend()

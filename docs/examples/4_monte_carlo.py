@@ -2,7 +2,8 @@
 A Monte Carlo pressure study
 ============================
 
-Demands and roughness are uncertain. How low may the pressure fall in the morning, with the pump off?
+Demands and roughness are uncertain. How low may the pressure fall in the morning, with
+the pump off?
 """
 
 import matplotlib.pyplot as plt

@@ -19,6 +19,11 @@ class LinkStatus(IntEnum):
     """The codes in `WaterNetwork.status` and in the `link_status` of results.
 
     A valve that is ACTIVE follows its setting; one that is told to be OPEN ignores it.
+
+    Attributes
+    ----------
+    CLOSED, OPEN, ACTIVE : int
+        0, 1 and 2.
     """
 
     CLOSED = 0
