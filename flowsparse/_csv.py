@@ -103,27 +103,27 @@ class CsvTable:
     def keep(self, wanted: Mask) -> None:
         self._rows, self.lines = list(compress(self._rows, wanted)), list(compress(self.lines, wanted))
 
-    def words(self, *spellings: str) -> list[str] | None:
-        """A column's cells, with "" for those that are missing; None if there is no such column."""
+    def words(self, *spellings: str, required: bool = False) -> list[str] | None:
+        """A column's cells, or None if there is no such column. Unless they are `required`, NA and its like are ""."""
         for name in spellings:
             if self._names.count(name) > 1:
                 self.faults.add(self._header_line, f"the column {name} appears twice")
             if name in self._names:
                 column = self._names.index(name)
                 cells = (row[column].strip() for row in self._rows)
-                return ["" if cell in _MISSING else cell for cell in cells]
+                return list(cells) if required else ["" if cell in _MISSING else cell for cell in cells]
         return None
 
-    def ids(self, *spellings: str) -> list[str]:
+    def ids(self, *spellings: str, required: bool = False) -> list[str]:
         """Ids without the apostrophe that keeps them text, or the ".0" that a column of numbers gives them."""
-        words = self.words(*spellings) or [""] * len(self)
+        words = self.words(*spellings, required=required) or [""] * len(self)
         return [
             word[1:] if word[:1] == "'" else word[:-2] if word[-2:] == ".0" and word[:-2].isdecimal() else word
             for word in words
         ]
 
     def distinct_ids(self, name: str) -> list[str]:
-        ids, first = self.ids(name), dict[str, int]()
+        ids, first = self.ids(name, required=True), dict[str, int]()
         broken = [first.setdefault(id, k) != k or not id for k, id in enumerate(ids)]
         self.blame(broken, f"the {name.replace('_', ' ')} {{}} is empty or already used", ids)
         return ids

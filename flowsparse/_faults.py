@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 
 from ._files import FilePath
 from ._typing import Floats
+from ._warnings import warn
 from .exceptions import FileFormatError
 
 # From here up a number counts as infinite, since the first product that it entered would overflow.
@@ -33,9 +33,9 @@ class Faults:
         """Note something that is read all the same, and that `warn` will tell of."""
         self._doubts.append((None if line is None else int(line), cause))
 
-    def warn(self, stacklevel: int) -> None:
+    def warn(self) -> None:
         if self._doubts:
-            warnings.warn(str(FileFormatError(self.path, self._doubts)), stacklevel=stacklevel + 1)
+            warn(str(FileFormatError(self.path, self._doubts)))
 
     def numbers(self, words: Sequence[str], lines: Any, what: str) -> Floats:
         """Convert a column. A word that is not a finite number is a fault, and stands as 1 meanwhile."""

@@ -5,11 +5,11 @@ import io
 import os
 import secrets
 import shutil
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ._warnings import warn
 from .exceptions import FileFormatError
 
 FilePath = str | os.PathLike[str]
@@ -47,10 +47,7 @@ def _decode(data: bytes, path: str, encoding: str | None) -> str:
     if encoding or b"\0" in data.rstrip(b"\0"):
         raise FileFormatError(path, [(line, f"this is not {encoding or 'UTF-8'} text; pass the file's encoding")])
     # Only accents can come out wrong, and ids stay distinct.
-    warnings.warn(
-        f"{path}, line {line}: this is neither UTF-8 nor Windows-1252, and is read as Latin-1; pass its encoding",
-        stacklevel=4,
-    )
+    warn(f"{path}, line {line}: this is neither UTF-8 nor Windows-1252, and is read as Latin-1; pass its encoding")
     return data.decode("latin-1")
 
 

@@ -110,6 +110,7 @@ def test_water(variant, wrt, of):
 def test_water_kinks_and_cut_off_nodes():
     network = line(("head", 50), pipe(), 0.01, pipe(check_valve=True), 0, pipe(status=0), 0.01)
     sensitivity = network.sensitivity()
+    network.add_junction("later")
     matrix = sensitivity.matrix("head", "demand")
     assert sensitivity.near_switch == ("L1",) and not matrix[3].any() and not matrix[:, 3].any() and matrix[1, 1] < 0
 

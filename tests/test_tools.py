@@ -51,9 +51,12 @@ def test_a_frame_of_trips_is_read_by_its_labels():
         pd.DataFrame([[0, 1], [100, 0]], index=[2, 1], columns=[2, 1]),
         pd.DataFrame([[1, 0], [0, 100]], index=["2", "1"], columns=["1", "2"]),
         pd.DataFrame([[0, 100], [1, 0]]),
+        pd.DataFrame([[0, 1], [100, 0]], columns=["2", "1"]),
     ):
         network.trips = frame
         assert fs.traffic.assign(network).flow.tolist() == [100, 1]
+    unlabelled = fs.traffic.TrafficNetwork([1], [0], 1, 1, pd.DataFrame([[0, 3], [0, 0]]), zone_ids=[1, 0])
+    assert fs.traffic.assign(unlabelled).flow == 3
     network.trips = pd.DataFrame([[5]], index=[1], columns=[3])
     with pytest.raises(ValueError, match=r"ids of zones \(3\)"):
         fs.traffic.assign(network)

@@ -1,6 +1,5 @@
 """Sparse Cholesky factorisation, as users call it."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from .._pickling import Versioned
 from .._threads import resolve_threads
 from .._typing import Floats, Indices
 from .._validation import real_array, require_choice
+from .._warnings import warn
 from ..exceptions import NotPositiveDefiniteError
 from ._analysis import Analysis
 from ._csc import as_square, column_indices
@@ -155,10 +155,10 @@ class Factor(Versioned):
     def _warn_if_singular(self, pivots: Floats, values: Floats) -> None:
         """Rounding gives a singular matrix a tiny pivot of either sign, and only a negative one fails."""
         shares = pivots / take(values, self.symbolic._diagonal)
-        if shares.min(initial=1) < min(len(pivots), 1000) * np.finfo(float).eps:
+        if shares.min(initial=1) < len(pivots) * np.finfo(float).eps:
             column = self._analysis.order[np.argmin(shares)]
             message = f"B is singular to working precision: rounding decides the pivot of column {column}"
-            warnings.warn(message, LinAlgWarning, stacklevel=3)
+            warn(message, LinAlgWarning)
 
     def solve(self, b: ArrayLike) -> Floats:
         """Solve ``B x = b``.

@@ -2,7 +2,6 @@
 
 import inspect
 import threading
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
@@ -16,6 +15,7 @@ from .._pickling import Versioned
 from .._threads import resolve_threads, serial_blas
 from .._typing import Floats
 from .._validation import is_real, real_vector, require_choice, require_count
+from .._warnings import warn
 from ..costs import Cost
 from ..exceptions import ConvergenceWarning
 from ..linalg._ordering import ORDERINGS
@@ -252,7 +252,7 @@ class Solver(Versioned, ABC):
 
     def _warn(self, result: Result) -> Result:
         if result.status in ("max_iter", "stalled"):
-            warnings.warn(f"{type(self).__name__}: {result.message}", ConvergenceWarning, stacklevel=3)
+            warn(f"{type(self).__name__}: {result.message}", ConvergenceWarning)
         return result
 
     def _require_fitted(self) -> None:

@@ -12,7 +12,7 @@ from ..costs import Quadratic
 from ..exceptions import InfeasibleError, UnboundedError
 from ._constraints import Incidence
 from ._optimality import Model, largest
-from ._outliers import COST_GAP, horizon, typical
+from ._outliers import COST_GAP, ordinary_cost
 from ._problem import Problem
 from ._result import Result
 
@@ -68,7 +68,9 @@ def _support(model: Model, pull: Floats, counted: Mask) -> tuple[float, float]:
 def _check_farkas(model: Model, y: Floats, tol: float) -> None:
     constraints = model.constraints
     pull, size = constraints.AT @ y, largest(y / constraints.row_scale)
-    unlimited = ~np.isfinite(np.where(pull > 0, model.upper, model.lower))
+    reach = np.abs(np.where(pull > 0, model.upper, model.lower)) / model.unit
+    # A bound that stands in for infinity is treated as that, or it would magnify the rounding in `pull`.
+    unlimited = np.isinf(reach) | ((reach > 1e6 * model.flow_scale) & (np.abs(pull) * model.unit <= 1e-10 * size))
     most, terms = _support(model, pull, ~unlimited)
     shortfall = float(y @ model.b) - most
     leak = largest((pull * model.unit)[unlimited])
@@ -135,7 +137,7 @@ def _check_boundedness(model: Model, verified: bool, tol: float, solve: Callable
     variable, direction, rate, fading = (np.concatenate(column) for column in zip(*found, strict=True))
     unit = model.units[variable]
     size = np.abs(rate) * unit
-    modest = size <= horizon(size, typical(size[size > 0]), COST_GAP)
+    modest = size <= (COST_GAP * ordinary_cost(size[size > 0]) if size.any() else 0)
     # A gentle fall is lost beside a prohibitive cost, and one whose rate fades to nothing beside any other.
     searches = [(-1.0 * fading / unit, rate == 0)]
     if not verified:

@@ -1,12 +1,13 @@
 """The one verification: how far a point is from optimal, in measures that no change of units affects."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._typing import Floats
 from ._constraints import Constraints
-from ._outliers import COST_GAP, FLOW_GAP, horizon, typical
+from ._outliers import COST_GAP, horizon, ordinary_cost, typical
 from ._passes import cost_sizes, dual_error, residuals
 from ._problem import Problem
 
@@ -71,15 +72,16 @@ class Model:
         self._find_cost_scales()
 
     def _find_flow_scales(self) -> None:
-        """`flow_scale` is that of the demands and of the bounds near them; `_most_flow` allows for far ones too."""
+        """`flow_scale` is that of the demands and of the bounds near them; `_farthest` counts the far ones too."""
         self.demand_scale = largest(self.constraints.row_scale * self.b)
         forced = max(self.demand_scale, largest(np.where(self.open_below, 0, self.rest / self.unit)))
         bounds, driven = self._bound_sizes(), self._driven_flows()
         sizes = np.r_[bounds, driven]
-        limit = horizon(sizes, forced or sizes.min(initial=np.inf), FLOW_GAP)
+        limit = horizon(sizes, forced or sizes.min(initial=np.inf))
         self.bound_scale = typical(bounds, limit)
         self.flow_scale = max(forced, typical(driven, limit)) or self.bound_scale or 1.0
-        self._most_flow = 1e4 * max(self.flow_scale, driven.max(initial=0))
+        self._farthest = max(self.flow_scale, float(sizes.max(initial=0)))
+        self._most_flow = 1e4 * self.flow_scale
 
     def _find_cost_scales(self) -> None:
         """`_say` weighs each marginal cost in setting the scale of the others, in which a penalty has little say."""
@@ -91,9 +93,19 @@ class Model:
             sizes = np.maximum(constant, rise)
             sizes = sizes[sizes > 0]
             self._cheapest = float(sizes.min())
-            penalties = constant > horizon(sizes, typical(sizes), COST_GAP)
-            if penalties.any():
-                self._say = np.where(penalties, 1 / COST_GAP, 1)
+            limit = COST_GAP * ordinary_cost(sizes)
+            if constant.max() > limit:
+                self._say = np.maximum(limit / np.maximum(constant, limit), 1 / COST_GAP)
+
+    def lenient(self) -> "Model":
+        """This model with penalties and far bounds counted in full wherever `x` meets them.
+
+        The solvers aim higher, so that the ordinary flows and costs come out right beside those, but rounding may
+        not let them get there.
+        """
+        other = copy.copy(self)
+        other._say, other._most_flow = np.broadcast_to(1.0, len(self.rest)), 1e4 * self._farthest
+        return other
 
     def clip(self, x: Floats) -> Floats:
         return np.minimum(np.maximum(x, self.lower), self.upper) if self.has_bounds else x
@@ -137,11 +149,12 @@ class Model:
     def row_size(self, x: Floats, flows: float | None = None) -> Floats | float:
         """What an error in each row is measured against.
 
-        The scale of the data bounds it both ways: an x near 0 is allowed its rounding, and a runaway x no slack.
+        The scale of the data bounds it both ways: an x near 0 or at a far bound is allowed its rounding, and a
+        runaway x no slack.
         """
         constraints = self.constraints
         flows = self._flows(x) if flows is None else flows
-        least, most = 1e-8 * self.flow_scale, self._most_flow
+        least, most = 1e-8 * self.flow_scale, max(self._most_flow, 1e-6 * min(flows, 1e4 * self._farthest))
         if constraints.network:
             return min(max(self.demand_scale, 1e-3 * flows, least), most)
         terms = np.maximum(constraints.magnitudes @ np.abs(x), np.abs(self.b)) * constraints.row_scale

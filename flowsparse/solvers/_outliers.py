@@ -12,13 +12,19 @@ from .._typing import Floats
 FLOW_GAP, COST_GAP = 1e3, 1e4
 
 
-def horizon(sizes: Floats, start: float, gap: float) -> float:
-    """The last of `sizes` that can be reached from `start` with no step up by more than a factor of `gap`."""
-    if sizes.max(initial=0) <= gap * start:
+def horizon(sizes: Floats, start: float) -> float:
+    """The last of `sizes` that can be reached from `start` with no step up by more than a factor of `FLOW_GAP`."""
+    if sizes.max(initial=0) <= FLOW_GAP * start:
         return np.inf
     ladder = np.r_[start, np.sort(sizes[sizes > start])]
-    breaks = np.flatnonzero(ladder[1:] > gap * ladder[:-1])
+    breaks = np.flatnonzero(ladder[1:] > FLOW_GAP * ladder[:-1])
     return float(ladder[breaks[0]]) if len(breaks) else np.inf
+
+
+def ordinary_cost(sizes: Floats) -> float:
+    """A cost that is no penalty, even where most are: the first decile, or any lower one below a wide gap."""
+    decile = np.partition(sizes, len(sizes) // 10)[: len(sizes) // 10 + 1]
+    return min(float(decile[-1]), horizon(decile, float(decile.min())))
 
 
 def typical(sizes: Floats, limit: float = np.inf) -> float:

@@ -155,11 +155,14 @@ def conclude(run: Run, method: Callable[[Run, Point], None], start: Point, name:
         status = end.args[0]
     point = run.best or start
     success = point.error <= run.tol
-    if success:
-        status = "optimal"
     # Far out on a ray whose cost falls ever more gently, the residuals are small although there is no minimum.
     if status != "stopped" and (not success or point.flow_scale > 10 * run.model.flow_scale):
         run.suspect(verified=success and point.flow_scale < 1e6 * run.model.flow_scale)
+    if not success and status != "stopped":
+        point = run.model.lenient().measure(point.x, point.y)
+        success = point.error <= run.tol
+    if success:
+        status = "optimal"
     message = f"{_MESSAGES[status]} (primal residual {point.primal:.1e}, dual residual {point.dual:.1e})"
     if run.successor:
         name, message = run.successor, f"{message}, after {name} handed over to {run.successor}"

@@ -29,7 +29,7 @@ class Sensitivity(Transient):
     def __init__(self, model: Model, system: NewtonSystem, result: Result, tol: float) -> None:
         x = real_vector(result.x, "result.x", len(model.rest))
         point = model.measure(model.clip(x), real_vector(result.multipliers, "result.multipliers", len(model.b)))
-        if not point.error <= tol:
+        if not model.lenient().measure(point.x, point.y).error <= tol:
             raise ValueError("the result does not solve this problem; pass the b, cost and bounds that gave it")
         room = np.minimum(x - model.lower, model.upper - x) / (point.flow_scale * model.unit)
         pressure = np.abs(point.reduced) * model.unit / point.cost_scale

@@ -1,7 +1,6 @@
 """Traffic assignment."""
 
 import time
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ from .._progress import progress_bar
 from .._text import listing
 from .._threads import resolve_threads, serial_blas
 from .._validation import is_real, require_choice, require_count
+from .._warnings import warn
 from ..exceptions import ConvergenceWarning, NoRouteError
 from ._equilibrium import Equilibrium
 from ._network import TrafficNetwork, VehicleClass
@@ -113,7 +113,7 @@ def assign(
     )
     result = assign_quietly(network, settings, n_threads, progress)
     if not result.success:
-        warnings.warn(result.message, ConvergenceWarning, stacklevel=2)
+        warn(result.message, ConvergenceWarning)
     return result
 
 

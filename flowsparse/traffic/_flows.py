@@ -30,8 +30,8 @@ def read_tntp_flows(path: FilePath, network: TrafficNetwork, *, encoding: str | 
     source: CsvTable | Rows
     if Path(path).suffix.lower() == ".csv":
         source = CsvTable(path, encoding, ["from_node_id"], ["to_node_id"], ["flow"])
-        tails = source.ids("from_node_id")
-        heads = source.ids("to_node_id")
+        tails = source.ids("from_node_id", required=True)
+        heads = source.ids("to_node_id", required=True)
         values = source.numbers("flow")
         source.blame(np.isnan(values), "the flow is missing")
     else:

@@ -106,7 +106,7 @@ def read_gmns(
         network.trips = read_trips(trips_path or files["demand"], network, matrix=matrix, encoding=encoding)
     network._sources = resolved(*files.values(), trips_path)
     for table in node_table, link_table:
-        table.faults.warn(stacklevel=2)
+        table.faults.warn()
     return network
 
 

@@ -81,7 +81,7 @@ def _roads(table: CsvTable) -> Mask:
 
 
 def _find_nodes(table: CsvTable, column: str, node_words: Any) -> Indices:
-    words = table.ids(column)
+    words = table.ids(column, required=True)
     found = positions(node_words, np.array(words, str))
     table.blame(found < 0, "there is no node {}", words)
     return found

@@ -23,7 +23,7 @@ class Nodes(NamedTuple):
 def read_nodes(table: CsvTable, zone_column: str) -> Nodes:
     words = table.distinct_ids("node_id")
     centroid = np.array([word.lower() == "centroid" for word in table.ids("node_type")], bool)
-    zones = _zones(table, words, table.ids(zone_column), centroid)
+    zones = _zones(table, words, words if zone_column == "node_id" else table.ids(zone_column), centroid)
     ids, x, y = typed_ids(words), table.numbers("x_coord"), table.numbers("y_coord")
     table.faults.check()
     places = zip(ids.tolist(), x.tolist(), y.tolist(), np.isfinite(x + y), strict=True)

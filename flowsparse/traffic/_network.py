@@ -49,13 +49,20 @@ class VehicleClass(Strict, Versioned):
 
 
 def _by_label(frame: Any, zone_ids: NDArray[Any], name: str) -> Any:
-    """The values of a pandas frame in the order of the zones. A frame without labels is in that order already."""
+    """The values of a pandas frame in the order of the zones.
+
+    An axis that is only counted from 0 takes the labels of the other, and if both are, the order is right already.
+    """
+    axes = frame.index, frame.columns
+    counted = [np.array_equal(labels, np.arange(len(labels))) for labels in axes]
+    if all(counted) and any(type(labels).__name__ == "RangeIndex" for labels in axes):
+        return np.asarray(frame)
+    if frame.shape[0] == frame.shape[1]:
+        axes = tuple(axes[1 - k] if counted[k] and type(axes[k]).__name__ == "RangeIndex" else axes[k] for k in (0, 1))
     places = []
-    for labels in frame.index, frame.columns:
+    for labels in axes:
         words = np.asarray(labels).astype(str)
         found = positions(zone_ids.astype(str), words)
-        if np.any(found < 0) and np.array_equal(np.asarray(labels), np.arange(len(zone_ids))):
-            found = np.arange(len(zone_ids), dtype=np.int32)
         if np.any(found < 0) or len(np.unique(found)) < len(found):
             wrong = listing(words[found < 0]) or "one comes twice"
             raise ValueError(f"the labels of {name} must be ids of zones ({wrong}); pass its values to go by position")

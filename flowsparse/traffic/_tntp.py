@@ -140,7 +140,7 @@ def read_tntp(
     if trips:
         network.trips = trips.matrix(zones, counted=bool(numbered))
     network._sources = resolved(net_path, trips_path, node_path)
-    file.faults.warn(stacklevel=2)
+    file.faults.warn()
     return network
 
 

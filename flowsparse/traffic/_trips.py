@@ -71,7 +71,7 @@ def read_trips(
 def _read_csv(path: FilePath, zone_ids: Any, volume: tuple[str, ...], encoding: str | None) -> sp.csr_array:
     table, zones = CsvTable(path, encoding, *_COLUMNS[:2], volume), []
     for spellings in _COLUMNS[:2]:
-        ids = table.ids(*spellings)
+        ids = table.ids(*spellings, required=True)
         zones.append(positions(zone_ids.astype(str), np.array(ids, str)))
         table.blame(zones[-1] < 0, "the network has no zone {}", ids)
     trips = table.numbers(*volume)

@@ -1,7 +1,6 @@
 """A pipe network, and what can be asked of it."""
 
 import copy
-import warnings
 from concurrent.futures import Executor
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._typing import Floats
+from .._warnings import warn
 from ..exceptions import ConvergenceWarning
 from ..solvers import Problem
 from ._checks import require_time, validate
@@ -24,7 +24,7 @@ from ._sensitivity import WaterSensitivity
 
 def _warn(result: WaterResult) -> WaterResult:
     if not result.success:
-        warnings.warn(result.message, ConvergenceWarning, stacklevel=3)
+        warn(result.message, ConvergenceWarning)
     return result
 
 

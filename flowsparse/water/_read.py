@@ -1,6 +1,6 @@
 """Reading an EPANET input file."""
 
-import warnings
+import re
 from itertools import repeat
 from typing import Any
 
@@ -10,6 +10,7 @@ from .._faults import Faults, to_number
 from .._files import FilePath, read_text, resolved
 from .._rows import Place, Rows
 from .._typing import Floats, Indices
+from .._warnings import warn
 from ._checks import find_faults, option_faults
 from ._curves import curve_uses
 from ._model import VALVES, LinkStatus
@@ -18,6 +19,8 @@ from ._read_controls import read_controls, read_rules
 from ._read_options import keyword, read_options
 from ._sections import split_sections
 from ._table import Table
+
+_QUALITY = re.compile(r"QUAL\S* (?!NONE)\S", re.IGNORECASE)
 
 
 def read_inp(path: FilePath, *, encoding: str | None = None) -> WaterNetwork:
@@ -48,10 +51,9 @@ def read_inp(path: FilePath, *, encoding: str | None = None) -> WaterNetwork:
     faults = Faults(path)
     network = _Reader(read_text(path, encoding), faults).read()
     network._sources = resolved(path)
-    faults.warn(stacklevel=2)
-    options = [line.upper().split() for line in network._verbatim.get("OPTIONS", ())]
-    if any(words[0].startswith("QUAL") and not words[1].startswith("NONE") for words in options):
-        warnings.warn(f"{faults.path} asks for a water quality analysis; only hydraulics are solved", stacklevel=2)
+    faults.warn()
+    if any(_QUALITY.match(line) for line in network._verbatim.get("OPTIONS", ())):
+        warn(f"{faults.path} asks for a water quality analysis; only hydraulics are solved")
     return network
 
 

@@ -42,7 +42,8 @@ def split_sections(text: str, faults: Faults) -> tuple[dict[str, Rows], dict[str
     if not headers:
         faults.add(None, "there is no section such as [JUNCTIONS], so this is not an EPANET input file")
     line, position, name = 1, 0, ""
-    for header, stop in zip(headers, [*(header.start() for header in headers[1:]), len(text)], strict=False):
+    stops = [*(text.rfind("\n", 0, header.start()) for header in headers[1:]), len(text)]
+    for header, stop in zip(headers, stops, strict=False):
         line += text.count("\n", position, header.start())
         position, start = header.start(), header.end()
         word = header[1].strip().upper()

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._memory import require_memory
 from .._pickling import Transient
-from .._typing import Floats
+from .._typing import Floats, Indices
 from .._validation import require_choice
 from ._bordered import TIE
 from ._checks import pressure_limits
@@ -24,6 +24,7 @@ from ._devices import Kind, State, Status
 from ._period import Simulation
 from ._reuse import plan_of
 from ._runs import Job, Names, positions
+from ._table import Table
 
 # Sensors are taken this many at a time, so that their columns stay in cache.
 _BLOCK = 64
@@ -58,7 +59,7 @@ class WaterSensitivity(Transient):
         n_links = len(network.link_ids)
         with layout.analysis.blas():
             self._numeric = simulation.steady.system.linearise()
-        self._tables, devices = {"head": network._nodes, "flow": network._links}, circuit.devices.base[:n_links]
+        devices = circuit.devices.base[:n_links]
         self._n, live = layout.ground + 1, np.isfinite(self.state.head)
         vertex = np.minimum(layout.node_slots, layout.ground)
         self._live = live & plan.junction
@@ -171,6 +172,13 @@ class WaterSensitivity(Transient):
         require_choice(wrt, "wrt", ("demand", "roughness", "diameter"))
         return len(self._live if of == "head" else self._weights), len(self._live if wrt == "demand" else self._weights)
 
+    def _sensors(self, of: str, sensors: Names) -> Indices:
+        """Among the ids of the state, since the network may have grown."""
+        noun, ids = ("node", self.state.node_ids) if of == "head" else ("link", self.state.link_ids)
+        table = Table(noun, {})
+        table.extend(len(ids), ids)
+        return positions(table, sensors)
+
     def jacobian(self, of: str, wrt: str) -> LinearOperator:
         """Return a Jacobian as an operator: ``J @ v`` is a forward product and ``J.T @ w`` an adjoint one.
 
@@ -209,7 +217,7 @@ class WaterSensitivity(Transient):
         ndarray of shape (n_sensors, n_nodes) or (n_sensors, n_links)
         """
         n_columns = self._shape(of, wrt)[1]
-        chosen = positions(self._tables[of], sensors)
+        chosen = self._sensors(of, sensors)
         require_memory(8 * len(chosen) * n_columns, "the matrix", "choose fewer sensors")
         matrix = np.empty((n_columns, len(chosen)))
         for start in range(0, len(chosen), _BLOCK):

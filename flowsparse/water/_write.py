@@ -1,7 +1,6 @@
 """Writing an EPANET input file."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from .._files import FilePath, replacing
 from .._text import clock
+from .._warnings import warn
 from ._actions import plain_action, status_word
 from ._checks import pressure_limits, validate
 from ._curves import curve_uses
@@ -48,7 +48,7 @@ def write_inp(network: WaterNetwork, path: FilePath) -> None:
     with replacing(path, network._sources) as temporary:
         temporary.write_text(text, encoding="utf-8")
     if causes := list(refusals(network)):
-        warnings.warn(f"{path} is written, but EPANET may not open it: {'; '.join(causes)}", stacklevel=2)
+        warn(f"{path} is written, but EPANET may not open it: {'; '.join(causes)}")
 
 
 def _word(value: Any) -> str:

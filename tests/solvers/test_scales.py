@@ -33,6 +33,8 @@ def test_a_bound_that_is_never_reached_loosens_nothing(Solver, huge):
     assert limited.x == pytest.approx(solve(fs.Problem(cost, transport(2), b, 0))) and limited.solver == Solver.__name__
     with pytest.raises(fs.InfeasibleError):
         solve(fs.Problem(Quadratic(0, [-1, 1, 1]), [[1, 0, 0], [0, 1, 1]], [1, 5], 0, [huge, 1, 1]))
+    with pytest.raises(fs.InfeasibleError):
+        solve(fs.Problem(Quadratic(0, 1), [[-1, 0, 1], [2, 1, -1]], [1, -5], 0, [5, huge, huge]))
 
 
 @each_solver
@@ -58,9 +60,28 @@ def test_a_cost_that_is_never_paid_loosens_nothing(Solver, huge):
 
 
 @each_solver
-def test_a_penalty_that_is_paid_leaves_the_other_flows_right(Solver):
-    problem = arcs([0, 0, 1], [1, 1, 2], [-3, 2, 1], Quadratic(0, [1, 2, 1e9]), 0)
-    assert Solver().fit(problem).solve().x == pytest.approx([3, 0, 1])
+@pytest.mark.parametrize("penalties", [[1e9], [1e9] * 40, [1e4, 1e8]])
+def test_penalties_that_are_paid_leave_the_other_flows_right(Solver, penalties):
+    n = len(penalties)
+    tails, heads, demand = [0, 0] + [1] * n, [1, 1] + [2] * n, [-90, 90 - n, n]
+    problem = arcs(tails, heads, demand, Quadratic(0, [1, 2, *penalties]), 0, [np.inf] * 2 + [1] * n)
+    assert Solver().fit(problem).solve().x[:2] == pytest.approx([90, 0])
+    tails[1], heads[1] = 1, 0
+    with pytest.raises(fs.UnboundedError):
+        Solver().fit(arcs(tails, heads, demand, Quadratic(0, [1, -2, *penalties]), 0)).solve()
+
+
+@each_solver
+def test_demands_are_met_beside_a_flow_at_a_far_bound(Solver):
+    problem = arcs([2, 2, 0, 1], [1, 0, 1, 0], [9, -2, -7], Quadratic(0, [2, 1, 1, -2]), 0, [7, 5, 1e12, 1e12])
+    assert problem.A @ Solver().fit(problem).solve().x == pytest.approx(problem.b, abs=0.02)
+
+
+@each_solver
+def test_a_tiny_bound_does_not_make_the_others_infinite(Solver):
+    upper = [300.1, 200.7, 250.3, 400.9, 1e-12, np.inf]
+    problem = arcs([0, 0, 1, 2, 1, 3], [1, 2, 3, 3, 2, 0], [0] * 4, Quadratic(0, [0, 0, 0, 0, 0, -1]), 0, upper)
+    assert Solver().fit(problem).solve().x[-1] == pytest.approx(451)
 
 
 def test_forbidden_pairs_of_an_assignment():

@@ -156,6 +156,12 @@ def test_a_thousands_mark_is_not_taken_for_a_decimal_one(tmp_path):
     assert gmns(tmp_path, link="from_node_id;to_node_id;vdf_fftt;capacity\n10;30;1,5;1800.5\n").capacity == 1800.5
 
 
+def test_a_zone_may_be_called_na(tmp_path):
+    (tmp_path / "trips.csv").write_text("o,d,trips\nNA,EU,5\n")
+    network = fs.traffic.TrafficNetwork(["NA"], ["EU"], 1, 1, zone_ids=["EU", "NA"])
+    assert read_trips(tmp_path / "trips.csv", network)[1, 0] == 5
+
+
 def test_a_column_of_trips_may_have_blanks_in_its_name(tmp_path):
     (tmp_path / "peaks.csv").write_text("origin,destination,AM Peak,PM Peak\n1,2,5,7\n")
     assert read_trips(tmp_path / "peaks.csv", gmns(tmp_path), matrix="PM Peak").sum() == 7

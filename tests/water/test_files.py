@@ -107,6 +107,7 @@ def test_a_quality_analysis_warns_once_and_is_written_back(tmp_path):
     extra = "[OPTIONS]\nQUALITY AGE\nTRIALS 1\nACCURACY 0.1\n[VERTICES]\n3 1.5 2.5\n[TAGS]\nNODE mill old\n[END]"
     with pytest.warns(UserWarning, match="water quality") as caught:
         network = read(tmp_path, TOWN.replace("[END]", extra))
+    assert caught[0].filename == __file__
     assert len(caught) == 1 and np.array_equal(network.simulate().head, EXPECTED.head)
     write_inp(network, tmp_path / "out.inp")
     written = (tmp_path / "out.inp").read_text()
@@ -151,6 +152,8 @@ def test_damaged_files_are_refused_or_run(tmp_path, edits):
         ("[TIMES]", "[TIMES]\nSTART CLOCK TIME 12 AM\nPATTERN TIME STEP 1:00"),
         ("[OPTIONS]", "[OPTIONS]\nPRESSURE EXPONENT 0\nPRECISION 3\nPATTERN"),
         ("\n", "\r\r\n"),
+        ("[RESERVOIRS]", "\xa0[RESERVOIRS]"),
+        ("[OPTIONS]", '[OPTIONS]\nQUALITY ""'),
     ],
 )
 def test_spellings_that_epanet_takes(tmp_path, old, new):
