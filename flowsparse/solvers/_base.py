@@ -20,10 +20,9 @@ from ..costs import Cost
 from ..exceptions import ConvergenceWarning
 from ..linalg._ordering import ORDERINGS
 from . import _certificates
-from ._constraints import Constraints
 from ._make_system import make_system
 from ._many import BatchResult, solve_many
-from ._optimality import Model, Point
+from ._optimality import Model, Point, make_model
 from ._primal_dual import interior_point
 from ._problem import Problem
 from ._result import Iterate, Result
@@ -126,7 +125,7 @@ class Solver(Versioned, ABC):
         if not isinstance(problem, Problem):
             raise TypeError(f"fit takes a flowsparse.Problem, not {type(problem).__name__}")
         with np.errstate(all="ignore"):
-            self._model = Model(problem, Constraints(problem.A))
+            self._model = make_model(problem)
         self.problem_, self._lock = problem, threading.RLock()
         self._last: tuple[Floats, Floats] | None = None
         self._analyse()
@@ -284,7 +283,7 @@ class Solver(Versioned, ABC):
         return result
 
     def _solve_auxiliary(self, problem: Problem) -> Result:
-        model = Model(problem, Constraints(problem.A))
+        model = make_model(problem)
         system = make_system(model, "auto", "auto", resolve_threads(self.n_threads))
         run = Run(model, system, tol=1e-10, max_iter=100)
         return conclude(run, interior_point, model.measure(model.rest, np.zeros(len(problem.b))), "")

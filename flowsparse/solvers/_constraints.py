@@ -10,18 +10,19 @@ from .._typing import Floats, Indices
 from ..linalg._components import first_vertices
 from ..linalg._csc import column_indices
 from ..linalg._indexing import take
+from ._equilibrate import equilibrate
 
 
 class Constraints:
     """``diag(row_scale) @ A @ diag(unit)`` is equilibrated, so ``x / unit`` and ``t * unit`` are comparable."""
 
-    def __init__(self, A: sp.csc_array) -> None:
+    def __init__(self, A: sp.csc_array, keep_units: bool = False) -> None:
         self.A, self.AT = A, A.T
         self.n_rows, self.n_variables = A.shape
         self.network = Incidence.recognise(A)
         self.row_scale: Any
         self.unit: Any
-        self.row_scale, self.unit = (1.0, 1.0) if self.network else _equilibrate(A)
+        self.row_scale, self.unit = (1.0, 1.0) if self.network else equilibrate(A, keep_units)
 
     @cached_property
     def magnitudes(self) -> sp.csc_array:
@@ -55,37 +56,3 @@ class Incidence:
     def anchor(self, potentials: Floats) -> Floats:
         """Shift potentials, the ground's included, to zero at the ground or else at the first node of each part."""
         return potentials[:-1] - take(potentials, self._anchor)
-
-
-def _geometric_scales(rows: Indices, columns: Indices, logs: Floats, shape: tuple[int, int]) -> tuple[Floats, Floats]:
-    """Scales that bring each row's and column's geometric mean near 1. They undo whatever units the user chose."""
-    per_row = np.maximum(np.bincount(rows, minlength=shape[0]), 1)
-    per_column = np.maximum(np.bincount(columns, minlength=shape[1]), 1)
-    row_log, column_log = np.zeros(shape[0]), np.zeros(shape[1])
-    for _ in range(30):
-        previous = row_log
-        row_log = -np.bincount(rows, logs + column_log[columns], shape[0]) / per_row
-        column_log = -np.bincount(columns, logs + row_log[rows], shape[1]) / per_column
-        if np.abs(row_log - previous).max(initial=0) < 0.05:
-            break
-    return np.exp(row_log), np.exp(column_log)
-
-
-def _equilibrate(A: sp.csc_array) -> tuple[Floats, Floats]:
-    """Powers of two that bring the largest entry of each row and column near 1 (Ruiz), so scaling loses no digit."""
-    columns, size = column_indices(A.indptr), np.abs(A.data)
-    row_scale, unit = _geometric_scales(A.indices, columns, np.log(size), A.shape)
-
-    def largest(groups: Indices, n_groups: int) -> Floats:
-        result = np.zeros(n_groups)
-        np.maximum.at(result, groups, size * row_scale[A.indices] * unit[columns])
-        return np.where(result > 0, result, 1)
-
-    for _ in range(10):
-        in_row = largest(A.indices, A.shape[0])
-        in_column = largest(columns, A.shape[1])
-        if np.abs(np.log2(np.r_[in_row, in_column])).max(initial=0) < 0.5:
-            break
-        row_scale /= np.sqrt(in_row)
-        unit /= np.sqrt(in_column)
-    return np.exp2(np.round(np.log2(row_scale))), np.exp2(np.round(np.log2(unit)))

@@ -97,6 +97,13 @@ class Model:
             if constant.max() > limit:
                 self._say = np.maximum(limit / np.maximum(constant, limit), 1 / COST_GAP)
 
+    def disorder(self) -> float:
+        """How widely the scaled demands, bounds and costs are spread, in decades."""
+        rise = self.secants(self.flow_scale) * self.unit**2 * self.flow_scale
+        costs = np.maximum(np.abs(self.rest_marginal) * self.unit, rise)
+        flows = np.r_[np.abs(self.b) * self.constraints.row_scale, self._bound_sizes()]
+        return sum(float(np.log10(sizes[sizes > 0]).std()) for sizes in (costs, flows) if sizes.any())
+
     def lenient(self) -> "Model":
         """This model with penalties and far bounds counted in full wherever `x` meets them.
 
@@ -172,6 +179,19 @@ class Model:
             held = min(held, max(own, min(1e-6 * largest(y / self.constraints.row_scale), 1e5 * own)))
         return max(free, held, self._least_cost_scale)
 
+    def _gain(self, x: Floats, marginal: Floats, reduced: Floats, least: float) -> float:
+        """The most that moving one variable would save, as a share of the largest term of the cost.
+
+        It moves by its own size, or until it changes its rows by theirs. No scale of a row or column enters this,
+        so it catches what a scaling that ill suits the solution would hide.
+        """
+        magnitudes = self.constraints.magnitudes
+        stiffness = magnitudes.T @ (1 / np.maximum(magnitudes @ np.abs(x) + np.abs(self.b), 1e-150))
+        move = np.maximum(np.abs(x), np.divide(1, stiffness, out=np.zeros(len(x)), where=stiffness > 0))
+        move = np.minimum(move, np.where(reduced > 0, x - self.lower, self.upper - x))
+        size = max(largest(marginal * x), least)
+        return largest(reduced * move) / size if size else 0.0
+
     def measure(self, x: Floats, y: Floats) -> Point:
         """Evaluate the optimality conditions at `x`, which must be within the bounds."""
         marginal, slope = self.cost._evaluate(x)
@@ -184,10 +204,21 @@ class Model:
         dual = dual_error(x, marginal, slope, reduced, *self._ends, self.units, strict)
         cost_scale = strict if free else max(strict, overall)
         flows = self._flows(x)
+        if not self.constraints.network and dual < 1e-3:
+            dual = max(dual, 1e-2 * self._gain(x, marginal, reduced, flows * min(strict, self._cheapest)))
         row_size = self.row_size(x, flows)
         flow_scale = max(flows, self.demand_scale, 0.01 * self.flow_scale)
         primal = largest(imbalance / row_size)
         return Point(x, y, marginal, slope, reduced, imbalance, flow_scale, cost_scale, row_size, primal, dual)
+
+
+def make_model(problem: Problem) -> Model:
+    """Of the two scalings of a general A, take the one that suits the rest of the data."""
+    neutral = Model(problem, Constraints(problem.A))
+    if neutral.constraints.network or neutral.unit.max(initial=0) <= 1e2 * neutral.unit.min(initial=np.inf):
+        return neutral
+    own = Model(problem, Constraints(problem.A, keep_units=True))
+    return own if own.disorder() < neutral.disorder() - 0.1 else neutral
 
 
 def _just_inside(end: Floats, direction: int) -> Floats:

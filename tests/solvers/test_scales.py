@@ -107,6 +107,45 @@ def test_a_gentle_fall_is_unbounded_too(Solver, problem):
     assert np.abs(problem.A @ caught.value.ray).max() < 1e-8 < np.abs(caught.value.ray).max()
 
 
+def tiny_entries(rng, kind):
+    times, places = np.linspace(0, 1, rng.integers(10, 80))[:, None], np.linspace(0, 1, rng.integers(4, 20))
+    entries = rng.normal(size=(len(times), len(places)))
+    return {
+        "powers": times ** np.arange(len(places)),
+        "bells": np.exp(-(((times - places) / 0.1) ** 2)),
+        "rounding": entries * np.where(rng.random(entries.shape) < 0.3, 1, 1e-17),
+        "decay": np.exp(-60 * times * places),
+    }[kind]
+
+
+@pytest.mark.parametrize("kind", ["powers", "bells", "rounding", "decay"])
+@pytest.mark.parametrize("seed", range(5))
+def test_tiny_entries_are_not_taken_for_units(kind, seed):
+    rng = np.random.default_rng(seed)
+    G = tiny_entries(rng, kind)
+    m, n = G.shape
+    b = G @ rng.random(n) + 0.1 * rng.normal(size=m)
+    cost, lower = Quadratic(np.r_[np.full(n, 1e-2), np.ones(m)]), np.r_[np.zeros(n), np.full(m, -np.inf)]
+    fit = fs.solve(fs.Problem(cost, np.c_[G, -np.eye(m)], b, lower))
+    expected = scipy.optimize.nnls(np.r_[G, 0.1 * np.eye(n)], np.r_[b, np.zeros(n)])[1] ** 2 / 2
+    assert fit.objective == pytest.approx(expected, rel=1e-6)
+
+    price, A = rng.normal(size=m), G.T[:4]
+    b = A @ rng.random(m)
+    expected = scipy.optimize.linprog(price, A_eq=A, b_eq=b, bounds=(0, 1)).fun
+    assert fs.solve(fs.Problem(Quadratic(0, price), A, b, 0, 1)).objective == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::flowsparse.ConvergenceWarning")
+def test_a_bad_scaling_cannot_pass_a_wrong_answer(monkeypatch):
+    monkeypatch.setattr(fs.solvers._optimality.Model, "disorder", lambda model: 0)
+    times, powers = np.linspace(0, 1, 1001), np.arange(1, 21)
+    A, none = np.c_[times[:, None] ** (powers - 1), -np.eye(1001)], np.zeros(1001)
+    cost = Quadratic(np.r_[1 / powers, none], np.r_[1 / powers, none])
+    result = fs.solve(fs.Problem(cost, A, 0, np.r_[np.full(20, -np.inf), np.sin(times)]))
+    assert not result.success or result.objective == pytest.approx(0.57579793)
+
+
 def test_the_open_end_of_a_domain_is_no_shortfall():
     assert fs.solve(arcs([0, 1, 0], [1, 0, 2], [0, 0, 0], Entropy(), 0)).x == pytest.approx([1, 1, 0], abs=1e-7)
 
