@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint docs benchmark-check sanitize clean
+.PHONY: demo test lint docs benchmark-check sanitize tools clean
 
 demo: $(VENV)/.installed
 	flowsparse solve flowsparse/datasets/town.inp
@@ -29,6 +29,10 @@ benchmark-check: $(VENV)/.lint
 
 sanitize: $(VENV)/.test
 	.ci/sanitize $(VENV)
+
+# Every check's tools in one install, after which the checks can run side by side.
+tools: $(VENV)/.test,lint,docs
+	touch $(VENV)/.test $(VENV)/.lint $(VENV)/.docs
 
 # An editable install recompiles on import, so its build tools live in the environment.
 $(VENV)/.installed: pyproject.toml

@@ -19,7 +19,7 @@ checked = get_option('boundscheck') ? 'True' : 'False'
 cython_args = [
   '-3', '--shared=flowsparse._cyutility', '-I', meson.project_source_root(),
   '-X', 'boundscheck=' + checked, '-X', 'initializedcheck=' + checked,
-  '-X', 'wraparound=False', '-X', 'cdivision=True', '-X', 'auto_pickle=False',
+  '-X', 'wraparound=False', '-X', 'cdivision=True', '-X', 'auto_pickle=False', '-X', 'binding=False',
 ]
 
 subdir('flowsparse')
