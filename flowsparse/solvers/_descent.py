@@ -13,6 +13,8 @@ from ._tangent import solve_tangent
 _LEAST_DAMPING = 1e-9
 # The line search takes a full step unless the Lagrangian then rises at this share of the rate at which it fell.
 _OVERSHOOT = 0.6
+# A step with the last factor gains about this much.
+_LAST_STEP = 100
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,21 @@ def descend(run: Run, point: Point, scheme: Scheme, damping: float = 1.0) -> Ite
             damping = min(max(3 * damping, 1e-4), 1e3)
         else:
             damping = max(damping * (0.1 if tangent.n_steps <= 3 else 0.3), _LEAST_DAMPING)
+        converging = step == 1 and trial.error < 0.1 * point.error
         point = trial
         yield point, step
+        if scheme.chords and converging and (last := _last_step(run, point)):
+            point = last
+            yield point, 1.0
+
+
+def _last_step(run: Run, point: Point) -> Point | None:
+    """So near the end that the factor at hand will do, since the slopes have hardly moved. None if it will not."""
+    if run.model.has_bounds or not run.system.analysis or point.error > _LAST_STEP * run.tol:
+        return None
+    dx, dy = run.system.solve(-point.reduced, point.imbalance, 0.3 * run.tol * point.row_size)
+    trial = run.model.measure(point.x + dx, point.y + dy)
+    return trial if trial.error < 0.1 * point.error else None
 
 
 def iterate(run: Run, point: Point, scheme: Scheme, patience: int) -> None:

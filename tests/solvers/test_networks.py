@@ -146,6 +146,15 @@ def test_the_factor_takes_over_when_cg_stalls(monkeypatch):
     assert solver.linear_solver_ == "cholesky"
 
 
+def test_the_last_step_needs_no_new_factor():
+    problem = pipes(make_grid_network(60))
+    solver = fs.NewtonCGSolver(tol=1e-13).fit(problem)
+    errors = solver.solve().history["dual_residual"]
+    result = solver.set_params(tol=errors[errors > 1e-9][-1] / 5).solve()
+    certify(problem, result)
+    assert solver.n_factorizations_ == result.n_iter
+
+
 def test_cg_gives_the_same_bits_on_any_number_of_threads():
     problem = pipes(make_random_network(15_000, 35_000))
     assert np.array_equal(fs.solve(problem, n_threads=1).x, fs.solve(problem, n_threads=3).x)
