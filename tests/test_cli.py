@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -78,6 +79,22 @@ def test_no_convergence_exits_with_3(tmp_path, capsys):
 def test_as_a_program(tmp_path):
     printed = subprocess.check_output([sys.executable, "-m", "flowsparse", "--version"], cwd=tmp_path, text=True)
     assert printed.split() == ["flowsparse", fs.__version__]
+
+
+def solve_into(stdout):
+    command = [sys.executable, "-m", "flowsparse", "solve", TOWN]
+    done = subprocess.run(command, stdout=stdout, stderr=subprocess.PIPE, text=True, cwd=os.path.dirname(__file__))
+    return done.returncode, done.stderr
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_is_an_error_and_a_closed_pipe_is_not():
+    with open("/dev/full", "w") as full:
+        assert solve_into(full) == (2, "flowsparse: standard output: No space left on device\n")
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w") as pipe:
+        assert solve_into(pipe) == (0, "")
 
 
 def test_a_time_of_day_counts_from_the_start_of_the_clock(tmp_path, capsys):

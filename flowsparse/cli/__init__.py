@@ -46,9 +46,11 @@ def _show(text: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"
     try:
         print(text.encode(encoding, "replace").decode(encoding), flush=True)
-    except BrokenPipeError:
-        # Whoever reads our output has had enough; Python must not try to flush the rest at exit.
+    except OSError as error:
+        # Python must not try to flush the rest at exit. A broken pipe only means that the reader has had enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise OSError(error.errno, error.strerror, "standard output") from error
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -60,11 +62,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("ignore", ConvergenceWarning)
             warnings.showwarning = lambda message, *_, **__: print(f"flowsparse: warning: {message}", file=sys.stderr)
             summary, lines = arguments.run(arguments)
+        _show(json.dumps(summary, indent=2) if arguments.json else "\n".join(lines))
     except KeyboardInterrupt:
         return INTERRUPTED
     except (ValueError, OSError, ImportError, MemoryError, OverflowError) as error:
         cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
         print(f"flowsparse: {cause}", file=sys.stderr)
         return BAD_INPUT
-    _show(json.dumps(summary, indent=2) if arguments.json else "\n".join(lines))
     return 0 if summary["success"] else NOT_CONVERGED
