@@ -62,6 +62,12 @@ def require_choice(value: Any, name: str, choices: tuple[str, ...]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 
+def require_type(value: Any, name: str, *types: type) -> None:
+    if not isinstance(value, types):
+        wanted = " or a ".join(kind.__name__ for kind in types)
+        raise TypeError(f"{name} must be a {wanted}, not {type(value).__name__}")
+
+
 def require_count(value: Any, name: str, least: int = 0) -> None:
     if not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ._extras import require_extra
 from ._typing import Floats
-from ._validation import require_choice
+from ._validation import require_choice, require_type
 from .linalg import Factor, as_csc
 from .solvers import Result
 from .traffic import TrafficResult
@@ -18,12 +18,6 @@ __all__ = ["convergence", "sparsity", "tank_levels", "traffic_map", "water_map"]
 
 def _axes(ax: Any, size: tuple[float, float] = (7, 4.5)) -> Any:
     return ax or require_extra("matplotlib.pyplot", "plot").subplots(figsize=size, layout="constrained")[1]
-
-
-def _require_type(value: Any, name: str, *types: type) -> None:
-    if not isinstance(value, types):
-        wanted = " or a ".join(kind.__name__ for kind in types)
-        raise TypeError(f"{name} must be a {wanted}, not {type(value).__name__}")
 
 
 def _draw_links(ax: Any, segments: Floats, **style: Any) -> Any:
@@ -73,8 +67,8 @@ def water_map(
     -------
     matplotlib.axes.Axes
     """
-    _require_type(network, "network", WaterNetwork)
-    _require_type(result, "result", WaterResult)
+    require_type(network, "network", WaterNetwork)
+    require_type(result, "result", WaterResult)
     require_choice(color, "color", ("pressure", "head", "flow"))
     values = getattr(result, color)
     whole = (result.node_ids, result.link_ids) == (network.node_ids, network.link_ids)
@@ -123,7 +117,7 @@ def traffic_map(result: TrafficResult, color: str = "congestion", *, ax: Any = N
     -------
     matplotlib.axes.Axes
     """
-    _require_type(result, "result", TrafficResult)
+    require_type(result, "result", TrafficResult)
     require_choice(color, "color", ("congestion", "flow"))
     network = result.network
     unknown = (np.nan, np.nan)
@@ -169,8 +163,8 @@ def tank_levels(
     -------
     matplotlib.axes.Axes
     """
-    _require_type(network, "network", WaterNetwork)
-    _require_type(run, "run", WaterResult)
+    require_type(network, "network", WaterNetwork)
+    require_type(run, "run", WaterResult)
     if run.head is None or np.ndim(run.success) or not np.ndim(run.times):
         raise ValueError("the result must be of one period, and keep heads")
     kept = {id: k for k, id in enumerate(run.node_ids) if network.node_kind[network.node_index(id)] == "tank"}
@@ -199,7 +193,7 @@ def convergence(results: Result | TrafficResult | Mapping[str, Result | TrafficR
     """
     labelled = results if isinstance(results, Mapping) else {"": results}
     for result in labelled.values():
-        _require_type(result, "results, or each in a dict of them,", Result, TrafficResult)
+        require_type(result, "results, or each in a dict of them,", Result, TrafficResult)
     ax = _axes(ax)
     for label, result in labelled.items():
         if isinstance(result, Result):

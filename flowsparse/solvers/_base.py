@@ -286,7 +286,7 @@ class Solver(Versioned, ABC):
         model = make_model(problem)
         system = make_system(model, "auto", "auto", resolve_threads(self.n_threads))
         run = Run(model, system, tol=1e-10, max_iter=100)
-        return conclude(run, interior_point, model.measure(model.rest, np.zeros(len(problem.b))), "")
+        return conclude(run, interior_point, model.cold_start(), "")
 
     @abstractmethod
     def _iterate(self, run: Run, start: Point) -> None:

@@ -76,7 +76,7 @@ def _check_farkas(model: Model, y: Floats, tol: float) -> None:
     leak = largest((pull * model.unit)[unlimited])
     # A leak lets a large enough x make up the shortfall, so it must be rounding beside it.
     noise = max(0.1 * tol * (terms + np.abs(y) @ np.abs(model.b)), 1e4 * leak * model.flow_scale)
-    if shortfall > max(noise, 1e-8 * tol * model.flow_scale * size) and leak <= 1e-7 * size:
+    if shortfall > max(noise, tol * model.least_flow * size) and leak <= 1e-7 * size:
         rows = np.argsort(-np.abs(y), kind="stable")[: np.count_nonzero(np.abs(y) > 1e-6)]
         raise InfeasibleError(
             f"no x within the bounds satisfies A x = b: a combination of rows {listing(rows)} falls short by "
@@ -108,7 +108,7 @@ def _check_cuts(model: Model, network: Incidence, y: Floats, tol: float) -> None
     pull = model.constraints.AT @ certificate
     most, terms = _support(model, pull, pull != 0)
     need = float(certificate @ model.b)
-    if need - most > 0.2 * tol * max(model.demand_scale, 1e-3 * terms, 1e-8 * model.flow_scale):
+    if need - most > 0.2 * tol * max(model.demand_scale, 1e-3 * terms, model.least_flow):
         nodes = np.flatnonzero(side).astype(np.int32)
         arcs = np.flatnonzero(pull).astype(np.int32)
         raise InfeasibleError(
@@ -136,14 +136,14 @@ def _check_boundedness(model: Model, verified: bool, tol: float, solve: Callable
         found.append((open_, np.full(len(open_), sign), np.where(fades, 0, sign * far)[open_], fades[open_]))
     variable, direction, rate, fading = (np.concatenate(column) for column in zip(*found, strict=True))
     unit = model.units[variable]
-    size = np.abs(rate) * unit
-    modest = size <= (COST_GAP * ordinary_cost(size[size > 0]) if size.any() else 0)
     # A gentle fall is lost beside a prohibitive cost, and one whose rate fades to nothing beside any other.
     searches = [(-1.0 * fading / unit, rate == 0)]
     if not verified:
         searches.append((rate, np.ones(len(rate), bool)))
-    if not verified and not modest.all():
-        searches.append((rate, modest))
+        size = np.abs(rate) * unit
+        modest = size <= (COST_GAP * ordinary_cost(size[size > 0]) if size.any() else 0)
+        if not modest.all():
+            searches.append((rate, modest))
     for rates, among in searches:
         if np.any(rates[among] < 0):
             _check_ray(model, tol, solve, variable[among], direction[among], rates[among])

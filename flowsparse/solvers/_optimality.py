@@ -81,13 +81,18 @@ class Model:
         self.bound_scale = typical(bounds, limit)
         self.flow_scale = max(forced, typical(driven, limit)) or self.bound_scale or 1.0
         self._farthest = max(self.flow_scale, float(sizes.max(initial=0)))
+        self.least_flow = 1e-8 * self.flow_scale
         self._most_flow = 1e4 * self.flow_scale
+
+    def _cost_terms(self) -> tuple[Floats, Floats]:
+        """The size of each scaled marginal cost at rest, and its rise over a typical flow."""
+        rise = self.secants(self.flow_scale) * self.unit**2 * self.flow_scale
+        return np.abs(self.rest_marginal) * self.unit, rise
 
     def _find_cost_scales(self) -> None:
         """`_say` weighs each marginal cost in setting the scale of the others, in which a penalty has little say."""
-        rise = self.secants(self.flow_scale) * self.unit**2 * self.flow_scale
+        constant, rise = self._cost_terms()
         self._least_cost_scale = 1e-6 * float(rise.min(where=rise > 0, initial=np.inf)) if rise.any() else 0.0
-        constant = np.abs(self.rest_marginal) * self.unit
         self._cheapest, self._say = np.inf, np.broadcast_to(1.0, len(rise))
         if constant.any():
             sizes = np.maximum(constant, rise)
@@ -99,8 +104,7 @@ class Model:
 
     def disorder(self) -> float:
         """How widely the scaled demands, bounds and costs are spread, in decades."""
-        rise = self.secants(self.flow_scale) * self.unit**2 * self.flow_scale
-        costs = np.maximum(np.abs(self.rest_marginal) * self.unit, rise)
+        costs = np.maximum(*self._cost_terms())
         flows = np.r_[np.abs(self.b) * self.constraints.row_scale, self._bound_sizes()]
         return sum(float(np.log10(sizes[sizes > 0]).std()) for sizes in (costs, flows) if sizes.any())
 
@@ -161,11 +165,11 @@ class Model:
         """
         constraints = self.constraints
         flows = self._flows(x) if flows is None else flows
-        least, most = 1e-8 * self.flow_scale, max(self._most_flow, 1e-6 * min(flows, 1e4 * self._farthest))
+        most = max(self._most_flow, 1e-6 * min(flows, 1e4 * self._farthest))
         if constraints.network:
-            return min(max(self.demand_scale, 1e-3 * flows, least), most)
+            return min(max(self.demand_scale, 1e-3 * flows, self.least_flow), most)
         terms = np.maximum(constraints.magnitudes @ np.abs(x), np.abs(self.b)) * constraints.row_scale
-        least = max(1e-4 * self.demand_scale, 1e-4 * flows, least)
+        least = max(1e-4 * self.demand_scale, 1e-4 * flows, self.least_flow)
         return np.minimum(np.maximum(terms, least), most) / constraints.row_scale
 
     def _cost_size(self, free: float, overall: float, y: Floats) -> float:
@@ -191,6 +195,9 @@ class Model:
         move = np.minimum(move, np.where(reduced > 0, x - self.lower, self.upper - x))
         size = max(largest(marginal * x), least)
         return largest(reduced * move) / size if size else 0.0
+
+    def cold_start(self) -> Point:
+        return self.measure(self.rest, np.zeros(len(self.b)))
 
     def measure(self, x: Floats, y: Floats) -> Point:
         """Evaluate the optimality conditions at `x`, which must be within the bounds."""

@@ -27,7 +27,7 @@ def ordinary_cost(sizes: Floats) -> float:
     return min(float(decile[-1]), horizon(decile, float(decile.min())))
 
 
-def typical(sizes: Floats, limit: float = np.inf) -> float:
+def typical(sizes: Floats, limit: float) -> float:
     """The median of the sizes up to `limit`, and of two middle ones the lower; 0 if there are none."""
     sizes = sizes[sizes <= limit]
     middle = (len(sizes) - 1) // 2

@@ -109,7 +109,7 @@ class Run:
     def hand_over(self, successor: str) -> Point:
         """Note that another solver's method goes on from here, and return a fresh start for it."""
         self.successor = successor
-        return self.model.measure(self.model.rest, np.zeros(len(self.model.b)))
+        return self.model.cold_start()
 
     def secants(self, flow_scale: float) -> Floats:
         """`Model.secants` at about this scale."""

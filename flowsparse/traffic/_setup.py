@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Floats
-from .._validation import index_vector, is_real, require
+from .._validation import index_vector, is_real, require, require_type
 from ..costs import BPR, Conical, Stack
 from ..linalg._indexing import group_by, invert
 from ._ids import positions
@@ -77,8 +77,7 @@ def prepare(
     network: TrafficNetwork, classes: Sequence[VehicleClass] | None
 ) -> tuple[Setup, tuple[str, ...], list[Any]]:
     """Return the setup, the name of each class and its trips."""
-    if not isinstance(network, TrafficNetwork):
-        raise TypeError(f"network must be a TrafficNetwork, not {type(network).__name__}")
+    require_type(network, "network", TrafficNetwork)
     network = copy.copy(network)
     classes = [VehicleClass("all", network.trips)] if classes is None else list(classes)
     if not classes or not all(isinstance(item, VehicleClass) for item in classes):
