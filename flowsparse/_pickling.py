@@ -18,18 +18,23 @@ class Versioned:
     def _restore(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
 
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        """Bring the state of an earlier format up to this one."""
+        return state
+
     def __getstate__(self) -> dict[str, Any]:
         return {"format_version": self._format_version, **self._state()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
         version = state.pop("format_version", None)
-        if version != self._format_version:
+        if version not in range(1, self._format_version + 1):
             raise pickle.UnpicklingError(
-                f"this {type(self).__name__} was saved in format {version}, and this flowsparse reads format "
+                f"this {type(self).__name__} was saved in format {version}, and this flowsparse reads formats up to "
                 f"{self._format_version}; upgrade flowsparse"
             )
-        self._restore(state)
+        self._restore(state if version == self._format_version else self._migrate(state, version))
 
 
 class Transient:
