@@ -13,7 +13,7 @@ extensions = {
     '_switching', '_zones',
   ],
   'traffic': ['_balance', '_bundles', '_roads', '_trees'],
-  'solvers': ['_barrier', '_clipping', '_passes'],
+  'solvers': ['_barrier', '_clipping', '_passes', '_residuals', '_sweeps', '_verify'],
   'linalg': [
     '_amalgamate', '_amd', '_approximate', '_columns', '_components', '_core', '_counts', '_dense', '_dissection',
     '_etree', '_factorization', '_graph', '_indexing', '_krylov', '_postorder', '_products', '_reach', '_reduce',

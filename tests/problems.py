@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.optimize
+import scipy.sparse
 
 import flowsparse as fs
 
@@ -104,3 +105,56 @@ def roads(side, seed):
     demand[[side + 1, -2 * side - 3]] = -8000, 8000
     cost = fs.costs.BPR(rng.uniform(1, 3, 2 * len(tails)), rng.uniform(500, 2000, 2 * len(tails)))
     return fs.Problem.from_arcs(np.r_[tails, heads], np.r_[heads, tails], demand, cost, lower=0)
+
+
+def random_part(rng, network):
+    """A small problem with one solution, of ordinary sizes, as the arguments of `scaled_part`."""
+    n_rows = rng.integers(2, 7)
+    n = n_rows + rng.integers(1, 8)
+    if network:
+        tails = np.r_[np.arange(1, n_rows), rng.integers(0, n_rows, n - n_rows + 1)]
+        heads = np.r_[rng.integers(0, np.arange(1, n_rows)), rng.integers(0, n_rows, n - n_rows + 1)]
+        A = fs.Problem.from_arcs(tails, heads, np.zeros(n_rows), fs.costs.Quadratic(1)).A.toarray()
+    else:
+        A = rng.integers(-3, 4, (n_rows, n)) * (rng.random((n_rows, n)) < 0.6)
+    # Sixteenths keep the demands exact, so that a large part passes no rounding of its own on to a small one.
+    x = rng.integers(1, 33, n) / 16
+    kind = rng.choice(["pipes", "bounded pipes", "quadratic", "linear"])
+    lower = np.full(n, -np.inf if kind == "pipes" else 0.0)
+    upper = np.where((rng.random(n) < 0.4) & (kind != "pipes"), x + rng.integers(1, 9, n) / 16, np.inf)
+    resistance = rng.uniform(0.5, 5, n) * (kind != "linear")
+    head = np.zeros(n) if "pipes" in kind else -rng.uniform(0.5, 3, n)
+    return A, A @ x, lower, upper, resistance, 1.0 + ("pipes" in kind), head
+
+
+def scaled_part(A, b, lower, upper, resistance, exponent, head, flow=1.0, price=1.0):
+    cost = fs.costs.PowerLaw(resistance * price / flow**exponent, exponent, head * price)
+    return fs.Problem(cost, A, b * flow, lower * flow, upper * flow)
+
+
+def joined(problems, glued):
+    """The problems side by side; if `glued`, the last node of each is also the first of the next."""
+    A = scipy.sparse.block_diag([problem.A for problem in problems])
+    b, lower, upper = (
+        np.concatenate([getattr(problem, name) for problem in problems]) for name in ("b", "lower", "upper")
+    )
+    rows = np.concatenate(
+        [np.arange(len(problem.b)) > 0 if glued else np.ones(len(problem.b), bool) for problem in problems]
+    )
+    rows = np.cumsum(rows) - rows[0]
+    merge = scipy.sparse.csr_array((np.ones(len(b)), (rows, np.arange(len(b)))))
+    return fs.Problem(fs.costs.Stack([problem.cost for problem in problems]), merge @ A, merge @ b, lower, upper)
+
+
+def mixed_scales(seed, octaves):
+    """A problem joined from two or three with flows and prices of their own, and each variable's solution and scale."""
+    rng = np.random.default_rng(seed)
+    network = rng.random() < 0.6
+    glued = network and rng.random() < 0.7
+    parts = [random_part(rng, network) for _ in range(rng.integers(2, 4))]
+    # Glued parts add their demands at the node that they share, which must be exact too.
+    flows = 2.0 ** rng.integers(*(np.array([-1, 1]) * (min(octaves, 20) if glued else octaves)), len(parts))
+    prices = 2.0 ** rng.integers(-octaves, octaves, len(parts))
+    problem = joined([scaled_part(*part, *scales) for part, *scales in zip(parts, flows, prices, strict=True)], glued)
+    alone = [fs.solve(scaled_part(*part), tol=1e-10).x for part in parts]
+    return problem, np.concatenate(alone), np.repeat(flows, [len(x) for x in alone])

@@ -53,6 +53,7 @@ def test_pickles_of_format_1_open_whole():
     assert stored["normal"].refill(2).toarray().tolist() == [[10]]
     for solver in stored["solvers"]:
         assert solver.solve().x == pytest.approx(stored["result"].x, abs=1e-6) == stored["batch"].x[0]
+    assert np.isnan(stored["result"].gap) and stored["solvers"][0].time_limit is None
     assert stored["town"].simulate(duration=7200).pressure == pytest.approx(stored["run"].pressure, abs=1e-5)
     assert stored["run"].warnings[0].ids == ("farm",)
     written = fs.water.read_inp(ROOT / "tests" / "stored" / "format_1.inp")

@@ -70,6 +70,10 @@ class Cost(Versioned, ABC):
         """The mean slope from `x` to where the marginal cost is `target`; the tangent's will do."""
         return slope
 
+    def _log_weights(self) -> Any:
+        """The w of each marginal cost that is ``w ln x`` plus a constant, and 0 for any other."""
+        return 0.0
+
     def _partials(self, x: Floats) -> dict[str, Any]:
         """The derivative of the marginal cost by each parameter."""
         return {}

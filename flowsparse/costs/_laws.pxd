@@ -23,7 +23,8 @@ cdef inline Tangent kleinrock(double x, double capacity) noexcept nogil:
 
 
 cdef inline Tangent entropy(double x, double weight, double prior) noexcept nogil:
-    return Tangent(weight * (log(x) - log(prior)), weight / x)
+    """A prior of zero leaves x no choice but zero, where any marginal cost will do."""
+    return Tangent(weight * (log(x) - log(prior)), weight / x) if prior > 0 else Tangent(0, 0)
 
 
 cdef inline double conical_beta(double alpha) noexcept nogil:

@@ -74,7 +74,7 @@ class Entropy(_Compiled):
     weight : float or array_like, default=1.0
         Positive.
     prior : float or array_like, default=1.0
-        Positive.
+        At least 0. A prior of 0 holds its variable at 0.
     intercept : float or array_like, default=0.0
         A linear cost, as in a gravity model or in entropic optimal transport.
     """
@@ -86,20 +86,21 @@ class Entropy(_Compiled):
 
     def __init__(self, weight: ArrayLike = 1.0, prior: ArrayLike = 1.0, intercept: ArrayLike = 0.0) -> None:
         super().__init__(weight=weight, prior=prior, intercept=intercept)
-        self._require_positive("weight", "prior")
+        self._require_positive("weight")
+        require(self.prior >= 0, "prior", self.prior, "it must not be negative")
 
     def _integral(self, x: Floats) -> Floats:
         return x * (self._evaluate(np.where(x > 0, x, 1.0))[0] - self.weight)
 
     def _domain(self) -> tuple[Any, Any]:
-        return 0.0, np.inf
+        return 0.0, np.where(self.prior > 0, np.inf, 0)
 
     def _partials(self, x: Floats) -> dict[str, Any]:
-        return {"weight": np.log(x / self.prior), "prior": -self.weight / self.prior, "intercept": 1.0}
+        x, prior = (np.where(self.prior > 0, values, 1) for values in (x, self.prior))
+        return {"weight": np.log(x / prior), "prior": -self.weight / prior, "intercept": 1.0}
 
-    def _chords(self, x: Floats, value: Floats, slope: Floats, target: Floats) -> Floats:
-        growth = np.clip((target - value) / self.weight, 1e-9, 5)
-        return slope * growth / np.expm1(growth)
+    def _log_weights(self) -> Any:
+        return self.weight
 
 
 class Conical(_Compiled):

@@ -59,6 +59,9 @@ class Stack(Cost):
             lower[part], upper[part] = cost._domain()
         return lower, upper
 
+    def _log_weights(self) -> Any:
+        return np.concatenate([np.broadcast_to(cost._log_weights(), at.stop - at.start) for cost, at in self._parts])
+
     def _partials(self, x: Floats) -> dict[str, Any]:
         partials: dict[str, Any] = {}
         for cost, part in self._parts:

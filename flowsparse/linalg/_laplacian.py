@@ -28,6 +28,10 @@ _MOST_DRIFTED = 4
 # On an expander the preconditioner stops at this degree, and goes deeper whenever a solve needs more iterations.
 _FIRST_DEPTH, _FULL_DEPTH, _PATIENCE = 6, 2**30, 40
 _MOST_ITERATIONS = 500
+# A solve that must gain less than this factor is over sooner than a new preconditioner would be built.
+_SHORT_SOLVE = 30
+# No residual falls below this share of where it began.
+_ROUNDING = 1e-14
 
 
 class _Direct:
@@ -44,7 +48,7 @@ class _Direct:
         self._numeric.n_threads = n_threads
         self._numeric.update(entries)
 
-    def solve(self, side: Floats, tolerance: float) -> tuple[Floats, bool]:
+    def solve(self, side: Floats, tolerance: Floats) -> tuple[Floats, bool]:
         return self.analysis.solve(self._numeric, side), True
 
 
@@ -69,23 +73,27 @@ class _Iterative:
 
     def update(self, entries: Floats, n_threads: int) -> None:
         self._core.n_threads, self._fresh = n_threads, False
-        if self._core.update(entries) > _MOST_DRIFTED or not self._n_builds:
+        self._drifted = self._core.update(entries) > _MOST_DRIFTED
+        if not self._n_builds:
             self._refresh()
 
     def _refresh(self) -> None:
-        self._n_builds, self._fresh = self._n_builds + 1, True
+        self._n_builds, self._fresh, self._drifted = self._n_builds + 1, True, False
         self._core.refresh(self._depth, seed=self._n_builds)
 
-    def solve(self, side: Floats, tolerance: float) -> tuple[Floats, bool]:
+    def solve(self, side: Floats, tolerance: Floats) -> tuple[Floats, bool]:
         x = take(side, self._order)
         residual = self._core.condense(x)
-        # Rounding sets a limit to what can be reached.
-        tolerance = max(tolerance, 1e-14 * np.abs(residual).max(initial=0))
+        goal = tolerance[self._order[len(x) - len(residual) :]].min(initial=np.inf)
+        size = np.abs(residual).max(initial=0)
+        goal = max(goal, _ROUNDING * size)
+        if self._drifted and size > _SHORT_SOLVE * goal:
+            self._refresh()
         core_x = x[len(x) - len(residual) :]
         while True:
             final = self._fresh and self._depth == _FULL_DEPTH
             limit = _MOST_ITERATIONS if final else _PATIENCE
-            _, converged = conjugate_gradients(self._core, residual, core_x, tolerance, limit)
+            _, converged = conjugate_gradients(self._core, residual, core_x, goal, limit)
             if converged or final:
                 break
             if self._fresh:
@@ -96,23 +104,34 @@ class _Iterative:
 
 
 class LaplacianSolver:
-    """`method` is "cholesky", "cg" or "auto". Whatever it is, the factor takes over if CG stalls."""
+    """`method` is "cholesky", "cg" or "auto". Whatever it is, the factor takes over if CG stalls.
 
-    def __init__(self, n: int, tails: Indices, heads: Indices, method: str, ordering: str, n_threads: int) -> None:
-        self._n, self._ends, self._ordering = n, (tails, heads), ordering
+    If `rooted`, the factor leaves what a side does not sum to zero by at the last vertex.
+    """
+
+    def __init__(
+        self, n: int, tails: Indices, heads: Indices, method: str, ordering: str, n_threads: int, rooted: bool = False
+    ) -> None:
+        self._n, self._ends, self._ordering, self._rooted = n, (tails, heads), ordering, rooted
         self.n_threads = n_threads
         self._planned = self._active = self._choose(method)
         self._spare: _Direct | None = None
 
+    def _order(self, graph: Graph, ordering: str) -> Tree:
+        if not self._rooted:
+            return order(graph, ordering)
+        others = order(graph.induced(np.arange(self._n - 1, dtype=np.int32)), ordering)
+        return Tree(graph, np.append(others.perm, np.int32(self._n - 1)), others.name)
+
     def _choose(self, method: str) -> _Direct | _Iterative:
         graph = Graph.from_pairs(self._n, *self._ends)
         if method == "cholesky" or (method == "auto" and graph.n**3 <= 3 * _TRIVIAL_FLOPS):
-            return _Direct(order(graph, self._ordering), *self._ends, self.n_threads)
+            return _Direct(self._order(graph, self._ordering), *self._ends, self.n_threads)
         reduction = Reduction(graph)
         budget = _CG_FLOPS_PER_EDGE * reduction.core.n_edges + _TRIVIAL_FLOPS
         # A separator of s vertices alone costs s**3 / 3, so a wide graph is never ordered.
         if method == "auto" and reduction.widest**3 <= 3 * budget:
-            tree = order(graph, "amd" if self._ordering == "auto" else self._ordering)
+            tree = self._order(graph, "amd" if self._ordering == "auto" else self._ordering)
             if tree.flops <= budget:
                 return _Direct(tree, *self._ends, self.n_threads)
         return _Iterative(reduction, *self._ends)
@@ -143,8 +162,8 @@ class LaplacianSolver:
         self._entries = -weights
         self._active.update(self._entries, self.n_threads)
 
-    def solve(self, side: Floats, tolerance: float) -> Floats:
-        """Solve until no entry of the residual exceeds `tolerance`."""
+    def solve(self, side: Floats, tolerance: Floats) -> Floats:
+        """Solve until no entry of the residual exceeds its `tolerance`."""
         x, converged = self._active.solve(side, tolerance)
         if converged or not self._fall_back():
             return x
@@ -152,7 +171,7 @@ class LaplacianSolver:
 
     def _fall_back(self) -> bool:
         if self._spare is None:
-            tree = order(Graph.from_pairs(self._n, *self._ends), self._ordering)
+            tree = self._order(Graph.from_pairs(self._n, *self._ends), self._ordering)
             try:
                 self._spare = _Direct(tree, *self._ends, self.n_threads)
             except MemoryError:

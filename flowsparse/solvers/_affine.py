@@ -3,14 +3,20 @@
 import numpy as np
 
 from .._typing import Floats
-from ._optimality import Model, Point
-from ._primal_dual import finish
+from ._descent import polish
+from ._model import Model, Point
 from ._run import Run
 
 # The share of the way to a bound that a step may go. Up to 2/3 the method converges on degenerate problems too.
 _REACH = 2 / 3
-# The relative measure at which the variables at a bound are first sought.
-_FIRST_FINISH = 1e-3
+# The relative measure at which the variables at a bound are first sought, and the share of it at which they are next.
+_FIRST_FINISH, _NEXT_FINISH = 1e-3, 0.1
+# The iterates keep the rows to this share of the tolerance, and each solve aims for the second.
+_FEASIBLE, _ACCURACY = 0.1, 1e-3
+# Dikin's steps that are allowed, and those after which a certificate is sought.
+_MOST_ATTEMPTS, _SUSPICION = 200, 30
+# The paper's line search is exact. This one ends when the derivative has shrunk to this share.
+_SEARCH = 1e-6
 
 
 def _weights(model: Model, x: Floats) -> Floats:
@@ -25,7 +31,7 @@ def _room(model: Model, x: Floats, dx: Floats) -> float:
 
 def _restore(run: Run, point: Point) -> Point:
     """Move towards ``A x = b`` in the metric of the present weights, staying inside the bounds."""
-    dx, _ = run.system.solve(None, point.imbalance, 0.01 * run.tol * point.row_size)
+    dx, _ = run.system.solve(None, point.imbalance, run.model.row_tolerance(point, _ACCURACY * run.tol))
     return run.model.measure(run.model.clip(point.x + min(1, _room(run.model, point.x, dx)) * dx), point.y)
 
 
@@ -33,14 +39,15 @@ def _first_point(run: Run, point: Point) -> Point | None:
     """The feasible interior point that the paper takes as given: Dikin's steps towards the constraints."""
     model = run.model
     point = model.measure(model.inside(point.x, point.flow_scale), point.y)
-    for attempt in range(200):
+    for attempt in range(_MOST_ATTEMPTS):
         if model.has_bounds or not attempt:
             run.system.update(_weights(model, point.x))
         point = _restore(run, point)
         run.consider(point)
-        if point.primal <= 0.1 * run.tol:
+        run.check_time()
+        if point.primal <= _FEASIBLE * run.tol:
             return point
-        if attempt == 30:
+        if attempt == _SUSPICION:
             run.suspect()
     return None
 
@@ -52,24 +59,27 @@ def affine_scaling(run: Run, start: Point, eps: float | None) -> None:
     while point is not None and point.error < np.inf:
         if model.has_bounds:
             system.update(_weights(model, point.x))
-        if point.primal > 0.1 * run.tol:
+        if point.primal > _FEASIBLE * run.tol:
             point = _restore(run, point)
         # Solving for the change in u, and not for u, keeps the direction accurate as it shrinks.
         size = float(np.abs(system.weights * point.reduced).max(initial=0))
-        tolerance = 1e-3 * run.tol * size / point.flow_scale * point.row_size
-        direction, dy = system.solve(-point.reduced, np.zeros_like(point.y), tolerance)
-        point = model.measure(point.x, point.y + dy)
+        tolerance = _ACCURACY * run.tol * size / model.constraints.row_scale
+        direction, dy = system.solve(-point.reduced, np.zeros(len(model.b)), tolerance)
+        point = model.move(point, 0, dy)
         descent = float(system.weights @ point.reduced**2)
         stop = eps is not None and np.sqrt(descent) < eps
+        point.promising |= point.error <= run.tol
         run.record(point, step, may_finish=eps is None or stop)
-        gap = np.sqrt(descent / max(float(system.weights @ point.marginal**2), 1e-300))
-        gap = min(gap, np.sqrt(descent) / (point.flow_scale * point.cost_scale))
+        gap = np.sqrt(descent) / max(np.sqrt(system.weights @ point.marginal**2), point.flow_scale * point.cost_scale)
         if model.has_bounds and (stop or (eps is None and gap < threshold)):
-            threshold = 0.1 * gap
-            finish(run, point, gap)
+            threshold = _NEXT_FINISH * gap
+            polish(run, point, gap)
+        elif point.error <= run.tol and (stop or eps is None):
+            # Without curvature it would crawl to the smallest flows, which are all that is left to verify.
+            polish(run, point, 0.0)
         if stop or not descent > 0:
             return
-        step = run.step_length(point, direction, descent, 0.0, _room(model, point.x, direction), 1e-6)
+        step = run.step_length(point, direction, descent, 0.0, _room(model, point.x, direction), _SEARCH)
         if not 0 < step < np.inf:
             return
         point = model.measure(model.clip(point.x + step * direction), point.y)

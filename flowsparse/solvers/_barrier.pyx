@@ -3,6 +3,7 @@
 import numpy as np
 
 cimport cython
+from libc.math cimport INFINITY
 
 
 @cython.final
@@ -12,10 +13,10 @@ cdef class Barrier:
     Slacks are carried along and not recomputed from x, in which they would be lost to rounding.
     """
 
-    cdef Py_ssize_t size
+    cdef readonly Py_ssize_t size
     cdef const int[::1] variable
     cdef const double[::1] sign
-    cdef double[::1] slack, dual, inverse, slack_step, dual_step, target
+    cdef double[::1] slack, dual, inverse, slack_step, dual_step, target, lead
 
     def __init__(self, variable, sign, slack, dual):
         self.size = len(variable)
@@ -23,7 +24,7 @@ cdef class Barrier:
         self.sign = sign
         self.slack = slack
         self.dual = dual
-        self.inverse, self.slack_step, self.dual_step, self.target = np.zeros((4, self.size))
+        self.inverse, self.slack_step, self.dual_step, self.target, self.lead = np.zeros((5, self.size))
 
     def linearise(self, reduced):
         """Return the curvature that the barrier adds to each variable, the dual residual, and the mean product."""
@@ -52,7 +53,7 @@ cdef class Barrier:
     def follow(self, const double[::1] dx):
         """Complete the direction. Return the longest steps that keep the slacks, and the duals, positive."""
         cdef Py_ssize_t k
-        cdef double relative, slack_rate = 1e-30, dual_rate = 1e-30
+        cdef double relative, slack_rate = 0, dual_rate = 0
         with nogil:
             for k in range(self.size):
                 self.slack_step[k] = self.sign[k] * dx[self.variable[k]]
@@ -60,7 +61,7 @@ cdef class Barrier:
                 self.dual_step[k] = self.target[k] - self.dual[k] * (1 + relative)
                 slack_rate = max(slack_rate, -relative)
                 dual_rate = max(dual_rate, -self.dual_step[k] / self.dual[k])
-        return 1 / slack_rate, 1 / dual_rate
+        return 1 / slack_rate if slack_rate else INFINITY, 1 / dual_rate if dual_rate else INFINITY
 
     def mean_product(self, double primal, double dual):
         """What it would be after these steps."""
@@ -75,5 +76,21 @@ cdef class Barrier:
         cdef Py_ssize_t k
         with nogil:
             for k in range(self.size):
+                self.lead[k] = dual * self.dual_step[k] / self.dual[k] - primal * self.slack_step[k] * self.inverse[k]
                 self.slack[k] += primal * self.slack_step[k]
                 self.dual[k] += dual * self.dual_step[k]
+
+    def pressed(self, Py_ssize_t n_variables):
+        """For each variable, 1 or -1 if it is headed for its lower or upper bound, and else 0.
+
+        Their product falls, so either a slack vanishes or its dual does. Which of the two fell more in the last step
+        tells that in any units (Tapia's indicator).
+        """
+        cdef double[::1] side = np.zeros(n_variables), strongest = np.zeros(n_variables)
+        cdef Py_ssize_t k, j
+        with nogil:
+            for k in range(self.size):
+                j = self.variable[k]
+                if self.lead[k] > strongest[j]:
+                    side[j], strongest[j] = self.sign[k], self.lead[k]
+        return np.asarray(side)

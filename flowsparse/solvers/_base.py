@@ -1,11 +1,13 @@
 """What the three solvers have in common: parameters, `fit` and `solve`."""
 
-import inspect
+import copy
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import partial
+from inspect import signature
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -20,13 +22,15 @@ from ..costs import Cost
 from ..exceptions import ConvergenceWarning
 from ..linalg._ordering import ORDERINGS
 from . import _certificates
+from ._equations import Equations
 from ._make_system import make_system
 from ._many import BatchResult, solve_many
-from ._optimality import Model, Point, make_model
+from ._model import Model, Point, make_model
 from ._primal_dual import interior_point
 from ._problem import Problem
+from ._report import conclude, report
 from ._result import Iterate, Result
-from ._run import Run, conclude
+from ._run import Limits, Run
 from ._sensitivity import Sensitivity
 
 Callback = Callable[[Iterate], Any]
@@ -38,8 +42,10 @@ class Solver(Versioned, ABC):
     Parameters
     ----------
     tol : float, default=1e-8
-        What both relative residuals must come within.
+        What the residuals and the gap of `Result` must come within.
     max_iter : int, default=200
+    time_limit : float, optional
+        Seconds for each solve, looked at between factorisations. The analysis in `fit` does not count.
     linear_solver : {"auto", "cholesky", "cg"}, default="auto"
         "auto" chooses by predicted cost. If conjugate gradients stall, the factor takes over.
     ordering : {"auto", "amd", "metis", "nested-dissection", "natural"}, default="auto"
@@ -65,6 +71,8 @@ class Solver(Versioned, ABC):
         How many matrices the last solve factored, exactly or for conjugate gradients.
     """
 
+    # Format 2 added `time_limit`, and the low parts of the last multipliers.
+    _format_version = 2
     _linear_solvers: ClassVar[tuple[str, ...]] = ("auto", "cholesky", "cg")
 
     def __init__(
@@ -72,6 +80,7 @@ class Solver(Versioned, ABC):
         *,
         tol: float = 1e-8,
         max_iter: int = 200,
+        time_limit: float | None = None,
         linear_solver: str = "auto",
         ordering: str = "auto",
         n_threads: int | None = None,
@@ -80,11 +89,12 @@ class Solver(Versioned, ABC):
         callback: Callback | None = None,
     ) -> None:
         self.tol, self.max_iter, self.linear_solver, self.ordering = tol, max_iter, linear_solver, ordering
+        self.time_limit = time_limit
         self.n_threads, self.warm_start, self.verbose, self.callback = n_threads, warm_start, verbose, callback
 
     @classmethod
     def _defaults(cls) -> dict[str, Any]:
-        return {name: parameter.default for name, parameter in inspect.signature(cls).parameters.items()}
+        return {name: parameter.default for name, parameter in signature(cls).parameters.items()}
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the constructor's arguments. `deep` is there for scikit-learn, and changes nothing."""
@@ -105,6 +115,8 @@ class Solver(Versioned, ABC):
         if not is_real(self.tol) or not 0 < self.tol < 1:
             raise ValueError(f"tol must lie between 0 and 1, not {self.tol!r}")
         require_count(self.max_iter, "max_iter")
+        if self.time_limit is not None and not (is_real(self.time_limit) and self.time_limit > 0):
+            raise ValueError(f"time_limit must be a positive number of seconds or None, not {self.time_limit!r}")
         if self.callback is not None and not callable(self.callback):
             raise ValueError(f"callback must be a function or None, not {self.callback!r}")
         require_choice(self.linear_solver, "linear_solver", self._linear_solvers)
@@ -125,7 +137,7 @@ class Solver(Versioned, ABC):
         if not isinstance(problem, Problem):
             raise TypeError(f"fit takes a flowsparse.Problem, not {type(problem).__name__}")
         with np.errstate(all="ignore"):
-            self._model = make_model(problem)
+            self._model = make_model(problem._equations, self.tol)
         self.problem_, self._lock = problem, threading.RLock()
         self._last: tuple[Floats, Floats] | None = None
         self._analyse()
@@ -149,14 +161,17 @@ class Solver(Versioned, ABC):
         cost: Cost | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
+        row_lower: ArrayLike | None = None,
+        row_upper: ArrayLike | None = None,
         x0: ArrayLike | None = None,
     ) -> Result:
         """Solve the fitted problem, or one that differs from it in anything but A, with no new analysis.
 
         Parameters
         ----------
-        b, cost, lower, upper : optional
-            Replacements, for this call only. To drop a bound pass an infinite one.
+        b, cost, lower, upper, row_lower, row_upper : optional
+            Replacements, for this call only. To drop a bound pass an infinite one. Row bounds replace those of a
+            problem that was made with them.
         x0 : array_like of shape (n_variables,), optional
             A starting point; it need not be feasible.
 
@@ -174,7 +189,8 @@ class Solver(Versioned, ABC):
         ConvergenceWarning
             If the answer could not be verified.
         """
-        return self._warn(self._solve(b=b, cost=cost, lower=lower, upper=upper, x0=x0))
+        rows = {"b": b, "row_lower": row_lower, "row_upper": row_upper}
+        return self._warn(self._solve(x0, cost=cost, lower=lower, upper=upper, **rows))
 
     def solve_many(
         self,
@@ -183,6 +199,8 @@ class Solver(Versioned, ABC):
         cost: Sequence[Cost] | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
+        row_lower: ArrayLike | None = None,
+        row_upper: ArrayLike | None = None,
         keep: Sequence[str] = ("x", "multipliers"),
         executor: Executor | None = None,
         progress: bool = False,
@@ -193,7 +211,7 @@ class Solver(Versioned, ABC):
 
         Parameters
         ----------
-        b, lower, upper : array_like of shape (n_scenarios, n), optional
+        b, lower, upper, row_lower, row_upper : array_like of shape (n_scenarios, n), optional
         cost : sequence of Cost, optional
         keep : sequence of {"x", "multipliers"}
         executor : concurrent.futures.Executor, optional
@@ -208,7 +226,8 @@ class Solver(Versioned, ABC):
         """
         self._require_fitted()
         self._validate()
-        return solve_many(self, {"b": b, "cost": cost, "lower": lower, "upper": upper}, keep, executor, progress)
+        changes = {"b": b, "cost": cost, "lower": lower, "upper": upper, "row_lower": row_lower, "row_upper": row_upper}
+        return solve_many(self, changes, keep, executor, progress)
 
     def sensitivity(
         self,
@@ -218,13 +237,15 @@ class Solver(Versioned, ABC):
         cost: Cost | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
+        row_lower: ArrayLike | None = None,
+        row_upper: ArrayLike | None = None,
     ) -> Sensitivity:
         """Differentiate a solution, with one factorisation.
 
         Parameters
         ----------
         result : Result
-        b, cost, lower, upper : optional
+        b, cost, lower, upper, row_lower, row_upper : optional
             Those that were passed to `solve`, if any.
 
         Returns
@@ -233,12 +254,13 @@ class Solver(Versioned, ABC):
         """
         self._require_fitted()
         with serial_blas(), np.errstate(all="ignore"):
-            model = Model(self.problem_._replace(cost, b, lower, upper), self._model.constraints)
+            problem = self.problem_._replace(cost, b, lower, upper, row_lower, row_upper)
+            model = self._model_of(problem)
             n_threads = resolve_threads(self.n_threads)
             with self._lock:
                 direct = self._system.fork(n_threads) if self._planned_factor else None
             system = direct or make_system(model, "cholesky", self.ordering, n_threads)
-            return Sensitivity(model, system, result, self.tol)
+            return Sensitivity(problem, model, system, result)
 
     def _fork(self) -> Self:
         """A silent copy for one thread, which shares the analysis."""
@@ -250,7 +272,7 @@ class Solver(Versioned, ABC):
         return other.set_params(n_threads=1, verbose=False, callback=None)
 
     def _warn(self, result: Result) -> Result:
-        if result.status in ("max_iter", "stalled"):
+        if result.status in ("max_iter", "time_limit", "stalled"):
             warn(f"{type(self).__name__}: {result.message}", ConvergenceWarning)
         return result
 
@@ -261,40 +283,51 @@ class Solver(Versioned, ABC):
     def _solve(self, x0: ArrayLike | None = None, **changes: Any) -> Result:
         self._require_fitted()
         self._validate()
+        deadline = time.monotonic() + (self.time_limit or np.inf)
         problem = self.problem_._replace(**changes)
-        constraints = self._model.constraints
         # Trial points may overflow; that shows as an infinite error and is dealt with there.
         with self._lock, serial_blas(), np.errstate(all="ignore"):
-            model = self._model if problem is self.problem_ else Model(problem, constraints)
-            x, y = self._last if self.warm_start and self._last else (model.rest, np.zeros(constraints.n_rows))
+            model = self._model_of(problem)
+            x, y = self._last if self.warm_start and self._last else model.cold
             if x0 is not None:
-                x = real_vector(x0, "x0", constraints.n_variables)
+                x = problem._with_slacks(real_vector(x0, "x0", len(problem.lower)))
             if self._analysed_for != (self.linear_solver, self.ordering):
                 self._analyse()
-            self._system.reset(resolve_threads(self.n_threads))
-            _certificates.check_balance(model, self.tol)
-            diagnose = partial(_certificates.diagnose, tol=self.tol, solve=self._solve_auxiliary)
-            options = {name: getattr(self, name) for name in ("tol", "max_iter", "verbose", "callback")}
-            run = Run(model, self._system, diagnose=diagnose, **options)
-            result = conclude(run, self._iterate, model.measure(model.clip(x), y), type(self).__name__)
+            self._system.reset(model.n_threads)
+            _certificates.check_balance(model)
+            diagnose = partial(_certificates.diagnose, solve=partial(self._solve_auxiliary, deadline))
+            run = Run(model, self._system, Limits(self.max_iter, deadline, self.verbose, self.callback), diagnose)
+            status, point, verdict = conclude(run, partial(self._iterate, x=model.clip(x), y=y))
             self._describe_system()
-            if result.success:
-                self._last = result.x.copy(), result.multipliers.copy()
-        return result
+            if status == "optimal":
+                self._last = point.x, point.y
+            return report(run, status, point, verdict, type(self).__name__)
 
-    def _solve_auxiliary(self, problem: Problem) -> Result:
-        model = make_model(problem)
+    def _model_of(self, problem: Problem) -> Model:
+        same = problem is self.problem_
+        model = copy.copy(self._model) if same else Model(problem._equations, self._model.constraints, self.tol)
+        model.tol, model.n_threads = self.tol, resolve_threads(self.n_threads)
+        return model
+
+    def _solve_auxiliary(self, deadline: float, problem: Equations, inspect: Callable[[Model, Point], None]) -> None:
+        model = make_model(problem, _certificates.TOL)
         system = make_system(model, "auto", "auto", resolve_threads(self.n_threads))
-        run = Run(model, system, tol=1e-10, max_iter=100)
-        return conclude(run, interior_point, model.cold_start(), "")
+        limits = Limits(_certificates.MOST_ITERATIONS, deadline, inspect=inspect)
+        conclude(Run(model, system, limits), lambda run: interior_point(run, run.start(*model.cold)))
 
     @abstractmethod
-    def _iterate(self, run: Run, start: Point) -> None:
-        """Iterate until `run` raises Finished. Returning means that the method has stalled."""
+    def _iterate(self, run: Run, x: Floats, y: Floats) -> None:
+        """Iterate from `x` and `y` until `run` raises Finished. Returning means that it has stalled."""
 
     def _state(self) -> dict[str, Any]:
         fitted = {"problem": self.problem_, "last": self._last} if hasattr(self, "problem_") else {}
         return {"parameters": self.get_params(), **fitted}
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        if last := state.get("last"):
+            state["last"] = last[0], np.column_stack([last[1], np.zeros_like(last[1])])
+        return state
 
     def _restore(self, state: dict[str, Any]) -> None:
         vars(self).update(self._defaults() | state["parameters"])

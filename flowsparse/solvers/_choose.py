@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._interior_point import InteriorPointSolver
 from ._newton import NewtonCGSolver
@@ -10,16 +11,18 @@ from ._problem import Problem
 from ._result import Result
 
 
-def solve(problem: Problem, **parameters: Any) -> Result:
+def solve(problem: Problem, *, x0: ArrayLike | None = None, **parameters: Any) -> Result:
     """Solve a problem with the solver that suits it.
 
-    That is `NewtonCGSolver` without bounds, and `InteriorPointSolver` with them.
+    That is `NewtonCGSolver` without bounds or inequalities, and `InteriorPointSolver` with them.
 
     Parameters
     ----------
     problem : Problem
+    x0 : array_like of shape (n_variables,), optional
+        A starting point; it need not be feasible.
     **parameters
-        Any of those of `Solver`, such as `tol`, `n_threads` or `verbose`.
+        Any of those of `Solver`, such as `tol`, `time_limit`, `n_threads` or `verbose`.
 
     Returns
     -------
@@ -30,6 +33,10 @@ def solve(problem: Problem, **parameters: Any) -> Result:
     InfeasibleError, UnboundedError
         With a certificate.
     """
-    bounded = isinstance(problem, Problem) and (np.isfinite(problem.lower).any() or np.isfinite(problem.upper).any())
+    bounded = isinstance(problem, Problem) and (
+        np.isfinite(problem.lower).any()
+        or np.isfinite(problem.upper).any()
+        or (problem.row_lower < problem.row_upper).any()
+    )
     solver = (InteriorPointSolver if bounded else NewtonCGSolver)(**parameters).fit(problem)
-    return solver._warn(solver._solve())
+    return solver._warn(solver._solve(x0))

@@ -4,6 +4,9 @@ import numpy as np
 
 from libc.math cimport fabs
 
+# A variable beyond a bound may carry this share of the imbalance in its own rows, and this share of the worst.
+cdef double OWN_SHARE = 0.3, WORST_SHARE = 0.01
+
 
 def soft_weights(A, const double[::1] imbalance, double worst, const double[::1] weights, const double[::1] wanted,
                  const double[::1] lower, const double[::1] upper, const double[:] unit):
@@ -23,7 +26,7 @@ def soft_weights(A, const double[::1] imbalance, double worst, const double[::1]
             reach = 0
             for p in range(indptr[j], indptr[j + 1]):
                 reach += fabs(data[p] * imbalance[indices[p]])
-            reach = (0.3 * min(reach * unit[j], 2 * worst) + 0.01 * worst) * unit[j]
+            reach = (OWN_SHARE * min(reach * unit[j], 2 * worst) + WORST_SHARE * worst) * unit[j]
             beyond = max(lower[j] - wanted[j], wanted[j] - upper[j], 0.0)
             soft[j] = weights[j] * (reach / (reach + beyond))
             n_beyond += (beyond > 0) & (weights[j] > 0)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._typing import Floats, Indices
+from .._typing import Floats, Indices, Mask
 from ..linalg._components import first_vertices
 from ..linalg._csc import column_indices
 from ..linalg._indexing import take
@@ -49,6 +49,24 @@ class Incidence:
         ends.ravel()[entering * A.shape[1] + columns] = A.indices
         return cls(A.shape[0], *ends) if np.count_nonzero(ends < A.shape[0]) == A.nnz else None
 
+    def parts(self, used: Mask) -> Indices:
+        """`part`, if only some arcs are used."""
+        return self.part if used.all() else first_vertices(self.ground + 1, self.tails[used], self.heads[used])
+
+    def spread(self, demand: Floats, shares: Floats, parts: Indices) -> Floats:
+        """Demands, the ground's included, that sum to zero in each of `parts`.
+
+        What they did not sum to zero by, if only rounding, goes to the ground, or else to each node by its share.
+        """
+        side = np.append(demand, 0)
+        if not parts[:-1].any() and parts[-1]:
+            side[:-1] -= shares * (demand.sum() / (shares.sum() or 1))
+            return side
+        left, total = np.bincount(parts, side), np.bincount(parts, np.append(shares, 0))
+        side[-1], left[parts[-1]] = -left[parts[-1]], 0
+        side[:-1] -= shares / np.where(total > 0, total, 1)[parts[:-1]] * left[parts[:-1]]
+        return side
+
     def balance(self, demand: Floats) -> Floats:
         """Let each part's anchor make up what its demands do not sum to zero by: the transpose of `anchor`."""
         return demand - np.bincount(self._anchor, demand, self.ground + 1)[:-1]
@@ -56,3 +74,7 @@ class Incidence:
     def anchor(self, potentials: Floats) -> Floats:
         """Shift potentials, the ground's included, to zero at the ground or else at the first node of each part."""
         return potentials[:-1] - take(potentials, self._anchor)
+
+    def at_anchors(self, values: Floats) -> Floats:
+        """For each node the value at its part's first node, or 0 if the part is grounded."""
+        return take(np.append(values, 0), self._anchor)

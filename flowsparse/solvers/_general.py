@@ -20,12 +20,21 @@ from ..linalg._factorization import Pivoting
 from ..linalg._graph import Graph
 from ..linalg._ordering import order
 from ._constraints import Constraints
-from ._optimality import largest
+from ._model import largest
 from ._system import NewtonSystem
 
 # Added to each row's diagonal entry: a share of that entry, and a share of what its kept columns could give it.
 _RELATIVE_SHIFT, _KEPT_SHIFT = 1e-15, 1e-10
 _MOST_REFINEMENTS = 12
+# A refinement is dropped if it explains less than this share of the error, or moves y this many times further than
+# the solution does: what is left is then the rounding of dependent rows.
+_WORTHWHILE, _RUNAWAY = 0.1, 1e3
+# Refinement aims for this share of the solution's size, but gains at most the second share on the tolerance.
+_ACCURACY, _OVERACHIEVE = 1e-8, 1e-4
+# A kept variable that is held still has this share of the largest weight, and a row that is this multiple.
+_HELD_WEIGHT, _HELD_ROW = 1e-40, 1e20
+# Less than this is as good as zero, and has no reciprocal that could be computed with.
+_TINY = 1e-290
 
 
 def dense_columns(A: sp.csc_array) -> Mask:
@@ -69,21 +78,22 @@ class GeneralSystem(NewtonSystem):
         super().reset(n_threads)
         self._numeric.n_threads = n_threads
 
-    def update(self, weights: Floats, typical: float = 0.0) -> None:
+    def update(self, weights: Floats, typical: Floats | float = 0.0) -> None:
         super().update(weights)
         self._scaled_weights = scaled = weights / self._unit**2
-        least = 1e-40 * (scaled.max(initial=0) or 1)
-        self._curvature = 1 / np.maximum(scaled[self._kept], least)
+        typical = typical * self._row_scale
+        heaviest = scaled.max(initial=0) or 1
+        self._curvature = 1 / np.maximum(scaled[self._kept], _HELD_WEIGHT * heaviest)
         entries = np.r_[self._normal._lower(scaled[self._gone]), self._border, -self._curvature]
         diagonal = entries[self._diagonal]
         own = diagonal[: self._n_rows]
         # A row that is eliminated before its kept variables adds 1 / shift to their pivots, which must not drown
         # their own curvature, nor the typical one that they meet through the other rows.
         kept = 1 / self._curvature
-        give = np.maximum(_RELATIVE_SHIFT * kept, _KEPT_SHIFT * np.minimum(kept, typical or np.inf))
+        give = np.maximum(_RELATIVE_SHIFT * kept, _KEPT_SHIFT * np.minimum(kept, largest(typical) or np.inf))
         shift = _RELATIVE_SHIFT * np.maximum(own, typical) + self._border_squares @ give
         # A row in which no variable can move keeps its multiplier.
-        shift[shift == 0] = 1e60 * least
+        shift[shift < _TINY] = _HELD_ROW * heaviest
         entries[self._diagonal[: self._n_rows]] += shift
         floors = np.r_[shift, -self._curvature] / 2
         np.asarray(self._numeric.floors)[:] = floors[self._analysis.order]
@@ -109,8 +119,9 @@ class GeneralSystem(NewtonSystem):
         step_x, dy, image = self._correction(residual)
         allowed = tolerance * self._row_scale
         cost_size = max(largest(force[self._kept]), largest(self._AT @ dy))
-        flow_size = np.clip(1e-8 * max(largest(residual[: self._n_rows]), largest(step_x)), 1e-4 * allowed, allowed)
-        goal = np.maximum(np.concatenate([flow_size, np.full(len(self._kept), 1e-8 * cost_size)]), 1e-100)
+        flow_size = max(largest(residual[: self._n_rows]), largest(step_x))
+        rows = np.clip(_ACCURACY * flow_size, _OVERACHIEVE * allowed, allowed)
+        goal = np.maximum(np.concatenate([rows, np.full(len(self._kept), _ACCURACY * cost_size)]), _TINY)
         dx, dy = self._refine(dx + step_x, dy, (residual - image) / goal, goal)
         return dx * self._unit, dy * self._row_scale
 
@@ -128,8 +139,8 @@ class GeneralSystem(NewtonSystem):
             length = np.linalg.norm(image)
             step_x, step_y, image = step_x / length, step_y / length, image / length
             share = error @ image
-            # What is left may be the rounding of dependent rows, which only a runaway dy could chase.
-            if not (abs(share) > 0.1 * np.linalg.norm(error) and abs(share) * largest(step_y) <= 1e3 * largest(dy)):
+            worthwhile = abs(share) > _WORTHWHILE * np.linalg.norm(error)
+            if not (worthwhile and abs(share) * largest(step_y) <= _RUNAWAY * largest(dy)):
                 break
             dx = dx + share * step_x
             dy = dy + share * step_y

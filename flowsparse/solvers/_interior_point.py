@@ -1,10 +1,13 @@
 """The interior point methods."""
 
+import numpy as np
+
+from .._typing import Floats
 from .._validation import is_real, require_choice
 from ._affine import affine_scaling
 from ._base import Callback, Solver
-from ._optimality import Point
-from ._primal_dual import finish, interior_point
+from ._descent import polish
+from ._primal_dual import interior_point
 from ._run import Run
 
 
@@ -23,7 +26,7 @@ class InteriorPointSolver(Solver):
         For "affine", the paper's stopping rule: stop when ``sqrt(sum(sigma * delta**2)) < eps``, in the problem's
         own units. `success` still depends on `tol`. By default the iteration goes on until it is verified.
     max_iter : int, default=1000
-    tol, linear_solver, ordering, n_threads, warm_start, verbose, callback
+    tol, time_limit, linear_solver, ordering, n_threads, warm_start, verbose, callback
         As for `Solver`.
     """
 
@@ -34,6 +37,7 @@ class InteriorPointSolver(Solver):
         eps: float | None = None,
         tol: float = 1e-8,
         max_iter: int = 1000,
+        time_limit: float | None = None,
         linear_solver: str = "auto",
         ordering: str = "auto",
         n_threads: int | None = None,
@@ -44,6 +48,7 @@ class InteriorPointSolver(Solver):
         super().__init__(
             tol=tol,
             max_iter=max_iter,
+            time_limit=time_limit,
             linear_solver=linear_solver,
             ordering=ordering,
             n_threads=n_threads,
@@ -59,11 +64,12 @@ class InteriorPointSolver(Solver):
         if self.eps is not None and not (is_real(self.eps) and self.eps > 0):
             raise ValueError(f"eps must be positive or None, not {self.eps!r}")
 
-    def _iterate(self, run: Run, start: Point) -> None:
+    def _iterate(self, run: Run, x: Floats, y: Floats) -> None:
+        start = run.start(x, y)
         if self.method == "affine":
             affine_scaling(run, start, self.eps)
             return
         # An earlier solution lies on the boundary, where only an active-set step can make use of it.
-        if start.y.any() and run.model.has_bounds:
-            finish(run, start, 0.0)
+        if run.model.can_bind and (y.any() or not np.array_equal(x, run.model.rest)):
+            polish(run, start, 0.0)
         interior_point(run, start)

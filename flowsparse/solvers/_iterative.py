@@ -9,8 +9,16 @@ from ..linalg._analysis import Analysis
 from ..linalg._krylov import conjugate_gradients
 from ..linalg._saddle import SaddleOperator
 from ._constraints import Constraints
-from ._optimality import largest
+from ._model import largest
 from ._system import NewtonSystem
+
+# No residual falls below this share of where it began.
+_ROUNDING = 1e-12
+# The recurred residual drifts from the true one, so each attempt aims this far below the goal, and the next starts
+# from the true one.
+_MARGIN, _ATTEMPTS = 0.3, 4
+# Rounding lets an iteration need several times the steps that exact arithmetic would.
+_STEPS_PER_UNKNOWN, _SPARE_STEPS = 10, 100
 
 
 class KrylovSystem(NewtonSystem):
@@ -34,7 +42,7 @@ class KrylovSystem(NewtonSystem):
         super().reset(n_threads)
         self._direct, self._n_threads = None, n_threads
 
-    def update(self, weights: Floats, typical: float = 0.0) -> None:
+    def update(self, weights: Floats, typical: Floats | float = 0.0) -> None:
         super().update(weights)
         if self._direct:
             self._direct.update(weights, typical)
@@ -52,12 +60,11 @@ class KrylovSystem(NewtonSystem):
         force = np.zeros(len(self.weights)) if f is None else f
         dx, dy = self.weights * force, np.zeros(len(g))
         side = g - A @ dx
-        goal = np.maximum(tolerance, 1e-12 * largest(side))
-        # The recurred residual drifts from the true one, so the iteration restarts from that.
-        for _ in range(4):
+        goal = np.maximum(tolerance, _ROUNDING * largest(side))
+        for _ in range(_ATTEMPTS):
             if np.all(np.abs(side) <= goal):
                 return dx, dy
-            accuracy = max(0.3 / largest(side / goal), 1e-12)
+            accuracy = max(_MARGIN / largest(side / goal), _ROUNDING)
             dy += self._scale * self._iterate(self._scale * side, accuracy)
             dx = self.weights * (force + self.constraints.AT @ dy)
             side = g - A @ dx
@@ -71,11 +78,11 @@ class KrylovSystem(NewtonSystem):
     def _iterate(self, side: Floats, accuracy: float) -> Floats:
         residual = side.copy()
         x = np.zeros(self._operator.n)
-        limit = 100 + 10 * self._operator.n
+        limit = _SPARE_STEPS + _STEPS_PER_UNKNOWN * self._operator.n
         if self._method == "bicg":
             # From zero the first direction is orthogonal to its own image and the method breaks down; this start
             # spreads the residual over both blocks.
-            start = 0.5 * self._roots * (self.constraints.AT @ (self._scale * side))
+            start = self._roots * (self.constraints.AT @ (self._scale * side)) / 2
             x[: len(start)] = start
             residual = np.r_[-start, side - self._scale * (self.constraints.A @ (self._roots * start))]
         conjugate_gradients(self._operator, residual, x, accuracy * largest(side), limit)

@@ -4,7 +4,7 @@ from functools import partial
 
 from ._general import GeneralSystem
 from ._iterative import KrylovSystem
-from ._optimality import Model
+from ._model import Model
 from ._system import NetworkSystem, NewtonSystem
 
 
@@ -13,5 +13,7 @@ def make_system(model: Model, linear_solver: str, ordering: str, n_threads: int)
     if linear_solver == "bicg" or (linear_solver == "cg" and not constraints.network):
         return KrylovSystem(constraints, linear_solver, partial(make_system, model, "cholesky", ordering, n_threads))
     if constraints.network:
-        return NetworkSystem(constraints, constraints.network, linear_solver, ordering, n_threads)
+        return NetworkSystem(
+            constraints, constraints.network, linear_solver, ordering, n_threads, bool(model.entropic.any())
+        )
     return GeneralSystem(constraints, ~model.limited & (model.secants(model.flow_scale) == 0), ordering, n_threads)

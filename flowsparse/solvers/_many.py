@@ -78,8 +78,9 @@ def solve_many(
     solver: "Solver", changes: Changes, keep: Sequence[str], executor: Executor | None, progress: bool
 ) -> BatchResult:
     n_rows, n_variables = solver.problem_.A.shape
+    widths = dict.fromkeys(("b", "row_lower", "row_upper"), n_rows) | dict.fromkeys(("lower", "upper"), n_variables)
     given = {
-        name: list(values) if name == "cost" else scenario_array(values, name, n_rows if name == "b" else n_variables)
+        name: list(values) if name == "cost" else scenario_array(values, name, widths[name])
         for name, values in changes.items()
         if values is not None
     }

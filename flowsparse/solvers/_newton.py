@@ -1,8 +1,8 @@
 """Newton's method."""
 
+from .._typing import Floats
 from ._base import Solver
 from ._descent import NEWTON, iterate
-from ._optimality import Point
 from ._primal_dual import primal_dual
 from ._run import Run
 
@@ -27,6 +27,6 @@ class NewtonCGSolver(Solver):
 
     _linear_solvers = (*Solver._linear_solvers, "bicg")
 
-    def _iterate(self, run: Run, start: Point) -> None:
-        iterate(run, start, NEWTON, patience=10)
+    def _iterate(self, run: Run, x: Floats, y: Floats) -> None:
+        iterate(run, run.start(x, y), NEWTON)
         primal_dual(run, run.hand_over("InteriorPointSolver"))

@@ -1,65 +1,44 @@
-"""The loops over variables that every iteration makes, each fused into one pass.
-
-Arguments typed ``double[:]`` are often a scalar broadcast with a stride of zero.
-"""
+"""The loops over variables that every iteration makes, each fused into one pass."""
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs
+# The share of the damping that a free variable with curvature needs.
+cdef double CURVED = 0.01
+# At zero a slope is at most this multiple of the mean one.
+cdef double STEEPEST = 1e3
 
 
-def residuals(A, const double[::1] b, const double[::1] x, const double[::1] y, const double[::1] marginal):
-    """Return ``marginal - A' y`` and ``b - A x``."""
-    cdef const int[::1] indptr = A.indptr, indices = A.indices
-    cdef const double[::1] data = A.data
-    cdef double[::1] reduced = np.empty(x.shape[0]), imbalance = np.array(b)
-    cdef int j, p
-    cdef double pull
-    with nogil:
-        for j in range(x.shape[0]):
-            pull = 0
-            for p in range(indptr[j], indptr[j + 1]):
-                pull += data[p] * y[indices[p]]
-                imbalance[indices[p]] -= data[p] * x[j]
-            reduced[j] = marginal[j] - pull
-    return np.asarray(reduced), np.asarray(imbalance)
+cdef extern from "_errors.h" nogil:
+    ctypedef struct fs_variables:
+        const double *x
+        const double *marginal
+        const double *slope
+        const double *reduced
+        const double *pull_terms
+        const double *lower
+        const double *upper
+        const double *unit
+    ctypedef struct fs_cost_errors:
+        double paid, worth, wrong, saving, excess
+    fs_cost_errors fs_measure_costs(int n, fs_variables v, double flow, double tol, double nudge, double price,
+                                    double rounding)
 
 
-cdef inline double _blur(double slope, double x) noexcept nogil:
-    """A size for t that allows for x itself being known only to the tolerance."""
-    return 0.01 * fabs(slope * x) if x != 0 else 0
-
-
-def cost_sizes(const double[::1] x, const double[::1] marginal, const double[::1] slope, const double[:] lower,
-               const double[:] upper, const double[:] unit, const double[:] say):
-    """The largest scaled marginal cost among the variables off their bounds, and among all that can move."""
-    cdef Py_ssize_t j
-    cdef double size, free = 0, overall = 0
-    with nogil:
-        for j in range(x.shape[0]):
-            size = max(fabs(marginal[j]) * say[j], 0.01 * _blur(slope[j], x[j])) * unit[j]
-            free = max(free, size * ((lower[j] < x[j]) & (x[j] < upper[j])))
-            overall = max(overall, size * (lower[j] < upper[j]))
-    return free, overall
-
-
-def dual_error(const double[::1] x, const double[::1] marginal, const double[::1] slope, const double[::1] reduced,
-               const double[:] lower, const double[:] upper, const double[:] unit, double cost_scale):
-    """The largest reduced cost that no bound accounts for, relative to `cost_scale` or the variable's own cost."""
-    cdef Py_ssize_t j
-    cdef double error, size, worst = 0, poison = 0
-    with nogil:
-        for j in range(x.shape[0]):
-            error = max(reduced[j] * (x[j] != lower[j]), -reduced[j] * (x[j] != upper[j])) * unit[j]
-            size = max(max(fabs(marginal[j]), _blur(slope[j], x[j])) * unit[j], cost_scale)
-            if error > worst * size:
-                worst = error / size
-            poison += reduced[j] * 0
-    return worst if poison == 0 else INFINITY
+def cost_errors(const double[::1] x, const double[::1] marginal, const double[::1] slope, const double[::1] reduced,
+                const double[::1] pull_terms, const double[::1] lower, const double[::1] upper, const double[::1] unit,
+                double flow, double tol, double nudge, double price, double rounding):
+    """Return the fields of `fs_cost_errors`. `nudge` is the most that x may be off, and `price` the least cost."""
+    cdef fs_cost_errors errors = fs_cost_errors(0, 0, 0, 0, 0)
+    cdef fs_variables v
+    if x.shape[0]:
+        v = fs_variables(&x[0], &marginal[0], &slope[0], &reduced[0], &pull_terms[0], &lower[0], &upper[0], &unit[0])
+        with nogil:
+            errors = fs_measure_costs(x.shape[0], v, flow, tol, nudge, price, rounding)
+    return errors.paid, errors.worth, errors.wrong, errors.saving, errors.excess
 
 
 def damped(const double[::1] x, const double[::1] slope, const double[::1] secants, const unsigned char[::1] limited,
-           const double[:] unit, double common, double flat, double damping, double flat_damping):
+           const double[::1] unit, double common, double flat, double damping):
     """Each slope, raised to a share of a typical one that suits the scales of the problem.
 
     `common` is the typical slope of a scaled variable. A free variable with curvature needs far less than that, and
@@ -71,11 +50,8 @@ def damped(const double[::1] x, const double[::1] slope, const double[::1] secan
     with nogil:
         for j in range(x.shape[0]):
             scale = 1 if unit[j] == 1 else 1 / (unit[j] * unit[j])
-            if secants[j] == 0:
-                least = flat_damping * flat * scale
-            else:
-                least = damping * (flat * scale if limited[j] else 0.01 * min(secants[j], common * scale))
-            curvature[j] = max(min(slope[j], 1e250 if x[j] else 1e3 * secants[j]), least)
+            least = flat * scale if limited[j] or secants[j] == 0 else CURVED * min(secants[j], common * scale)
+            curvature[j] = max(slope[j] if x[j] else min(slope[j], STEEPEST * secants[j]), damping * least)
     return np.asarray(curvature)
 
 

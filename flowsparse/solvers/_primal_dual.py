@@ -1,143 +1,146 @@
 """The primal-dual interior point method, with Mehrotra's predictor and corrector, from an infeasible start."""
 
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Floats
 from ._barrier import Barrier
-from ._descent import NEWTON, Scheme, descend, iterate
-from ._optimality import Model, Point, largest
+from ._descent import NEWTON, Scheme, iterate
+from ._face import finish
+from ._model import Model, Point, largest
+from ._residuals import shifted
 from ._run import Progress, Run
 
-_NO_BOUNDS = Scheme(chords=True, forcing=0.01, max_steps=1)
-_FINISH = Scheme(chords=True, forcing=0.03, max_steps=5)
-# The error at which the first finish is tried, and the proximal term on variables without curvature.
-_FINISH_ERROR, _PROXIMAL = 3e-6, 1e-10
+_NO_BOUNDS = Scheme(chords=True, forcing=0.01, max_steps=1, patience=20)
+# The relative gap at which a finish is first tried, and the share of it at which the next one is.
+_FIRST_FINISH, _NEXT_FINISH = 1e-6, 0.03
+# It has stalled after so many iterations without progress, or at a gap that even mixed scales have no use for.
+_PATIENCE, _LEAST_GAP = 30, 1e-80
+# An error makes progress only while it is at least this share of the largest.
+_RELEVANT = 1e-3
+# A start that is too tight costs far more than one too wide, except in a network, which hides no large scales.
+_MARGIN, _NETWORK_MARGIN = 1.0, 0.1
+# The first products are this many times a typical flow by the largest cost.
+_FIRST_PRODUCT = 10
+# After a stall it starts again, this much wider than the flows have come to be.
+_SECOND_START = 100
+# Each Newton system is solved to this share of the present error, and the predictor's this much less well.
+_FORCING, _PREDICTOR_SLACK = 0.01, 10
+# A predictor that got less far than this says little of the second-order term, which then shrinks with it.
+_TRUSTED = 0.1
+# A step goes this share of the way to a bound, or more as the gap closes, but never more than the second.
+_REACH, _MOST_REACH = 0.99, 0.9999
+# The line search for nonlinear costs ends when the derivative has shrunk to this share.
+_SEARCH = 0.5
 
 
 def interior_point(run: Run, point: Point) -> None:
     """`primal_dual`, and if that stalls Newton's method, which does not mind bounds that leave no interior."""
     primal_dual(run, point)
-    if run.model.has_bounds:
-        iterate(run, run.hand_over("NewtonCGSolver"), NEWTON, patience=10)
+    if run.model.can_bind:
+        iterate(run, run.hand_over("NewtonCGSolver"), NEWTON)
 
 
 def primal_dual(run: Run, point: Point) -> None:
     """Iterate until the run ends, or return if it stalls."""
-    model = run.model
-    if not (model.limited & ~model.fixed).any():
-        iterate(run, point, _NO_BOUNDS, patience=20)
+    if not run.model.can_bind:
+        iterate(run, point, _NO_BOUNDS)
         return
-    point, barrier, margin = _start(run, point)
-    step, threshold, progress = 0.0, _FINISH_ERROR, Progress(run)
-    while progress.n_idle < 30:
-        state = _linearise(model, point, barrier)
-        run.record(point, step, min(state.dual, point.dual))
-        error = max(point.primal, state.dual)
-        if not error < np.inf:
-            return
-        # The primal residual is relative to each row's own terms, which hides progress while they shrink too.
-        errors = [largest(point.imbalance * model.constraints.row_scale), largest(state.residual), state.product]
-        n_idle = progress.update(point, errors, np.array([point.primal, state.dual, state.gap]) > 1e-3 * error)
-        if error < threshold or n_idle in (10, 29):
-            threshold = 0.03 * error
-            finish(run, point, state.gap)
-        point, step = _step(run, point, barrier, state, margin)
+    reached = _follow_path(run, *_start(run, point, point.flow_scale))
+    run.suspect()
+    _follow_path(run, *_start(run, point, _SECOND_START * reached))
 
 
 class _State(NamedTuple):
-    # The curvature that the barrier adds, and ``t - A' y`` less the duals of the bounds.
+    # The curvature that the barrier adds; ``t - A' y`` less the duals of the bounds; the mean of slack times dual.
     stiffness: Floats
     residual: Floats
-    # The mean of slack times dual, that mean in relative terms, and the larger of it and the relative residual.
     product: float
-    gap: float
+    # The last two in relative terms.
     dual: float
+    gap: float
 
 
-def _linearise(model: Model, point: Point, barrier: Barrier) -> _State:
-    stiffness, residual, product = barrier.linearise(point.reduced)
-    residual[model.fixed] = 0
-    gap = np.float64(product) / (point.flow_scale * point.cost_scale)
-    return _State(stiffness, residual, product, gap, max(largest(residual * model.unit) / point.cost_scale, gap))
+def _follow_path(run: Run, point: Point, barrier: Barrier, margin: float) -> float:
+    """If this stalls, return the size that the flows have reached."""
+    step, threshold, progress = 0.0, _FIRST_FINISH, Progress(run)
+    while progress.n_idle < _PATIENCE:
+        state = _linearise(run.model, point, barrier, margin)
+        run.record(point, step, min(max(state.dual, state.gap), point.dual))
+        relative = np.array([point.primal, state.dual, state.gap])
+        if not (relative.sum() < np.inf and state.gap > _LEAST_GAP):
+            break
+        errors = [point.primal * point.flow_scale, largest(state.residual), state.product]
+        progress.update(point, errors, relative > _RELEVANT * relative.max())
+        if state.gap < threshold:
+            threshold = _NEXT_FINISH * state.gap
+            finish(run, point, barrier.pressed(len(point.x)), state.stiffness)
+        point, step = _step(run, point, barrier, state)
+    return max(margin, point.flow_scale)
 
 
-def _start(run: Run, point: Point) -> tuple[Point, Barrier, float]:
+def _start(run: Run, point: Point, scale: float) -> tuple[Point, Barrier, float]:
     """Solve once with the bounds as springs, then move inside them by about as much as that broke them: the margin."""
     model = run.model
     weights = 1 / run.curvature(point, run.secants(point.flow_scale), 1.0)
+    # However prohibitive its cost, no variable is pushed further than a typical flow.
+    weights = np.minimum(weights, point.flow_scale * model.unit / np.abs(point.reduced))
     weights[model.fixed] = 0
     run.system.update(weights, point.compliance)
-    dx, dy = run.system.solve(-point.reduced, point.imbalance, 1e-3 * point.row_size)
-    # A start that is too tight costs far more than one too wide, except in a network, which hides no large scales.
-    x, caution = point.x + dx, 0.1 if model.constraints.network else 1.0
-    margin = max(
-        1.5 * largest((x - model.clip(x)) / model.unit), caution * max(point.flow_scale, largest(x / model.unit))
-    )
+    dx, dy = run.system.solve(-point.reduced, point.imbalance, model.row_tolerance(point, _FORCING))
+    x, caution = point.x + dx, _NETWORK_MARGIN if model.constraints.network else _MARGIN
+    margin = max(largest((x - model.clip(x)) / model.unit), caution * max(scale, largest(x / model.unit)))
     if not model.constraints.network:
         margin = max(margin, model.bound_scale)
-    point = model.measure(model.inside(x, margin), point.y + dy)
+    point = model.measure(model.inside(x, margin), shifted(point.y, dy))
     below, above = (np.flatnonzero(np.isfinite(bound) & ~model.fixed) for bound in (model.lower, model.upper))
     variable = np.r_[below, above].astype(np.int32)
     sign = np.repeat([1.0, -1.0], [len(below), len(above)])
     slack = np.r_[(point.x - model.lower)[below], (model.upper - point.x)[above]]
     unit = model.units[variable]
-    pressure = np.maximum(sign * point.reduced[variable], 0)
     near = np.minimum(slack, margin * unit)
-    product = max(
-        np.mean(near * np.abs(point.reduced[variable])),
-        10 * caution * max(point.cost_scale, largest(point.reduced * model.unit)) * np.mean(near / unit),
-    )
-    return point, Barrier(variable, sign, slack, (product + pressure * near) / slack), max(margin, point.flow_scale)
+    cost = max(point.cost_scale, largest(point.reduced * model.unit))
+    pressure = np.maximum(sign * point.reduced[variable], 0)
+    products = _FIRST_PRODUCT * caution * cost * np.mean(near / unit) + near * pressure
+    return point, Barrier(variable, sign, slack, products / slack), max(margin, point.flow_scale)
 
 
-def _step(run: Run, point: Point, barrier: Barrier, state: _State, margin: float) -> tuple[Point, float]:
-    model = run.model
-    system = run.system
-    product = np.float64(state.product)
-    gap = state.gap
-    # A spring towards zero that fades with the products. Without it the barrier would push the variables far out
-    # along any ray that costs nothing.
-    tether = (max(3 * margin, 0.5 * point.flow_scale) * model.unit) ** -2.0
-    stiffness = state.stiffness + product * tether
+def _linearise(model: Model, point: Point, barrier: Barrier, margin: float) -> _State:
+    stiffness, residual, product = barrier.linearise(point.reduced)
+    residual[model.fixed] = 0
+    # Every variable is held as if by a bound about as far away as the largest flow, even if it has none.
+    stiffness += product / np.square(max(margin, point.flow_scale) * model.unit)
+    stiffness += model.least_curvature(point)
+    dual = largest(residual * model.unit) / point.cost_scale
+    return _State(stiffness, residual, product, dual, barrier.size * product / point.worth)
+
+
+def _step(run: Run, point: Point, barrier: Barrier, state: _State) -> tuple[Point, float]:
+    model, system, product = run.model, run.system, np.float64(state.product)
+    gap = min(product / (point.flow_scale * point.cost_scale), 1)
     slope = model.cost._chords(point.x, point.marginal, point.slope, point.marginal - state.residual)
-    slope = run.curvature(point, slope, min(max(gap, 0.1 * state.dual, _PROXIMAL), 1), _PROXIMAL)
-    weights = 1 / (slope + stiffness)
+    slope = run.curvature(point, slope, 0)
+    weights = 1 / (slope + state.stiffness)
     weights[model.fixed] = 0
     system.update(weights, point.compliance)
-    tolerance = max(0.1 * run.tol, 0.01 * min(max(gap, 0.1 * point.primal), 1)) * point.row_size
+    tolerance = model.row_tolerance(point, _FORCING * min(max(gap, point.primal), 1))
 
-    dx, _ = system.solve(barrier.force(point.reduced, 0, 0), point.imbalance, 10 * tolerance)
+    # The predictor aims at products of zero. The less of that it achieves, the more the corrector centres.
+    dx, _ = system.solve(barrier.force(point.reduced, 0, 0), point.imbalance, _PREDICTOR_SLACK * tolerance)
     primal, dual = np.minimum(barrier.follow(dx), 1)
     centring = min(barrier.mean_product(primal, dual) / product, 1) ** 3
-    # Products that vanish before the other errors do would pin the iterate to the boundary.
-    centring = max(centring, min(0.8, 1e-3 * state.dual / gap))
-    second_order = 1.0 if min(primal, dual) > 0.1 else min(primal, dual)
+    second_order = 1.0 if min(primal, dual) > _TRUSTED else min(primal, dual)
 
-    # Closing the imbalance no faster than the products keeps the multipliers bounded when there is no interior.
-    keep = max(min(centring, 0.5), min(1e-3 * gap / max(point.primal, 1e-300), 0.9))
-    force = barrier.force(
-        point.reduced + (centring * product * tether) * (point.x - model.rest), centring * product, second_order
-    )
-    dx, dy = system.solve(force, (1 - keep) * point.imbalance, tolerance)
-    primal, dual = np.minimum(max(0.99, 1 - gap) * 0.9999 * np.array(barrier.follow(dx)), 1)
+    # Closing the residuals no faster than the products keeps x and y bounded where the solutions are not.
+    force = barrier.force(point.reduced - centring * state.residual, centring * product, second_order)
+    dx, dy = system.solve(force, (1 - centring) * point.imbalance, tolerance)
+    primal, dual = np.minimum(np.clip(1 - gap, _REACH, _MOST_REACH) * np.array(barrier.follow(dx)), 1)
+
     squares = dx * dx
-    spring = float(squares @ stiffness)
-    length = run.step_length(point, dx, spring + float(squares @ slope), spring, primal, 0.5)
+    spring = float(squares @ state.stiffness)
+    length = run.step_length(point, dx, spring + float(squares @ slope), spring, primal, _SEARCH)
     if length < primal:
         primal = dual = length
     barrier.advance(primal, dual)
-    return model.measure(model.clip(point.x + primal * dx), point.y + dual * dy), primal
-
-
-def finish(run: Run, point: Point, gap: float) -> None:
-    """Try a few active-set steps from an interior point, which put the variables exactly on their bounds."""
-    previous = np.inf
-    for trial, step in islice(descend(run, point, _FINISH, min(1.0, max(np.sqrt(gap), 1e-4))), 5):
-        if run.consider(trial):
-            run.record(trial, step)
-        if not trial.error < 0.3 * previous:
-            return
-        previous = trial.error
+    return model.move(point, primal * dx, dual * dy), primal

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from .._typing import Floats
 from .._validation import index_vector, real_array, real_vector, require
 from ..costs import Cost
 from ..linalg import as_csc
+from ._equations import Equations, Matrix
+from ._ranges import Slacks, split_constraints
 
 
 def _frozen(vector: Floats) -> Floats:
@@ -20,19 +23,29 @@ def _frozen(vector: Floats) -> Floats:
     return vector
 
 
+def _interval(lower: Any, upper: Any, prefix: str, size: int) -> tuple[Floats, Floats]:
+    lower = real_vector(-np.inf if lower is None else lower, f"{prefix}lower", size, infinite=True)
+    upper = real_vector(np.inf if upper is None else upper, f"{prefix}upper", size, infinite=True)
+    require(lower <= upper, f"{prefix}lower", lower, f"it must not exceed {prefix}upper")
+    return _frozen(lower), _frozen(upper)
+
+
 class Problem(Versioned):
     """Minimise a separable convex cost subject to ``A x = b`` and ``lower <= x <= upper``.
 
-    The arguments are validated and copied, and the copies are read-only.
+    Inequalities take ``row_lower <= A x <= row_upper`` in place of `b`. The arguments are validated and copied, and
+    the copies are read-only.
 
     Parameters
     ----------
     cost : flowsparse.costs.Cost
-    A : sparse matrix or array_like of shape (n_rows, n_variables)
-        Rows may be empty or dependent.
-    b : float or array_like of shape (n_rows,)
+    A : sparse matrix or array_like of shape (n_rows, n_variables), or scipy.optimize.LinearConstraint
+        Rows may be empty or dependent. A `LinearConstraint`, or a list of them, brings its own row bounds.
+    b : float or array_like of shape (n_rows,), optional
     lower, upper : float or array_like of shape (n_variables,), optional
         None, or an infinite entry, is no bound.
+    row_lower, row_upper : float or array_like of shape (n_rows,), optional
+        Likewise for ``A x``. A row whose bounds are equal is an equation.
 
     Examples
     --------
@@ -40,16 +53,32 @@ class Problem(Versioned):
     >>> problem = fs.Problem(fs.costs.PowerLaw([1, 4]), [[1, 1]], 3)
     >>> fs.solve(problem).x.round(6)
     array([2., 1.])
+    >>> problem = fs.Problem(fs.costs.PowerLaw([1, 4]), [[1, 1], [1, 0]], row_lower=[3, 0], row_upper=[9, 1.8])
+    >>> fs.solve(problem).x.round(6)
+    array([1.8, 1.2])
     """
 
+    # Format 2 added the row bounds.
+    _format_version = 2
+
     def __init__(
-        self, cost: Cost, A: Any, b: ArrayLike, lower: ArrayLike | None = None, upper: ArrayLike | None = None
+        self,
+        cost: Cost,
+        A: Any,
+        b: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        *,
+        row_lower: ArrayLike | None = None,
+        row_upper: ArrayLike | None = None,
     ) -> None:
+        A, row_lower, row_upper = split_constraints(A, b, row_lower, row_upper)
         self._A = as_csc(A, name="A")
         self._A.eliminate_zeros()
         for array in self._A.data, self._A.indices, self._A.indptr:
             array.flags.writeable = False
-        self._assign(cost, b, -np.inf if lower is None else lower, np.inf if upper is None else upper)
+        self._slacks = Slacks(self._A) if b is None else None
+        self._assign(cost, b, lower, upper, row_lower, row_upper)
 
     @classmethod
     def from_arcs(
@@ -151,8 +180,20 @@ class Problem(Versioned):
 
     @property
     def b(self) -> Floats:
-        """The right-hand side."""
-        return self._b
+        """The right-hand side. A problem with row bounds has none."""
+        if self._slacks:
+            raise AttributeError("this problem has row_lower and row_upper in place of b")
+        return self._row_lower
+
+    @property
+    def row_lower(self) -> Floats:
+        """The least that each row of ``A x`` may be: `b`, for equations."""
+        return self._row_lower
+
+    @property
+    def row_upper(self) -> Floats:
+        """The most that each row of ``A x`` may be: `b`, for equations."""
+        return self._row_upper
 
     @property
     def lower(self) -> Floats:
@@ -164,26 +205,62 @@ class Problem(Versioned):
         """The upper bounds, inf where there is none."""
         return self._upper
 
-    def _assign(self, cost: Cost, b: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+    def _assign(self, cost: Cost, b: Any, lower: Any, upper: Any, row_lower: Any, row_upper: Any) -> None:
         n_rows, n_variables = self._A.shape
         if not isinstance(cost, Cost):
             raise ValueError(f"cost must come from flowsparse.costs (see Custom for your own), not {cost!r}")
         if cost.size not in (None, n_variables):
             raise ValueError(f"cost is for {cost.size} variables, but A has {n_variables} columns")
-        self._cost, self._b = cost, _frozen(real_vector(b, "b", n_rows))
-        self._lower = lower = _frozen(real_vector(lower, "lower", n_variables, infinite=True))
-        self._upper = upper = _frozen(real_vector(upper, "upper", n_variables, infinite=True))
-        require(lower <= upper, "lower", lower, "it must not exceed upper")
+        self._cost = cost
+        if b is None:
+            self._row_lower, self._row_upper = _interval(row_lower, row_upper, "row_", n_rows)
+            require(self._row_lower < np.inf, "row_lower", self._row_lower, "no row can be that large")
+            require(self._row_upper > -np.inf, "row_upper", self._row_upper, "no row can be that small")
+        else:
+            self._row_lower = self._row_upper = _frozen(real_vector(b, "b", n_rows))
+        self._lower, self._upper = lower, upper = _interval(lower, upper, "", n_variables)
         floor, ceiling = cost._domain()
-        require(lower < ceiling, "lower", lower, "the cost is infinite from there up")
-        require(upper > floor, "upper", upper, "the cost is infinite from there down")
+        # A domain is open, unless it is a single point.
+        point = floor == ceiling
+        require((lower < ceiling) | (point & (lower == ceiling)), "lower", lower, "the cost is infinite from there up")
+        require((upper > floor) | (point & (upper == floor)), "upper", upper, "the cost is infinite from there down")
 
-    def _replace(self, cost: Any = None, b: Any = None, lower: Any = None, upper: Any = None) -> "Problem":
+    @cached_property
+    def _matrix(self) -> Matrix:
+        return Matrix(self.A)
+
+    @cached_property
+    def _equations(self) -> Equations:
+        """This problem as the solvers and the verification take it."""
+        if self._slacks:
+            return self._slacks.equations(self.cost, self.lower, self.upper, self.row_lower, self.row_upper)
+        return Equations(self.cost, self._matrix, self.b, self.lower, self.upper)
+
+    def _with_slacks(self, x: Floats) -> Floats:
+        """The variables of `_equations` that go with `x`."""
+        return np.r_[x, self._slacks.values(self.A @ x - self._equations.b)] if self._slacks else x
+
+    def _replace(
+        self,
+        cost: Any = None,
+        b: Any = None,
+        lower: Any = None,
+        upper: Any = None,
+        row_lower: Any = None,
+        row_upper: Any = None,
+    ) -> "Problem":
         """A problem with the same A, in which None keeps what is here."""
-        changes: Any = (cost, self.cost), (b, self.b), (lower, self.lower), (upper, self.upper)
-        if all(new is None for new, _ in changes):
+        if row_lower is not None or row_upper is not None:
+            if b is not None or not self._slacks:
+                raise ValueError("row_lower and row_upper replace those of a problem that has them, and exclude b")
+        elif all(new is None for new in (cost, b, lower, upper)):
             return self
+        elif b is None and not self._slacks:
+            b = self.b
+        changes: Any = (cost, self.cost), (b, None), (lower, self.lower), (upper, self.upper)
+        changes += (row_lower, self.row_lower), (row_upper, self.row_upper)
         other = copy.copy(self)
+        vars(other).pop("_equations", None)
         other._assign(*(old if new is None else new for new, old in changes))
         return other
 
@@ -196,7 +273,8 @@ class Problem(Versioned):
         return f"<Problem: {self.A.shape[1]:,} variables, {self.A.shape[0]:,} rows, {type(self.cost).__name__}>"
 
     def _state(self) -> dict[str, Any]:
-        return {"cost": self.cost, "A": self.A, "b": self.b, "lower": self.lower, "upper": self.upper}
+        rows = {"row_lower": self.row_lower, "row_upper": self.row_upper} if self._slacks else {"b": self.b}
+        return {"cost": self.cost, "A": self.A, "lower": self.lower, "upper": self.upper, **rows}
 
     def _restore(self, state: dict[str, Any]) -> None:
         Problem.__init__(self, **state)

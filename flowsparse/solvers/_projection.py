@@ -10,11 +10,16 @@ from .._validation import real_vector, require
 from ._base import Solver
 from ._descent import Scheme, iterate
 from ._make_system import make_system
-from ._optimality import Point, largest
+from ._model import Point, largest
 from ._run import Run
 from ._tangent import solve_tangent
 
-_SCHEME = Scheme(chords=False, forcing=0.0, max_steps=40)
+# It has no solver to hand over to, so it waits longer for progress than they do.
+_SCHEME = Scheme(chords=False, forcing=0.0, max_steps=40, patience=40)
+# The operators solve as far as rounding allows, in as many steps as that may take.
+_EXACT, _MOST_STEPS = 1e-14, 1000
+# The share of a typical slope that they give to a slope of zero.
+_DAMPING = 1e-6
 
 
 class ProjectionFixedPointSolver(Solver):
@@ -33,8 +38,8 @@ class ProjectionFixedPointSolver(Solver):
     (array([8., 4., 5.]), 1)
     """
 
-    def _iterate(self, run: Run, start: Point) -> None:
-        iterate(run, start, _SCHEME, patience=40)
+    def _iterate(self, run: Run, x: Floats, y: Floats) -> None:
+        iterate(run, run.start(x, y), _SCHEME)
 
     def fixed_point_operator(self, x: ArrayLike) -> tuple[Floats, Floats]:
         """Apply the operator whose fixed point is the optimum, once and with no line search.
@@ -55,10 +60,10 @@ class ProjectionFixedPointSolver(Solver):
             run, point, curvature = self._linearise(x)
             with self._lock:
                 run.system.reset(resolve_threads(self.n_threads))
-                tangent = solve_tangent(run, point, point.reduced, curvature, 0.01 * self.tol, 1000)
+                tangent = solve_tangent(run, point, point.reduced, curvature, _EXACT, _MOST_STEPS)
         if not tangent.solved:
             raise np.linalg.LinAlgError("the used variables were not found; is the problem feasible?")
-        return tangent.x, tangent.y
+        return tangent.x, tangent.dy
 
     def projection_matrix(self, x: ArrayLike) -> LinearOperator:
         """Return the generalised projection ``P = I - A_k' (A_k G_k A_k')^-1 A_k G_k`` at a point.
@@ -87,7 +92,7 @@ class ProjectionFixedPointSolver(Solver):
         def scaled(v: Floats) -> Floats:
             """``G P v``; that matrix is symmetric."""
             with serial_blas(), np.errstate(all="ignore"):
-                return system.solve(v, np.zeros_like(point.y), 1e-14 * largest(system.weights * v))[0]
+                return system.solve(v, np.zeros(len(point.y)), _EXACT * largest(system.weights * v))[0]
 
         return LinearOperator(
             (len(used),) * 2,
@@ -99,8 +104,10 @@ class ProjectionFixedPointSolver(Solver):
     def _linearise(self, x: ArrayLike) -> tuple[Run, Point, Floats]:
         self._require_fitted()
         model = self._model
+        if len(model.rest) > len(self.problem_.lower):
+            raise ValueError("paper 2's operators are for A x = b, but this problem has row bounds")
         x = real_vector(x, "x", len(model.rest))
         require(model.clip(x) == x, "x", x, "it must lie within the bounds")
-        point = model.measure(x, np.zeros(len(model.b)))
-        run = Run(model, self._system, tol=self.tol)
-        return run, point, np.where(point.slope > 0, point.slope, run.curvature(point, point.slope, 1e-6))
+        point = model.measure(x, np.zeros((len(model.b), 2)))
+        run = Run(model, self._system)
+        return run, point, np.where(point.slope > 0, point.slope, run.curvature(point, point.slope, _DAMPING))

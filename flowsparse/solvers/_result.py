@@ -23,7 +23,8 @@ class Iterate:
     x, multipliers : ndarray
         Copies.
     primal_residual, dual_residual : float
-        As in `Result`. Interior iterates count their distance from complementarity in the dual residual.
+        The largest errors relative to the largest terms. They show progress; the verification asks more. Interior
+        iterates count their distance from complementarity in the dual residual.
     step : float
         The share of its direction that the iteration took.
     """
@@ -43,24 +44,34 @@ class Result(Versioned):
     Attributes
     ----------
     success : bool
-        Whether `x` is within its bounds and both residuals, computed from `x` and `multipliers`, are within `tol`.
-    status : {"optimal", "max_iter", "stalled", "stopped"}
+        Whether the answer is verified: `x` is within its bounds, the residuals and the gap are within `tol`, and
+        double precision can decide that.
+    status : {"optimal", "max_iter", "time_limit", "stalled", "stopped"}
         "stopped" is by the callback. Unless optimal, the result holds the best point found.
     message : str
     x : ndarray of shape (n_variables,)
         A variable at a bound equals it exactly.
     multipliers : ndarray of shape (n_rows,)
         ``t(x) = A.T @ multipliers`` off the bounds, ``>=`` at a lower and ``<=`` at an upper bound. In a network
-        only differences matter, and the first node of each connected part gets 0.
+        only differences matter, and the first node of each connected part gets 0. An inequality row has ``>= 0`` at
+        `row_lower`, ``<= 0`` at `row_upper`, and else 0.
     objective : float
     n_iter : int
     primal_residual, dual_residual : float
-        The largest error in ``A x = b`` and in the conditions on `multipliers`, each relative to its natural scale.
+        The worst error in a row and in a variable's condition on `multipliers`, each judged against its own terms,
+        in units in which `tol` is what is allowed.
+    gap : float
+        Likewise the duality gap. NaN in a result stored by a release that had none.
+    worst_row, worst_variable : int or None
+        Where those errors are; None if there are no rows, or no variables.
     solver : str
         The class whose method finished the solve; after a hand-over, not the one that began it.
     history : structured ndarray of shape (n_iter + 1,)
         The ``iteration``, ``primal_residual``, ``dual_residual`` and ``step`` of each `Iterate`.
     """
+
+    # Format 2 added `gap`, `worst_row` and `worst_variable`.
+    _format_version = 2
 
     success: bool
     status: str
@@ -71,8 +82,15 @@ class Result(Versioned):
     n_iter: int
     primal_residual: float
     dual_residual: float
+    gap: float = np.nan
+    worst_row: int | None = None
+    worst_variable: int | None = None
     solver: str
     history: NDArray[Any] = field(repr=False)
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        return state | {"gap": np.nan, "worst_row": None, "worst_variable": None}
 
     def by_edge(self, graph: Any) -> dict[Any, float]:
         """Return the flow in each edge of the graph that `Problem.from_networkx` was given."""

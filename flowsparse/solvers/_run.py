@@ -1,27 +1,47 @@
 """The bookkeeping of one solve: its history, its best point and the ways in which it ends."""
 
+import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._typing import Floats
-from ._optimality import Model, Point, largest
+from ._model import Model, Point, largest
 from ._passes import damped
-from ._result import HISTORY, Iterate, Result
+from ._result import Iterate
 from ._search import line_search
 from ._system import NewtonSystem
+from ._tidy import tidy
+from ._verify import Verdict, verify
 
-_MESSAGES = {
-    "optimal": "the optimality conditions hold",
-    "max_iter": "max_iter was reached",
-    "stalled": "the iteration stopped making progress",
-    "stopped": "the callback stopped the solve",
-}
+# An error has made progress when it falls below this share of its least value so far.
+_FALL = 0.85
+# After so many iterations without progress, a certificate is sought.
+_SUSPICION = 8
+# Flows that grow by this factor in an iteration are on their way somewhere.
+_GROWTH = 1.2
+# Mean slopes are kept while the flows stay within this factor of those at which they were taken.
+_SECANT_RANGE = 10
+# Without bounds there is no search for the used variables for damping to ease, so linear costs need only this share.
+_UNBOUNDED_DAMPING = 1e-4
 
 
 class Finished(Exception):
     """Ends a solve, from however deep in its iteration, with a status."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What ends a solve early, and who watches it. `deadline` is on the clock of `time.monotonic`."""
+
+    max_iter: int = 0
+    deadline: float = np.inf
+    verbose: bool = False
+    callback: Callable[[Iterate], Any] | None = None
+    # Sees every point that is considered, and may raise to end the solve.
+    inspect: Callable[[Model, Point], None] | None = None
 
 
 class Progress:
@@ -34,14 +54,14 @@ class Progress:
         self.n_idle = 0
 
     def update(self, point: Point, errors: list[float], relevant: Any = True) -> int:
-        fell = (np.array(errors) < 0.85 * self._least) & relevant
+        fell = (np.array(errors) < _FALL * self._least) & relevant
         self._least = np.where(fell, errors, self._least)
         self.n_idle = 0 if fell.any() else self.n_idle + 1
-        if self.n_idle == 8:
+        if self.n_idle == _SUSPICION:
             self._run.suspect()
         # With unboundedness ruled out, flows that still reach new heights are on their way to a distant solution.
-        if self.n_idle >= 8 and point.flow_scale > 1.2 * self._flow_scale:
-            self._least, self.n_idle = np.array(errors), 7
+        if self.n_idle >= _SUSPICION and point.flow_scale > _GROWTH * self._flow_scale:
+            self._least, self.n_idle = np.array(errors), _SUSPICION - 1
         self._flow_scale = max(self._flow_scale, point.flow_scale)
         return self.n_idle
 
@@ -53,83 +73,116 @@ class Run:
         self,
         model: Model,
         system: NewtonSystem,
-        *,
-        tol: float,
-        max_iter: int = 0,
-        verbose: bool = False,
-        callback: Callable[[Iterate], Any] | None = None,
-        diagnose: Callable[[Model, bool], None] | None = None,
+        limits: Limits | None = None,
+        diagnose: Callable[[Model], None] | None = None,
     ) -> None:
-        self.model, self.system, self.tol = model, system, tol
-        self._max_iter, self._verbose, self._callback, self._diagnose = max_iter, verbose, callback, diagnose
+        self.model, self.system, self.tol = model, system, model.tol
+        self._limits, self._diagnose = limits or Limits(), diagnose
         self.history: list[tuple[int, float, float, float]] = []
-        self.best: Point | None = None
         self.successor = ""
+        # The best point so far, with its verdict if it came close enough to get one.
+        self.best: Point | None = None
+        self.verdict: Verdict | None = None
+        self._rank = np.inf, np.inf
+        self._last: tuple[Point | None, bool] = None, False
         self._secants: tuple[float, Floats] | None = None
 
+    def start(self, x: Floats, y: Floats) -> Point:
+        """Return the starting point, unless it is verified already."""
+        point = self.model.measure(x, y)
+        if self.consider(point):
+            self.record(point, 0.0)
+        return point
+
+    def judge(self, point: Point) -> tuple[Point, Verdict]:
+        """Verify a point, or its tidied form if that does better."""
+        model = self.model
+        if not point.marginal.any():
+            # Nothing costs anything, so every feasible point is optimal, with multipliers of zero.
+            point = model.measure(point.x, np.zeros_like(point.y))
+        if model.forcing:
+            point = model.measure(point.x, model.anchored(model.forcing.complete(point.marginal, point.y)))
+        verdict = verify(model.problem, point.x, point.y, self.tol)
+        if verdict.error > self.tol and (other := tidy(model, point, verdict)):
+            second = verify(model.problem, other.x, other.y, self.tol)
+            if second.error < verdict.error:
+                return other, second
+        return point, verdict
+
     def consider(self, point: Point) -> bool:
-        """Keep the point if it is the best so far; return whether it is verified."""
-        if self.best is None or point.error <= self.best.error:
-            self.best = point
-        return point.error <= self.tol
+        """Keep the point if it is the best so far; return whether it passes the verification."""
+        if point is self._last[0]:
+            return self._last[1]
+        kept, verdict = self.judge(point) if point.promising else (point, None)
+        if self._limits.inspect:
+            self._limits.inspect(self.model, kept)
+        rank = (
+            (0.0, verdict.error)
+            if verdict
+            else (max(point.primal * point.flow_scale / self.model.flow_scale, point.gap / (1 + point.gap)), np.inf)
+        )
+        if self.best is None or rank <= self._rank:
+            self.best, self.verdict, self._rank = kept, verdict, rank
+        self._last = point, rank[1] <= self.tol
+        return self._last[1]
 
     def record(self, point: Point, step: float, dual: float | None = None, *, may_finish: bool = True) -> None:
-        """End an iteration at `point`, and the solve too if it is verified, stopped or out of iterations."""
-        iteration = len(self.history)
+        """End an iteration at `point`, and the solve too if it is verified, stopped or out of iterations or time."""
+        limits, iteration = self._limits, len(self.history)
+        primal = largest(point.imbalance * self.model.constraints.row_scale) / point.flow_scale
         dual = point.dual if dual is None else dual
-        self.history.append((iteration, point.primal, dual, step))
+        self.history.append((iteration, primal, dual, step))
         verified = self.consider(point)
-        if self._verbose:
+        if limits.verbose:
             if not iteration:
                 print("iteration        objective    primal      dual      step")
             objective = self.model.cost._integral(point.x).sum()
-            print(f"{iteration:9} {objective:16.9e} {point.primal:9.2e} {dual:9.2e} {step:9.2e}", flush=True)
-        stop = self._callback is not None and self._callback(
+            print(f"{iteration:9} {objective:16.9e} {primal:9.2e} {dual:9.2e} {step:9.2e}", flush=True)
+        stop = limits.callback is not None and limits.callback(
             Iterate(
                 iteration=iteration,
                 x=point.x.copy(),
-                multipliers=point.y.copy(),
-                primal_residual=point.primal,
+                multipliers=point.y[:, 0].copy(),
+                primal_residual=primal,
                 dual_residual=dual,
                 step=step,
             )
         )
         if verified and may_finish:
-            self.best = point
             raise Finished("optimal")
-        if stop or iteration >= self._max_iter:
+        if stop or iteration >= limits.max_iter:
             raise Finished("stopped" if stop else "max_iter")
+        self.check_time()
 
-    def suspect(self, verified: bool = False) -> None:
+    def check_time(self) -> None:
+        if time.monotonic() > self._limits.deadline:
+            raise Finished("time_limit")
+
+    def suspect(self) -> None:
         """Progress has stopped. Raise if that is because there is no solution; the search is made only once."""
         diagnose, self._diagnose = self._diagnose, None
         if diagnose:
-            diagnose(self.model, verified)
+            diagnose(self.model)
 
     def hand_over(self, successor: str) -> Point:
         """Note that another solver's method goes on from here, and return a fresh start for it."""
         self.successor = successor
-        return self.model.cold_start()
+        return self.model.measure(*self.model.cold)
 
     def secants(self, flow_scale: float) -> Floats:
         """`Model.secants` at about this scale."""
-        if self._secants is None or not 0.1 < self._secants[0] / flow_scale < 10:
+        if self._secants is None or not 1 / _SECANT_RANGE < self._secants[0] / flow_scale < _SECANT_RANGE:
             self._secants = flow_scale, self.model.secants(flow_scale)
         return self._secants[1]
 
-    def curvature(self, point: Point, slope: Floats, damping: float, flat_damping: float | None = None) -> Floats:
-        """`slope`, but no less than `damping` times a typical slope, or `flat_damping` times for a linear cost."""
+    def curvature(self, point: Point, slope: Floats, damping: float) -> Floats:
+        """`slope`, but no less than `damping` times a typical slope."""
         model = self.model
         secants = self.secants(point.flow_scale)
-        cost_scale = point.cost_scale
-        if not point.marginal.any():
-            cost_scale = largest(secants * model.unit**2) * point.flow_scale or 1.0
-        common = cost_scale / point.flow_scale
-        # Without bounds there is no search for the used variables for the damping to ease.
-        flat = common if model.has_bounds else 1e-4 * common
-        return damped(
-            point.x, slope, secants, model.limited, model.units, common, flat, damping, flat_damping or damping
-        )
+        common = point.cost_scale / point.flow_scale
+        flat = common if model.can_bind else _UNBOUNDED_DAMPING * common
+        curvature = damped(point.x, slope, secants, model.limited, model.units, common, flat, damping)
+        return np.where(model.entropic, slope, curvature) if model.has_domain else curvature
 
     def step_length(
         self, point: Point, dx: Floats, descent: float, stiffness: float, limit: float, accuracy: float
@@ -142,40 +195,3 @@ class Run:
             return float(dx @ marginal) + step * stiffness - descent
 
         return line_search(derivative, -descent, limit, accuracy) if 0 < descent < np.inf else min(limit, 1.0)
-
-
-def conclude(run: Run, method: Callable[[Run, Point], None], start: Point, name: str) -> Result:
-    """Run a method to its end, and report the best point that it found."""
-    status = "stalled"
-    try:
-        if run.consider(start):
-            run.record(start, 0.0)
-        method(run, start)
-    except Finished as end:
-        status = end.args[0]
-    point = run.best or start
-    success = point.error <= run.tol
-    # Far out on a ray whose cost falls ever more gently, the residuals are small although there is no minimum.
-    if status != "stopped" and (not success or point.flow_scale > 10 * run.model.flow_scale):
-        run.suspect(verified=success and point.flow_scale < 1e6 * run.model.flow_scale)
-    if not success and status != "stopped":
-        point = run.model.lenient().measure(point.x, point.y)
-        success = point.error <= run.tol
-    if success:
-        status = "optimal"
-    message = f"{_MESSAGES[status]} (primal residual {point.primal:.1e}, dual residual {point.dual:.1e})"
-    if run.successor:
-        name, message = run.successor, f"{message}, after {name} handed over to {run.successor}"
-    return Result(
-        success=success,
-        status=status,
-        message=message,
-        x=point.x.copy(),
-        multipliers=point.y,
-        objective=float(run.model.cost._integral(point.x).sum()),
-        n_iter=max(len(run.history) - 1, 0),
-        primal_residual=point.primal,
-        dual_residual=point.dual,
-        solver=name,
-        history=np.array(run.history or [(0, point.primal, point.dual, 0.0)], HISTORY),
-    )

@@ -7,10 +7,40 @@ from .._pickling import Transient
 from .._threads import serial_blas
 from .._typing import Floats, Mask
 from .._validation import real_vector, require_choice
-from ._optimality import Model, largest
+from ._model import Model, Point, largest
+from ._problem import Problem
 from ._result import Result
 from ._run import Run
 from ._system import NewtonSystem
+from ._verify import ROUNDING
+
+# Within this multiple of the tolerance, a variable is next to its bound, and a reduced cost next to zero.
+_NEAR = 100
+# The share of a typical slope that a flat marginal cost is given.
+_DAMPING = 1e-10
+# A random shift of the multipliers, of size 1, is undone to far less than this where they are determined.
+_UNDETERMINED = 1e-4
+# Products are solved as far as rounding lets them be.
+_ACCURACY = 1e-13
+
+
+def _recover(problem: Problem, model: Model, result: Result) -> Point:
+    """The point that a result reports, which must fit this problem."""
+    x = problem._with_slacks(real_vector(result.x, "result.x", len(problem.lower)))
+    y = real_vector(result.multipliers, "result.multipliers", len(model.b))
+    y = np.column_stack([y, np.zeros_like(y)])
+    point = model.measure(model.clip(x), y)
+    # Slacks come back from x only to the tolerance, so the multipliers tell which of them are at a bound.
+    bound = np.where(point.reduced > 0, model.lower, model.upper)
+    held = (np.abs(point.x - bound) <= _NEAR * model.tol * model.reach(point)) & (point.reduced != 0)
+    held[: len(problem.lower)] = False
+    point = model.measure(np.where(held, bound, point.x), y)
+    # The multipliers have been rounded since they were verified.
+    rounding = ROUNDING * largest(point.pull_terms * model.unit) / point.cost_scale
+    blur = _NEAR * model.tol * max(1, largest(np.nan_to_num(point.slope * point.x) * model.unit) / point.cost_scale)
+    if not (point.primal <= _NEAR * model.tol and point.dual <= blur + rounding):
+        raise ValueError("the result does not solve this problem; pass the b, cost and bounds that gave it")
+    return point
 
 
 class Sensitivity(Transient):
@@ -24,22 +54,23 @@ class Sensitivity(Transient):
         The variables at which the solution has a kink, so that the derivative holds only for changes that leave
         them as they are. They are next to a bound; at one with next to no reduced cost; at one, but the only way
         to meet some change of `b`; or where their marginal cost is flat, as a pipe's is without flow.
+    rows_near_switch : ndarray of int
+        Likewise the inequality rows.
     """
 
-    def __init__(self, model: Model, system: NewtonSystem, result: Result, tol: float) -> None:
-        x = real_vector(result.x, "result.x", len(model.rest))
-        point = model.measure(model.clip(x), real_vector(result.multipliers, "result.multipliers", len(model.b)))
-        if not model.lenient().measure(point.x, point.y).error <= tol:
-            raise ValueError("the result does not solve this problem; pass the b, cost and bounds that gave it")
+    def __init__(self, problem: Problem, model: Model, system: NewtonSystem, result: Result) -> None:
+        self._n = n = len(problem.lower)
+        point = _recover(problem, model, result)
+        x, near = point.x, _NEAR * model.tol
         room = np.minimum(x - model.lower, model.upper - x) / (point.flow_scale * model.unit)
         pressure = np.abs(point.reduced) * model.unit / point.cost_scale
-        run = Run(model, system, tol=tol)
-        system.update((room > 0) / run.curvature(point, point.slope, 1e-10), point.compliance)
+        run = Run(model, system)
+        system.update((room > 0) / run.curvature(point, point.slope, _DAMPING), point.compliance)
         self._model, self._system = model, system
-        self._partials = {"marginal": 1.0} | model.cost._partials(point.x)
-        flat = (room > 0) & (point.slope < 100 * tol * run.secants(point.flow_scale))
-        kinks = (np.maximum(room, pressure) < 100 * tol) | flat | self._indispensable(room > 0)
-        self.near_switch = np.flatnonzero(kinks & ~model.fixed)
+        self._partials = {"marginal": 1.0} | problem.cost._partials(x[:n])
+        flat = (room > 0) & (point.slope < near * run.secants(point.flow_scale))
+        kinks = ((np.maximum(room, pressure) < near) | flat | self._indispensable(room > 0)) & ~model.fixed
+        self.near_switch, self.rows_near_switch = np.flatnonzero(kinks[:n]), np.flatnonzero(kinks[n:])
 
     def _indispensable(self, free: Mask) -> Mask:
         """The held variables whose columns the free ones cannot make up, so that some changes of b must move them.
@@ -52,7 +83,7 @@ class Sensitivity(Transient):
             return ~free
         shift = np.random.default_rng(0).normal(size=constraints.n_rows) * constraints.row_scale
         left = shift + self._solve(constraints.AT @ shift, np.zeros(constraints.n_rows))[1]
-        return ~free & (np.abs(constraints.AT @ left) * constraints.unit > 1e-4)
+        return ~free & (np.abs(constraints.AT @ left) * constraints.unit > _UNDETERMINED)
 
     def _solve(self, f: Floats, g: Floats) -> tuple[Floats, Floats]:
         constraints = self._model.constraints
@@ -60,7 +91,7 @@ class Sensitivity(Transient):
             g = constraints.network.balance(g)
         size = max(largest(g * constraints.row_scale), largest(self._system.weights * f / constraints.unit))
         with serial_blas(), np.errstate(all="ignore"):
-            return self._system.solve(f, g, 1e-13 * size / constraints.row_scale)
+            return self._system.solve(f, g, _ACCURACY * size / constraints.row_scale)
 
     def jacobian(self, of: str, wrt: str) -> LinearOperator:
         """Return a Jacobian as an operator: ``J @ v`` is a forward product and ``J.T @ w`` an adjoint one.
@@ -69,9 +100,10 @@ class Sensitivity(Transient):
         ----------
         of : {"x", "multipliers"}
         wrt : str
-            "b"; a parameter of the cost, such as "resistance", taken for each variable apart; or "marginal", a
-            constant added to each marginal cost. In a network, what a change of `b` does not sum to zero by is
-            made up at the first node of its part. With other dependent rows, a change must keep `b` consistent.
+            "b", which moves both bounds of an inequality row; a parameter of the cost, such as "resistance", taken
+            for each variable apart; or "marginal", a constant added to each marginal cost. In a network, what a
+            change of `b` does not sum to zero by is made up at the first node of its part. With other dependent
+            rows, a change must keep `b` consistent.
 
         Returns
         -------
@@ -80,16 +112,22 @@ class Sensitivity(Transient):
         require_choice(of, "of", ("x", "multipliers"))
         require_choice(wrt, "wrt", ("b", *self._partials))
         no_g, no_f = (np.zeros(size) for size in self._model.constraints.A.shape)
+        n = self._n
+
+        def padded(v: Floats) -> Floats:
+            """With zeros for the slacks."""
+            return np.r_[v, no_f[n:]]
 
         def forward(v: Floats) -> Floats:
             v = np.ravel(v).astype(float)
-            return (self._solve(no_f, v) if wrt == "b" else self._solve(-self._partials[wrt] * v, no_g))[of != "x"]
+            dx, dy = self._solve(no_f, v) if wrt == "b" else self._solve(padded(-self._partials[wrt] * v), no_g)
+            return dx[:n] if of == "x" else dy
 
         def adjoint(w: Floats) -> Floats:
             # With the sign of the constraints reversed, the Newton system is symmetric.
             w = np.ravel(w).astype(float)
-            dx, dy = self._solve(w, no_g) if of == "x" else self._solve(no_f, -w)
-            return -dy if wrt == "b" else -self._partials[wrt] * dx
+            dx, dy = self._solve(padded(w), no_g) if of == "x" else self._solve(no_f, -w)
+            return -dy if wrt == "b" else -self._partials[wrt] * dx[:n]
 
-        shape = len(no_f if of == "x" else no_g), len(no_g if wrt == "b" else no_f)
+        shape = n if of == "x" else len(no_g), len(no_g) if wrt == "b" else n
         return LinearOperator(shape, matvec=forward, rmatvec=adjoint, dtype=float)

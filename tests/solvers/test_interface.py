@@ -61,6 +61,21 @@ def test_running_out_of_iterations_warns(Solver):
 
 
 @each_solver
+def test_running_out_of_time_warns(Solver):
+    with pytest.warns(fs.ConvergenceWarning, match="time_limit"):
+        result = Solver(time_limit=1e-9).fit(PROBLEM).solve()
+    assert (result.success, result.status, result.n_iter) == (False, "time_limit", 0)
+    assert Solver(time_limit=1000).fit(PROBLEM).solve().success
+
+
+@pytest.mark.parametrize("problem", [PROBLEM, pipes(make_grid_network(10))], ids=["bounded", "free"])
+def test_a_starting_point_saves_iterations(problem):
+    cold = fs.solve(problem)
+    warm = fs.solve(problem, x0=cold.x)
+    assert warm.n_iter < cold.n_iter and warm.x == pytest.approx(cold.x, abs=1e-6)
+
+
+@each_solver
 def test_callback_stops_and_verbose_prints(Solver, capsys):
     result = Solver(callback=lambda iterate: iterate.iteration == 2, verbose=True).fit(PROBLEM).solve()
     assert (result.success, result.status, result.history["iteration"].tolist()) == (False, "stopped", [0, 1, 2])
@@ -108,6 +123,7 @@ def test_no_rows(Solver):
         (lambda: fs.Problem(fs.costs.Entropy(), [[1, 1]], 1, upper=[1, 0]), r"upper\[1\]"),
         (lambda: fs.Problem.from_arcs([0], [2], [0, 0], PowerLaw(1)), r"heads\[0\] is 2"),
         (lambda: fs.solve(PROBLEM, tol=0), "tol"),
+        (lambda: fs.solve(PROBLEM, time_limit=0), "time_limit"),
         (lambda: fs.solve(PROBLEM, linear_solver="lu"), "linear_solver"),
         (lambda: fs.NewtonCGSolver().fit(PROBLEM).solve(x0=[1]), "x0"),
     ],

@@ -66,7 +66,7 @@ def test_operator_and_projection_matrix_follow_the_formulas():
 
 def test_affine_scaling_follows_the_paper_with_one_factorisation():
     problem = pipes(NETWORK)
-    solver, seen = fs.InteriorPointSolver(method="affine", eps=1e-11), []
+    solver, seen = fs.InteriorPointSolver(method="affine", eps=1e-11, tol=1e-6), []
     certify(problem, solver.set_params(callback=seen.append).fit(problem).solve())
     assert solver.n_factorizations_ == 1
     A, x, measures = problem.A.toarray()[1:], seen[0].x, []
@@ -114,3 +114,8 @@ def test_newton_hands_over_when_it_cannot_proceed(monkeypatch):
     result = fs.NewtonCGSolver().fit(problem).solve()
     certify(problem, result)
     assert result.solver == "InteriorPointSolver" and "handed over" in result.message
+
+
+def test_affine_scaling_is_finished_by_newton_where_only_the_smallest_flows_are_unverified():
+    problem = pipes(NETWORK)
+    certify(problem, fs.InteriorPointSolver(method="affine", eps=1e-11).fit(problem).solve())

@@ -1,0 +1,56 @@
+"""A problem in the one form that is solved and verified: ``A x = b``, with closed bounds."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._typing import Floats
+from ..costs import Cost
+
+# How close a variable may come to an open end of its cost's domain: a few units in the last place, or at zero as
+# close as leaves the slope of a logarithm finite.
+_NEAREST_SHARE, _NEAREST = 1e-15, 1e-280
+
+
+class Matrix:
+    """A by columns and by rows. `row_unit`, each row's largest magnitude or else 1, turns a flow into its units."""
+
+    def __init__(self, A: sp.csc_array) -> None:
+        self.columns, self.rows = A, A.tocsr()
+        sizes, self.row_unit = np.abs(A.data), np.zeros(A.shape[0])
+        if np.any(sizes != 1):
+            np.maximum.at(self.row_unit, A.indices, sizes)
+        self.row_unit[self.row_unit == 0] = 1
+
+
+class Equations:
+    """Validated data. An open end of the cost's domain becomes a bound just inside it, where the cost is finite."""
+
+    def __init__(self, cost: Cost, matrix: Matrix, b: Floats, lower: Floats, upper: Floats, n_slacks: int = 0) -> None:
+        # The user's variables come first.
+        self.cost, self.b, self.n_own = cost, b, len(lower) - n_slacks
+        self.A, self.rows, self.row_unit = matrix.columns, matrix.rows, matrix.row_unit
+        floor, ceiling = cost._domain()
+        self.open_below = (lower <= floor) & np.isfinite(floor) & (floor < ceiling)
+        self.open_above = (upper >= ceiling) & np.isfinite(ceiling) & (floor < ceiling)
+        if np.isfinite(floor).any() or np.isfinite(ceiling).any():
+            lower, upper = np.maximum(lower, floor), np.minimum(upper, ceiling)
+            lower, upper = (
+                np.where(self.open_below, np.minimum(_just_inside(floor, 1), upper), lower),
+                np.where(self.open_above, np.maximum(_just_inside(ceiling, -1), lower), upper),
+            )
+        self.lower, self.upper = lower, upper
+        self.has_bounds = bool(np.isfinite(lower).any() or np.isfinite(upper).any())
+
+    def clip(self, x: Floats) -> Floats:
+        return np.minimum(np.maximum(x, self.lower), self.upper) if self.has_bounds else x
+
+    def marginal(self, x: Floats) -> Floats:
+        """The marginal costs at the nearest point within the bounds."""
+        return self.cost._evaluate(self.clip(x))[0]
+
+
+def _just_inside(end: Any, direction: int) -> Floats:
+    end = np.where(np.isfinite(end), end, 0)
+    return end + direction * np.maximum(_NEAREST_SHARE * np.abs(end), _NEAREST)

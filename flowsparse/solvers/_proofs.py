@@ -1,0 +1,67 @@
+"""The checks of certificates. As in the verification, each sum is judged against its own terms.
+
+A certificate must hold to rounding, and what it proves must stand well clear of that.
+"""
+
+import numpy as np
+
+from .._typing import Floats, Mask
+from ._equations import Equations
+from ._residuals import reduced_costs, row_residuals
+from ._verify import ROUNDING, UNDERFLOW, row_allowance
+
+# How many roundings a proof's conclusion must exceed.
+_CLEAR = 16
+# Marginal costs are compared at these two flows to see whether they level off, or fade to nothing.
+_FAR, _FARTHER = 1e40, 1e80
+_FADED = 1e-3
+
+
+def is_feasible(problem: Equations, x: Floats, tol: float) -> bool:
+    """Whether `x`, which must be within the bounds, passes the verification's test of the rows."""
+    imbalance, terms = row_residuals(problem.rows, problem.b, x)
+    return bool(np.all(np.abs(imbalance) <= row_allowance(problem, x, terms, tol)[0]))
+
+
+def shortfall(problem: Equations, x: Floats, y: Floats) -> float:
+    """By how much ``y @ b`` exceeds ``y @ A @ z`` for every z within the bounds; 0 if that is not proved.
+
+    `x` is a point that comes close, and tells how much rounding the rows would have.
+    """
+    push, terms = reduced_costs(problem.A, np.zeros_like(x), np.column_stack([y, np.zeros_like(y)]))
+    # A sum that is zero but for rounding is taken as zero, or an infinite bound would magnify it.
+    counted = np.abs(push) > 2 * ROUNDING * terms
+    most = -push[counted] * np.where(push < 0, problem.upper, problem.lower)[counted]
+    lack = float((y * problem.b).sum() - most.sum())
+    size = (np.abs(y) * row_residuals(problem.rows, problem.b, x)[1]).sum() + np.abs(most).sum()
+    return lack if lack > _CLEAR * ROUNDING * size + UNDERFLOW else 0.0
+
+
+def far_costs(problem: Equations) -> tuple[Floats, Mask]:
+    """What each variable costs for a unit of movement far up (row 0) and far down (row 1); infinity if it cannot go.
+
+    Also whether that cost is negative, but fades to nothing.
+    """
+    rates, fading = np.full((2, len(problem.lower)), np.inf), np.zeros((2, len(problem.lower)), bool)
+    for side, (sign, bound) in enumerate([(1, problem.upper), (-1, problem.lower)]):
+        try:
+            far, farther = (sign * problem.marginal(np.full(len(bound), sign * size)) for size in (_FAR, _FARTHER))
+        except Exception:  # a custom cost may fail in any way so far out
+            continue
+        level = np.isinf(bound) & np.isfinite(far) & (np.abs(farther - far) <= _CLEAR * ROUNDING * np.abs(far))
+        fading[side] = np.isinf(bound) & (farther < 0) & (farther > _FADED * far)
+        rates[side, level], rates[side, fading[side]] = farther[level], 0
+    return rates, fading
+
+
+def falls_for_ever(problem: Equations, ray: Floats, y: Floats) -> bool:
+    """Whether ``A ray = 0``, no bound stops the ray, and the cost falls along it. `y` prices the rows' rounding."""
+    imbalance, terms = row_residuals(problem.rows, np.zeros_like(problem.b), ray)
+    if not np.all(np.abs(imbalance) <= _CLEAR * ROUNDING * terms):
+        return False
+    moving = np.flatnonzero(ray)
+    rates, fading = (values[(ray[moving] < 0).astype(int), moving] for values in far_costs(problem))
+    costs = rates * np.abs(ray[moving])
+    if not costs.any():
+        return bool(fading.any())
+    return bool(-costs.sum() > _CLEAR * (ROUNDING * np.abs(costs).sum() + abs((y * imbalance).sum())))

@@ -1,0 +1,64 @@
+"""Rows between bounds, which become equations with a slack each."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._typing import Floats
+from ..costs import Cost, Quadratic, Stack
+from ..linalg import as_csc
+from ._equations import Equations, Matrix
+
+
+def split_constraints(A: Any, b: Any, row_lower: Any, row_upper: Any) -> tuple[Any, Any, Any]:
+    """Return the matrix and its row bounds, of which `A` may hold both as SciPy's `LinearConstraint`."""
+    # Whoever has made one has imported that module, which takes longer than most solves.
+    kind = getattr(sys.modules.get("scipy.optimize"), "LinearConstraint", ())
+    parts = A if isinstance(A, list | tuple) else [A]
+    ranged = row_lower is not None or row_upper is not None
+    if not any(isinstance(part, kind) for part in parts):
+        if (b is not None) == ranged:
+            raise ValueError("give either b, or row_lower and row_upper")
+        return A, row_lower, row_upper
+    if b is not None or ranged:
+        raise ValueError("a LinearConstraint has its own row bounds; pass the variables' bounds as lower= and upper=")
+    blocks = []
+    for k, part in enumerate(parts):
+        if not isinstance(part, kind):
+            raise ValueError(f"A[{k}] is no LinearConstraint, although others in the list are")
+        blocks.append(as_csc(part.A, name=f"A[{k}].A"))
+        if blocks[k].shape[1] != blocks[0].shape[1]:
+            raise ValueError(f"A[{k}] has {blocks[k].shape[1]} columns, but A[0] has {blocks[0].shape[1]}")
+    lower, upper = (
+        np.concatenate([np.broadcast_to(getattr(part, end), part.A.shape[0]) for part in parts]) for end in ("lb", "ub")
+    )
+    return sp.vstack(blocks), lower, upper
+
+
+class Slacks:
+    """``A x - unit s = b``, where b is the value nearest to zero that each row may take.
+
+    Equations have a slack too, held at zero, so that any row bounds fit the same analysis.
+    """
+
+    def __init__(self, A: sp.csc_array) -> None:
+        # Powers of two leave the bounds exact.
+        self._unit = np.exp2(np.floor(np.log2(Matrix(A).row_unit)))
+        self._matrix = Matrix(as_csc(sp.hstack([A, sp.diags_array(-self._unit, shape=(A.shape[0],) * 2)])))
+
+    def equations(self, cost: Cost, lower: Floats, upper: Floats, row_lower: Floats, row_upper: Floats) -> Equations:
+        b = np.clip(0, row_lower, row_upper)
+        return Equations(
+            Stack([cost, Quadratic(0)], [len(lower), len(b)]),
+            self._matrix,
+            b,
+            np.r_[lower, (row_lower - b) / self._unit],
+            np.r_[upper, (row_upper - b) / self._unit],
+            len(b),
+        )
+
+    def values(self, excess: Floats) -> Floats:
+        """The slacks of rows that exceed b by so much."""
+        return excess / self._unit

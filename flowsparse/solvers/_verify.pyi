@@ -1,0 +1,21 @@
+from dataclasses import dataclass
+
+from .._typing import Floats, Mask
+from ._equations import Equations
+
+ROUNDING: float
+UNDERFLOW: float
+
+@dataclass(frozen=True)
+class Verdict:
+    rows: Floats
+    variables: Floats
+    gap: float
+    lost_rows: Mask
+    lost_variables: Mask
+    @property
+    def error(self) -> float: ...
+    def holds(self, tol: float) -> bool: ...
+
+def verify(problem: Equations, x: Floats, y: Floats, tol: float) -> Verdict: ...
+def row_allowance(problem: Equations, x: Floats, terms: Floats, tol: float) -> tuple[Floats, float]: ...
