@@ -23,6 +23,14 @@ cdef double LEAST_SLOPE = 1e-6
 cdef int MOST_TRANSFERS = 32
 
 
+cdef inline void _add(double* high, double* low, double change) noexcept nogil:
+    """Add to a number in two parts. What a large change rounds away is left for the next step to find."""
+    cdef double before = high[0]
+    change += low[0]
+    high[0] += change
+    low[0] = change - (high[0] - before)
+
+
 @cython.final
 cdef class BorderedSystem:
     def __init__(self, Circuit circuit, Zones zones, layout):
@@ -129,9 +137,9 @@ cdef class BorderedSystem:
             return -1
         for k in range(self.circuit.n_arcs):
             push = (self.circuit.drop[k] - self.circuit.loss[k]) + (change[tails[k]] - change[heads[k]])
-            self.circuit.flow[k] += length * self.weights[k] * push
+            _add(&self.circuit.flow[k], &self.circuit.flow_low[k], length * self.weights[k] * push)
         for k in range(self.circuit.ground):
-            self.circuit.head[k] += length * change[k]
+            _add(&self.circuit.head[k], &self.circuit.head_low[k], length * change[k])
         for k in range(self.zones.n_holding):
             valve = &self.circuit.devices[self.zones.holding[k]]
             self.circuit.flow[self.zones.holding[k]] += (-length if valve.kind == PRV else length) * self.moved[k]

@@ -25,11 +25,11 @@ cdef class Circuit:
     cdef readonly double[:, ::1] coefficients
     cdef readonly Device[::1] devices
     cdef readonly double[::1] required, flow, head, pipe_loss, pipe_slope, loss, slope, inflow
-    cdef double[::1] load, offset, square, size, drop
-    cdef double demand_scale
+    cdef double[::1] load, head_low, flow_low, offset, square, size, drop
 
     cdef const Knot* curves(self) noexcept nogil
     cdef void take_coefficients(self) noexcept nogil
     cdef void take_demands(self) noexcept nogil
     cdef void evaluate(self, bint chords) noexcept nogil
     cdef void expand(self) noexcept nogil
+    cdef void close_at_largest(self, int chain) noexcept nogil

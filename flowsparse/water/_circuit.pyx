@@ -11,6 +11,8 @@ from flowsparse.water._devices cimport DEMAND, FREE, OUTLET, law, minor_loss
 
 # The flow, in cubic metres per second, at which an arc's loss is matched by a quadratic.
 cdef double TYPICAL_FLOW = 0.01
+# A chain that loses more than this many metres has more rounding than its ordinary pipes could answer for.
+cdef double LARGE_LOSS = 1e3
 
 
 cdef fs_pipes _pipes(const double[:, ::1] rows) noexcept:
@@ -30,7 +32,10 @@ cdef class Circuit:
     loss, slope
         The whole loss along each arc.
     size
-        The magnitude of the heads and losses along each arc, which sets their rounding.
+        The magnitude of the losses along each arc, which sets their rounding.
+    head_low, flow_low
+        What the steps have lost in rounding `head` and each arc's `flow`. With them a loss of a metre is still seen
+        behind one of 1e20, and so is the trickle through a pipe far too thin in a chain of ordinary ones.
     inflow
         After `expand`, the net flow that links bring to each node.
     """
@@ -47,9 +52,9 @@ cdef class Circuit:
         self.tails, self.heads, self.knots = layout.tails, layout.heads, plan.knots
         self.devices, self.coefficients = plan.devices.copy(), plan.coefficients.copy()
         self.pipes = _pipes(self.coefficients)
-        self.required, self.load, self.head, self.inflow = np.zeros((4, self.n_nodes))
+        self.required, self.load, self.head, self.head_low, self.inflow = np.zeros((5, self.n_nodes))
         self.flow, self.offset, self.pipe_loss, self.pipe_slope = np.zeros((4, self.n_pipes + 1))
-        self.loss, self.slope, self.square, self.size, self.drop = np.zeros((5, self.n_arcs + 1))
+        self.loss, self.slope, self.square, self.size, self.drop, self.flow_low = np.zeros((6, self.n_arcs + 1))
         self.take_coefficients()
 
     cdef inline const Knot* curves(self) noexcept nogil:
@@ -75,7 +80,6 @@ cdef class Circuit:
     cdef void take_demands(self) noexcept nogil:
         """Carry `required` up the trees and along the chains, leaving the `load` on each core node."""
         cdef int rank, p, first, before, node_of = self.n_core - self.n_arcs
-        cdef double total = 0
         cdef Device* device
         memcpy(&self.load[0], &self.required[0], self.n_nodes * sizeof(double))
         for p in range(self.n_devices):
@@ -93,21 +97,18 @@ cdef class Circuit:
             for p in range(self.rank_start[rank + 1] - first):
                 self.offset[first + p] = self.offset[before + p] + self.load[node_of + first + p]
                 self.load[self.arc_heads[self.n_devices + p]] += self.load[node_of + first + p]
-        for p in range(self.ground):
-            total += fabs(self.load[p])
-        self.demand_scale = total
         fs_friction(self.formula, &self.pipes, self.n_chained, self.n_pipes, &self.flow[0], &self.pipe_loss[0],
                     &self.pipe_slope[0])
 
     cdef void evaluate(self, bint chords) noexcept nogil:
         """Find each arc's `drop`, its `loss`, and the `slope` of its tangent or of its chord towards the drop."""
-        cdef int rank, p, first, chains = self.n_devices
+        cdef int rank, p, first, tail, head, chains = self.n_devices
         cdef Tangent whole
         cdef Device* device
         for rank in range(1, self.rank_start.shape[0] - 1):
             first = self.rank_start[rank]
             for p in range(self.rank_start[rank + 1] - first):
-                self.flow[first + p] = self.flow[chains + p] - self.offset[first + p]
+                self.flow[first + p] = (self.flow[chains + p] - self.offset[first + p]) + self.flow_low[chains + p]
         fs_friction(self.formula, &self.pipes, 0, self.n_chained, &self.flow[0], &self.pipe_loss[0],
                     &self.pipe_slope[0])
         for p in range(self.n_arcs):
@@ -121,11 +122,10 @@ cdef class Circuit:
                 self.size[chains + p] += fabs(self.pipe_loss[first + p])
                 self.slope[chains + p] += self.pipe_slope[first + p]
         for p in range(self.n_arcs):
-            self.drop[p] = self.head[self.tails[p]] - self.head[self.arc_heads[p]]
+            tail, head = self.tails[p], self.arc_heads[p]
+            self.drop[p] = (self.head[tail] - self.head[head]) + (self.head_low[tail] - self.head_low[head])
         if chords:
             fs_chords(self.n_arcs, &self.loss[0], &self.size[0], &self.square[0], &self.drop[0], &self.slope[0])
-        for p in range(self.n_arcs):
-            self.size[p] += fabs(self.head[self.tails[p]])
         for p in range(self.n_devices):
             device = &self.devices[p]
             whole = law(device, self.curves(), self.flow[p], Tangent(self.loss[p], self.slope[p]),
@@ -140,6 +140,9 @@ cdef class Circuit:
             first, before = self.rank_start[rank], self.rank_start[rank - 1]
             for p in range(self.rank_start[rank + 1] - first):
                 self.head[node_of + first + p] = self.head[self.tails[before + p]] - self.pipe_loss[before + p]
+        for p in range(self.n_devices, self.n_arcs):
+            if self.size[p] > LARGE_LOSS:
+                self.close_at_largest(p - self.n_devices)
         for p in range(self.n_chained, self.n_pipes):
             self.head[node_of + p] = self.head[self.tails[p]] - self.pipe_loss[p]
         for p in range(self.n_nodes):
@@ -150,6 +153,15 @@ cdef class Circuit:
                 self.inflow[self.heads[p]] += flow
                 self.inflow[self.tails[p]] -= flow
 
+    cdef void close_at_largest(self, int chain) noexcept nogil:
+        """Derive the heads past a chain's largest loss from its far end, so that this loss takes their rounding."""
+        cdef int p, rank = 0, largest = self.rank_start[0] + chain
+        while rank < self.rank_start.shape[0] - 1 and self.rank_start[rank] + chain < self.rank_start[rank + 1]:
+            p, rank = self.rank_start[rank] + chain, rank + 1
+            largest = p if fabs(self.pipe_loss[p]) > fabs(self.pipe_loss[largest]) else largest
+        while (p := self.rank_start[rank - 1] + chain) != largest:
+            self.head[self.tails[p]], rank = self.head[self.heads[p]] + self.pipe_loss[p], rank - 1
+
     def losses(self, const double[::1] flow):
         """The loss along each arc at these flows, and its tangent's slope."""
         cdef int p
@@ -157,6 +169,7 @@ cdef class Circuit:
             self.flow[p] = flow[p]
         for p in range(self.n_devices):
             self.coefficients[MINOR, p] = minor_loss(&self.devices[p], self.curves())
+        self.flow_low[:] = 0
         self.evaluate(False)
         return np.array(self.loss[:self.n_arcs]), np.array(self.slope[:self.n_arcs])
 

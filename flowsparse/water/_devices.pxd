@@ -54,6 +54,10 @@ cdef inline bint regulates(const Device* device) noexcept nogil:
     return (device.kind == PRV or device.kind == PSV) and device.command == ACTIVE
 
 
+cdef inline double first_flow(const Device* device) noexcept nogil:
+    return device.design_flow * (device.setting if is_pump(device) else 1)
+
+
 cdef inline int held_node(const Device* device) noexcept nogil:
     return device.head if device.kind == PRV else device.tail
 

@@ -3,17 +3,23 @@
 
 #include "_machine.h"
 
-/* Each arc's error as a multiple of what it is allowed: `tolerance`, or less if that would let its flow be off by
-   more than `drift`, but never less than the rounding of heads and losses of its size. NaN counts as infinite. */
-FS_INLINE void fs_errors_body(int n, const double *drop, const double *loss, const double *slope, const double *size,
-                              double tolerance, double drift, double rounding, double heads, double *restrict out) {
+typedef struct {
+    /* The error of head that a law may have; but less if that would let its flow be off by more than `drift` and the
+       share `own_drift` of itself. No less than `least`, and the share `rounding` of its losses, is asked for. */
+    double head, drift, own_drift, least, rounding;
+} fs_allowance;
+
+/* Each arc's error as a multiple of what it is allowed. NaN counts as infinite. */
+FS_INLINE void fs_errors_body(int n, const double *flow, const double *drop, const double *loss, const double *slope,
+                              const double *size, fs_allowance a, double *restrict out) {
     for (int i = 0; i < n; i++) {
-        double allowed = drift * slope[i] < tolerance ? drift * slope[i] : tolerance;
-        double floor = rounding * (heads + size[i]), error = fabs(drop[i] - loss[i]) / (allowed > floor ? allowed : floor);
+        double allowed = (a.drift + a.own_drift * fabs(flow[i])) * slope[i];
+        allowed = (allowed < a.head ? allowed : a.head) + a.least + a.rounding * (size[i] + fabs(loss[i]));
+        double error = fabs(drop[i] - loss[i]) / allowed;
         out[i] = error < INFINITY ? error : INFINITY;
     }
 }
 FS_DISPATCH(void, fs_errors,
-            (int n, const double *drop, const double *loss, const double *slope, const double *size, double tolerance,
-             double drift, double rounding, double heads, double *out),
-            (n, drop, loss, slope, size, tolerance, drift, rounding, heads, out))
+            (int n, const double *flow, const double *drop, const double *loss, const double *slope, const double *size,
+             fs_allowance a, double *out),
+            (n, flow, drop, loss, slope, size, a, out))

@@ -102,8 +102,7 @@ class WaterNetwork(NetworkData):
         time : int, default=0
             In s; it selects the patterns' multipliers.
         tol : float, default=1e-8
-            The error allowed in each link's law as a share of the largest head, and in continuity as a share of
-            the total demand or the largest flow.
+            The error allowed in each link's law, in metres, and in continuity at each node, in litres a second.
 
         Returns
         -------

@@ -17,13 +17,14 @@ cdef class Steady:
     cdef Zones zones
     cdef Switches switches
     cdef readonly BorderedSystem system
-    cdef double[::1] surplus, errors
+    cdef double[::1] surplus, terms, errors
     cdef double tol, head_error, flow_error
     cdef int worst_arc, n_iter
     cdef bint warm
     cdef uint64_t random_state
 
     cdef double measure(self) noexcept nogil
+    cdef double imbalance(self) noexcept nogil
     cdef void start_cold(self) noexcept nogil
     cdef void switch(self, int n_wanted, int n_tries) noexcept nogil
     cdef Outcome iterate(self, bint cold) noexcept nogil

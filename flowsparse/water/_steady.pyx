@@ -12,13 +12,15 @@ from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 
 from flowsparse._random cimport random_bits
 from flowsparse.linalg._vectors cimport fs_largest
-from flowsparse.water._devices cimport FREE, OUTLET, Device
+from flowsparse.water._devices cimport FREE, HOLDING, OUTLET, Device, first_flow
 from flowsparse.water._zones cimport TIED
 
 
 cdef extern from "_errors.h" nogil:
-    void fs_errors(int n, const double* drop, const double* loss, const double* slope, const double* size,
-                   double tolerance, double drift, double rounding, double heads, double* out)
+    ctypedef struct fs_allowance:
+        double head, drift, own_drift, least, rounding
+    void fs_errors(int n, const double* flow, const double* drop, const double* loss, const double* slope,
+                   const double* size, fs_allowance allowance, double* out)
 
 cdef enum:
     EAGER_ITERATIONS = 14
@@ -27,9 +29,16 @@ cdef enum:
     MOST_STEPS = 150
     PATIENCE = 3
 
-# Errors are relative to the largest head and to the total demand, but to no less than a metre and a litre a second.
-# A head beyond all reason, as behind a pipe far too thin, excuses only the rounding in its own links.
-cdef double LEAST_HEAD = 1, MOST_HEAD = 1e4, LEAST_FLOW = 1e-3, ROUNDING = 1e-14
+# Errors are measured in metres and in litres a second, whatever else the network holds. Large heads and flows excuse
+# only the rounding of the sums in which they stand.
+cdef double HEAD_UNIT = 1, FLOW_UNIT = 1e-3, ROUNDING = 1e-13
+# No law is held closer than this, in metres: about the rounding of an ordinary head.
+cdef double LEAST_HEAD = 1e-12
+# Where an arc has almost no resistance, a small error of head would hide a large one of flow. That may be `sqrt(tol)`
+# of the unit, and of this share of the arc's own flow.
+cdef double OWN_DRIFT = 0.1
+# Wrong states can short two heads together. Flows beyond this, in cubic metres a second, are no start for better ones.
+cdef double WILD_FLOW = 1e4
 
 
 @cython.final
@@ -39,47 +48,65 @@ cdef class Steady:
         self.zones = Zones(self.circuit, plan.layout)
         self.switches = Switches(self.circuit, self.zones)
         self.system = BorderedSystem(self.circuit, self.zones, plan.layout)
-        self.surplus = np.zeros(self.circuit.n_core)
+        self.surplus = np.zeros(self.circuit.n_nodes)
         self.errors = np.zeros(self.circuit.n_arcs + 1)
+        self.terms = np.zeros(self.circuit.n_nodes)
         self.tol = tol
+        # The iteration leaves room for what expanding the solution and putting it within its bounds may add.
+        self.switches.tolerance.head = tol * HEAD_UNIT / 2 + LEAST_HEAD
+        self.switches.tolerance.flow = tol * FLOW_UNIT / 4
 
     cdef double measure(self) noexcept nogil:
-        """Find `surplus` and the tolerances, and return the largest error as a multiple of its tolerance."""
+        """Find `surplus`, and return the largest error as a multiple of what it is allowed."""
         cdef const double* flow = &self.circuit.flow[0]
         cdef double* surplus = &self.surplus[0]
-        cdef double heads = LEAST_HEAD, unbalanced = 0
-        cdef double flows = max(self.circuit.demand_scale, LEAST_FLOW, fs_largest(self.circuit.n_arcs, flow))
+        cdef double error, drift = sqrt(self.tol)
         cdef int k
         for k in range(self.circuit.n_core):
             surplus[k] = -self.circuit.load[k]
         for k in range(self.circuit.n_arcs):
             surplus[self.circuit.arc_heads[k]] += flow[k]
             surplus[self.circuit.tails[k]] -= flow[k]
-        if self.zones.n_islands:
-            for k in range(self.circuit.n_core):
-                heads = max(heads, fabs(self.circuit.head[k]) * (self.zones.zone[k] == TIED))
-                if k < self.circuit.ground and self.zones.pins[self.zones.zone[k]] != k:
-                    unbalanced = max(unbalanced, fabs(surplus[k]))
-        else:
-            heads = max(heads, fs_largest(self.circuit.n_core, &self.circuit.head[0]))
-            unbalanced = fs_largest(self.circuit.ground, surplus)
-        heads = min(heads, MOST_HEAD)
-        self.switches.tolerance.head = self.tol * heads / 2
-        self.switches.tolerance.flow = self.tol * flows / 4
-        # Where an arc has almost no resistance, a small error of head would hide a large one of flow.
-        fs_errors(self.circuit.n_arcs, &self.circuit.drop[0], &self.circuit.loss[0], &self.circuit.slope[0],
-                  &self.circuit.size[0], self.switches.tolerance.head, 0.1 * sqrt(self.tol) * flows, ROUNDING, heads,
+        fs_errors(self.circuit.n_arcs, flow, &self.circuit.drop[0], &self.circuit.loss[0], &self.circuit.slope[0],
+                  &self.circuit.size[0],
+                  fs_allowance(self.tol * HEAD_UNIT / 2, drift * FLOW_UNIT, drift * OWN_DRIFT, LEAST_HEAD, ROUNDING),
                   &self.errors[0])
         for k in range(self.circuit.n_devices):
             if self.circuit.devices[k].state != FREE:
                 self.errors[k] = 0
-        return max(fs_largest(self.circuit.n_arcs, &self.errors[0]), unbalanced / self.switches.tolerance.flow)
+        error = fs_largest(self.circuit.n_arcs, &self.errors[0])
+        if error > 1 or fs_largest(self.circuit.ground, surplus) <= self.switches.tolerance.flow:
+            return error
+        return max(error, self.imbalance())
+
+    cdef double imbalance(self) noexcept nogil:
+        """The largest surplus as a multiple of what it is allowed. An island's collects at its pin, for `review`."""
+        cdef int k
+        cdef double worst = 0
+        for k in range(self.circuit.n_core):
+            self.terms[k] = fabs(self.circuit.load[k])
+        for k in range(self.circuit.n_arcs):
+            self.terms[self.circuit.arc_heads[k]] += fabs(self.circuit.flow[k])
+            self.terms[self.circuit.tails[k]] += fabs(self.circuit.flow[k])
+        for k in range(self.circuit.ground):
+            if self.zones.zone[k] == TIED or self.zones.pins[self.zones.zone[k]] != k:
+                worst = max(worst, fabs(self.surplus[k]) / (self.switches.tolerance.flow + ROUNDING * self.terms[k]))
+        return worst
 
     cdef void start_cold(self) noexcept nogil:
         """Give the first step a linear network: no flow, and in each pipe the slope of a loss of 10 cm."""
         cdef int k
-        for k in range(self.circuit.n_devices, self.circuit.n_arcs):
-            self.circuit.flow[k] = 0
+        cdef Device* device
+        for k in range(self.circuit.n_devices):
+            device = &self.circuit.devices[k]
+            if device.state == FREE or device.state == HOLDING:
+                self.circuit.flow[k] = first_flow(device)
+        for k in range(self.circuit.ground):
+            if self.zones.holder[k] < 0:
+                self.circuit.head[k] = 0
+        self.circuit.flow[self.circuit.n_devices:self.circuit.n_arcs] = 0
+        self.circuit.head_low[:] = 0
+        self.circuit.flow_low[:] = 0
         self.circuit.evaluate(False)
         for k in range(self.circuit.n_arcs):
             self.circuit.slope[k] = max(self.circuit.slope[k], sqrt(0.1 * self.circuit.square[k]))
@@ -103,16 +130,16 @@ cdef class Steady:
         cdef int k, iteration, n_wanted, n_steps = 0, n_tries = 0, fewest = self.circuit.n_devices + 1
         cdef double error, previous = INFINITY
         cdef bint eager, stepped = False
-        if cold:
-            for k in range(self.circuit.ground):
-                self.circuit.head[k] = 0
+        self.circuit.head_low[:] = 0
+        self.circuit.flow_low[:] = 0
         self.switches.configure(cold)
         self.random_state = 0
         for iteration in range(1, MOST_ITERATIONS):
             self.switches.settle()
             self.switches.iteration, eager = iteration, iteration <= EAGER_ITERATIONS
-            if cold and iteration == 1:
+            if cold:
                 self.start_cold()
+                cold = False
             else:
                 self.circuit.evaluate(n_steps < MOST_STEPS // 3)
             error = self.measure()
@@ -128,6 +155,7 @@ cdef class Steady:
                     if not eager:
                         fewest, n_tries = min(fewest, n_wanted), 0 if n_wanted < fewest else n_tries + 1
                     self.switch(n_wanted, n_tries)
+                    cold = fs_largest(self.circuit.n_arcs, &self.circuit.flow[0]) > WILD_FLOW
                 elif error <= 1 and not self.switches.concede(&self.surplus[0]):
                     return SOLVED
                 if n_wanted or error <= 1:
@@ -184,27 +212,32 @@ cdef class Steady:
             loss = self.circuit.loss[k] if k < self.circuit.n_devices else self.circuit.pipe_loss[k]
             error = fabs(up - down - loss)
             worst = error if error > worst else worst
-            if error > allowed and error > 10 * ROUNDING * (fabs(up) + fabs(down)):
+            if error > allowed + 4 * ROUNDING * (fabs(up) + fabs(down)):
                 self.worst_arc = k
                 return False
         self.head_error = worst
         return True
 
     cdef bint check_continuity(self) noexcept nogil:
-        cdef double error, worst = 0
+        cdef double allowed = 4 * self.switches.tolerance.flow
         cdef int k
         cdef Device* device
-        for k in range(self.circuit.ground):
-            self.surplus[k] = self.circuit.inflow[k] - self.circuit.required[k]
+        for k in range(self.circuit.n_nodes):
+            self.surplus[k] = self.circuit.inflow[k] - self.circuit.required[k] + 0 * self.circuit.head[k]
+        for k in range(self.circuit.ground, self.circuit.n_core):
+            self.surplus[k] = 0
         for k in range(self.circuit.n_devices):
             device = &self.circuit.devices[k]
             if device.kind >= OUTLET:
                 self.surplus[device.tail] -= self.circuit.flow[k] - (0 if device.kind == OUTLET else device.setting)
-        for k in range(self.circuit.ground):
-            error = fabs(self.surplus[k]) + 0 * self.circuit.head[k]
-            worst = error if error > worst else worst
-        for k in range(self.circuit.n_core, self.circuit.n_nodes):
-            error = fabs(self.circuit.inflow[k] - self.circuit.required[k]) + 0 * self.circuit.head[k]
-            worst = error if error > worst else worst
-        self.flow_error = worst
-        return worst <= 4 * self.switches.tolerance.flow
+        self.flow_error = fs_largest(self.circuit.n_nodes, &self.surplus[0])
+        if self.flow_error <= allowed:
+            return True
+        self.terms[:] = 0
+        for k in range(self.circuit.n_pipes):
+            self.terms[self.circuit.heads[k]] += fabs(self.circuit.flow[k])
+            self.terms[self.circuit.tails[k]] += fabs(self.circuit.flow[k])
+        for k in range(self.circuit.n_nodes):
+            if fabs(self.surplus[k]) > allowed + 4 * ROUNDING * self.terms[k]:
+                return False
+        return True

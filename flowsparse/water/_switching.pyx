@@ -22,8 +22,8 @@ from flowsparse.water._devices cimport (
     PRV,
     PSV,
     Device,
+    first_flow,
     held_node,
-    is_pump,
     is_stalled,
     minor_loss,
     regulates,
@@ -98,7 +98,7 @@ cdef class Switches:
                 state = OFF
             elif cold or state == OFF:
                 state = HOLDING if regulates(device) else AT_UPPER if 0 < device.upper < INFINITY else FREE
-                self.circuit.flow[k] = device.design_flow * (device.setting if is_pump(device) else 1)
+                self.circuit.flow[k] = first_flow(device)
             elif ((state == AT_LOWER and device.lower == -INFINITY) or (state == AT_UPPER and device.upper == INFINITY)
                   or (state == HOLDING and not regulates(device))):
                 state = FREE
@@ -110,12 +110,13 @@ cdef class Switches:
             if self.iteration:
                 device.previous, device.switched_at = device.state, self.iteration
             if device.kind == POWER_PUMP and state == FREE:
-                self.circuit.flow[k] = device.design_flow * device.setting
+                self.circuit.flow[k] = first_flow(device)
             device.state, self.stale = state, True
         if state == HOLDING:
             self.hold(k)
         elif state != FREE:
             self.circuit.flow[k] = device.upper if state == AT_UPPER else device.lower
+        self.circuit.flow_low[k] = 0
 
     cdef void hold(self, int k) noexcept nogil:
         """Put a valve's node at its target. A source keeps its own head, and of two valves the newcomer holds."""
@@ -126,7 +127,7 @@ cdef class Switches:
             return
         if rival >= 0 and rival != k and self.circuit.devices[rival].state == HOLDING:
             self.enter(rival, _overruled(&self.circuit.devices[rival], target(device)))
-        self.zones.holder[node], self.circuit.head[node] = k, target(device)
+        self.zones.holder[node], self.circuit.head[node], self.circuit.head_low[node] = k, target(device), 0
 
     cdef void settle(self) noexcept nogil:
         """Survey the zones. A valve that cannot affect its node goes on through to the state beyond holding."""
@@ -140,7 +141,7 @@ cdef class Switches:
         # An island would keep for ever the heads of a wild step, and their rounding with them.
         for k in range(self.circuit.ground if self.zones.n_islands else 0):
             if self.zones.zone[k] != TIED and fabs(self.circuit.head[k]) > 1e5:
-                self.circuit.head[k] = 0
+                self.circuit.head[k] = self.circuit.head_low[k] = 0
 
     cdef int objection(self, int k) noexcept nogil:
         """The state that a device's conditions call for: its own, if they hold."""
