@@ -254,13 +254,12 @@ class Solver(Versioned, ABC):
         """
         self._require_fitted()
         with serial_blas(), np.errstate(all="ignore"):
-            problem = self.problem_._replace(cost, b, lower, upper, row_lower, row_upper)
-            model = self._model_of(problem)
+            model = self._model_of(self.problem_._replace(cost, b, lower, upper, row_lower, row_upper))
             n_threads = resolve_threads(self.n_threads)
             with self._lock:
                 direct = self._system.fork(n_threads) if self._planned_factor else None
             system = direct or make_system(model, "cholesky", self.ordering, n_threads)
-            return Sensitivity(problem, model, system, result)
+            return Sensitivity(model, system, result, self.tol)
 
     def _fork(self) -> Self:
         """A silent copy for one thread, which shares the analysis."""
@@ -290,7 +289,7 @@ class Solver(Versioned, ABC):
             model = self._model_of(problem)
             x, y = self._last if self.warm_start and self._last else model.cold
             if x0 is not None:
-                x = problem._with_slacks(real_vector(x0, "x0", len(problem.lower)))
+                x = model.problem.with_slacks(real_vector(x0, "x0", len(problem.lower)))
             if self._analysed_for != (self.linear_solver, self.ordering):
                 self._analyse()
             self._system.reset(model.n_threads)

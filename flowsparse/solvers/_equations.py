@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._typing import Floats
-from ..costs import Cost
+from ..costs import Cost, Quadratic, Stack
 
 # How close a variable may come to an open end of its cost's domain: a few units in the last place, or at zero as
 # close as leaves the slope of a logarithm finite.
@@ -28,8 +28,9 @@ class Equations:
     """Validated data. An open end of the cost's domain becomes a bound just inside it, where the cost is finite."""
 
     def __init__(self, cost: Cost, matrix: Matrix, b: Floats, lower: Floats, upper: Floats, n_slacks: int = 0) -> None:
-        # The user's variables come first.
-        self.cost, self.b, self.n_own = cost, b, len(lower) - n_slacks
+        # The user's variables come first. Any slacks follow, one for each row, and cost nothing.
+        self.own_cost, self.b, self.n_own = cost, b, len(lower) - n_slacks
+        self.cost = cost = Stack([cost, Quadratic(0)], [self.n_own, n_slacks]) if n_slacks else cost
         self.A, self.rows, self.row_unit = matrix.columns, matrix.rows, matrix.row_unit
         floor, ceiling = cost._domain()
         self.open_below = (lower <= floor) & np.isfinite(floor) & (floor < ceiling)
@@ -42,6 +43,12 @@ class Equations:
             )
         self.lower, self.upper = lower, upper
         self.has_bounds = bool(np.isfinite(lower).any() or np.isfinite(upper).any())
+
+    def with_slacks(self, x: Floats) -> Floats:
+        """All the variables, given the user's."""
+        if self.n_own == len(self.lower):
+            return x
+        return np.r_[x, (self.b - self.A[:, : self.n_own] @ x) / self.A[:, self.n_own :].diagonal()]
 
     def clip(self, x: Floats) -> Floats:
         return np.minimum(np.maximum(x, self.lower), self.upper) if self.has_bounds else x

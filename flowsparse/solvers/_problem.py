@@ -236,10 +236,6 @@ class Problem(Versioned):
             return self._slacks.equations(self.cost, self.lower, self.upper, self.row_lower, self.row_upper)
         return Equations(self.cost, self._matrix, self.b, self.lower, self.upper)
 
-    def _with_slacks(self, x: Floats) -> Floats:
-        """The variables of `_equations` that go with `x`."""
-        return np.r_[x, self._slacks.values(self.A @ x - self._equations.b)] if self._slacks else x
-
     def _replace(
         self,
         cost: Any = None,

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._typing import Floats
-from ..costs import Cost, Quadratic, Stack
+from ..costs import Cost
 from ..linalg import as_csc
 from ._equations import Equations, Matrix
 
@@ -51,14 +51,10 @@ class Slacks:
     def equations(self, cost: Cost, lower: Floats, upper: Floats, row_lower: Floats, row_upper: Floats) -> Equations:
         b = np.clip(0, row_lower, row_upper)
         return Equations(
-            Stack([cost, Quadratic(0)], [len(lower), len(b)]),
+            cost,
             self._matrix,
             b,
             np.r_[lower, (row_lower - b) / self._unit],
             np.r_[upper, (row_upper - b) / self._unit],
             len(b),
         )
-
-    def values(self, excess: Floats) -> Floats:
-        """The slacks of rows that exceed b by so much."""
-        return excess / self._unit

@@ -8,7 +8,6 @@ from .._threads import serial_blas
 from .._typing import Floats, Mask
 from .._validation import real_vector, require_choice
 from ._model import Model, Point, largest
-from ._problem import Problem
 from ._result import Result
 from ._run import Run
 from ._system import NewtonSystem
@@ -24,16 +23,16 @@ _UNDETERMINED = 1e-4
 _ACCURACY = 1e-13
 
 
-def _recover(problem: Problem, model: Model, result: Result) -> Point:
+def _recover(model: Model, result: Result) -> Point:
     """The point that a result reports, which must fit this problem."""
-    x = problem._with_slacks(real_vector(result.x, "result.x", len(problem.lower)))
+    x = model.problem.with_slacks(real_vector(result.x, "result.x", model.problem.n_own))
     y = real_vector(result.multipliers, "result.multipliers", len(model.b))
     y = np.column_stack([y, np.zeros_like(y)])
     point = model.measure(model.clip(x), y)
     # Slacks come back from x only to the tolerance, so the multipliers tell which of them are at a bound.
     bound = np.where(point.reduced > 0, model.lower, model.upper)
     held = (np.abs(point.x - bound) <= _NEAR * model.tol * model.reach(point)) & (point.reduced != 0)
-    held[: len(problem.lower)] = False
+    held[: model.problem.n_own] = False
     point = model.measure(np.where(held, bound, point.x), y)
     # The multipliers have been rounded since they were verified.
     rounding = ROUNDING * largest(point.pull_terms * model.unit) / point.cost_scale
@@ -58,16 +57,16 @@ class Sensitivity(Transient):
         Likewise the inequality rows.
     """
 
-    def __init__(self, problem: Problem, model: Model, system: NewtonSystem, result: Result) -> None:
-        self._n = n = len(problem.lower)
-        point = _recover(problem, model, result)
-        x, near = point.x, _NEAR * model.tol
+    def __init__(self, model: Model, system: NewtonSystem, result: Result, tol: float) -> None:
+        self._n = n = model.problem.n_own
+        point = _recover(model, result)
+        x, near = point.x, _NEAR * tol
         room = np.minimum(x - model.lower, model.upper - x) / (point.flow_scale * model.unit)
         pressure = np.abs(point.reduced) * model.unit / point.cost_scale
         run = Run(model, system)
         system.update((room > 0) / run.curvature(point, point.slope, _DAMPING), point.compliance)
         self._model, self._system = model, system
-        self._partials = {"marginal": 1.0} | problem.cost._partials(x[:n])
+        self._partials = {"marginal": 1.0} | model.problem.own_cost._partials(x[:n])
         flat = (room > 0) & (point.slope < near * run.secants(point.flow_scale))
         kinks = ((np.maximum(room, pressure) < near) | flat | self._indispensable(room > 0)) & ~model.fixed
         self.near_switch, self.rows_near_switch = np.flatnonzero(kinks[:n]), np.flatnonzero(kinks[n:])
