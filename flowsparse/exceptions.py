@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._typing import Floats, Indices
+from ._utils.arrays import Floats, Indices
 
 __all__ = [
     "ConvergenceWarning",

@@ -6,33 +6,43 @@ cyutility = custom_target(
 py.extension_module('_cyutility', cyutility, subdir: 'flowsparse', install: true)
 
 extensions = {
-  '.': ['_machine', '_tokens'],
+  '_files': ['tokens'],
+  '_runtime': ['machine'],
   'costs': ['_kernels'],
-  'water': [
-    '_bordered', '_circuit', '_devices', '_journal', '_operations', '_period', '_rules', '_skeleton', '_steady',
-    '_switching', '_zones',
-  ],
-  'traffic': ['_balance', '_bundles', '_roads', '_trees'],
-  'solvers': ['_barrier', '_clipping', '_passes', '_residuals', '_sweeps', '_verify'],
-  'linalg': [
-    '_amalgamate', '_amd', '_approximate', '_columns', '_components', '_core', '_counts', '_dense', '_dissection',
-    '_etree', '_factorization', '_graph', '_indexing', '_krylov', '_postorder', '_products', '_reach', '_reduce',
-    '_saddle', '_supernodal',
-  ],
+  'linalg/_iterative': ['approximate', 'core_laplacian', 'krylov', 'reduction', 'saddle'],
+  'linalg': ['_normal_products'],
+  'linalg/_numeric': ['columns', 'dense', 'factorization', 'supernodal'],
+  'linalg/_ordering': ['amd', 'dissection'],
+  'linalg/_symbolic': ['amalgamate', 'components', 'counts', 'etree', 'graph', 'indexing', 'postorder', 'reach'],
+  'solvers/_methods': ['barrier', 'clipping', 'sweeps'],
+  'solvers/_scaling': ['passes'],
+  'solvers/_systems': ['arcs'],
+  'solvers/_verify': ['optimality', 'residuals'],
+  'traffic/_equilibrium': ['balance', 'bundles', 'roads', 'shortest_paths'],
+  'water/_period': ['events', 'journal', 'rules', 'simulation'],
+  'water/_plan': ['skeleton'],
+  'water/_steady': ['bordered', 'circuit', 'devices', 'newton', 'switching', 'zones'],
 }
 
 foreach folder, names : extensions
-  package = folder == '.' ? 'flowsparse' : 'flowsparse' / folder
   foreach name : names
     py.extension_module(
       name, folder / name + '.pyx',
       cython_args: cython_args,
-      include_directories: include_directories('.', 'costs', 'linalg', folder),
+      include_directories: include_directories('.'),
       dependencies: [openmp, libm],
-      subdir: package,
+      subdir: 'flowsparse' / folder,
       install: true,
     )
   endforeach
+endforeach
+
+caches = ['__pycache__']
+foreach folder : extensions.keys() + [
+  '_utils', 'cli', 'datasets', 'solvers', 'traffic', 'traffic/_formats', 'water', 'water/_elements', 'water/_inp',
+  'water/_studies',
+]
+  caches += folder / '__pycache__'
 endforeach
 
 install_subdir(
@@ -41,8 +51,5 @@ install_subdir(
   strip_directory: true,
   install_tag: 'python-runtime',
   exclude_files: ['meson.build'],
-  exclude_directories: [
-    '__pycache__', 'cli/__pycache__', 'costs/__pycache__', 'datasets/__pycache__', 'linalg/__pycache__',
-    'solvers/__pycache__', 'traffic/__pycache__', 'water/__pycache__',
-  ],
+  exclude_directories: caches,
 )

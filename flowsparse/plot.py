@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ._extras import require_extra
-from ._typing import Floats
-from ._validation import require_choice, require_type
+from ._utils.arrays import Floats
+from ._utils.extras import require_extra
+from ._utils.validation import require_choice, require_type
 from .linalg import Factor, as_csc
 from .solvers import Result
 from .traffic import TrafficResult

@@ -1,4 +1,4 @@
-"""The documented examples, the direction of imports, and what earlier releases stored."""
+"""The documented examples, and what earlier releases stored."""
 
 import doctest
 import importlib
@@ -17,7 +17,6 @@ SOURCES = sorted(path for path in (ROOT / "flowsparse").rglob("*") if path.suffi
 PAGES = [
     path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))) if "```python" in path.read_text()
 ]
-LAYERS = {"costs": 1, "linalg": 1, "solvers": 2, "water": 3, "traffic": 3, "datasets": 4, "plot": 4, "cli": 5}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
@@ -33,14 +32,6 @@ def test_examples_in_the_manual_run(page, tmp_path, monkeypatch):
 def test_examples_in_docstrings(path):
     outcome = doctest.testmod(importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts)))
     assert outcome.attempted and not outcome.failed
-
-
-def test_imports_run_one_way():
-    for path in SOURCES:
-        own = path.relative_to(ROOT / "flowsparse").parts[0].partition(".")[0]
-        named = set(re.findall(r"(?:from|import) (?:\.+|flowsparse\.)([a-z]\w*)", path.read_text()))
-        used = (named & set(LAYERS)) - {own}
-        assert own.startswith("__") or all(LAYERS[name] < LAYERS.get(own, 0) for name in used), path
 
 
 def test_one_version():

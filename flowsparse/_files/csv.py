@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ._faults import Faults
-from ._files import FilePath, read_text, replacing
-from ._text import listing
-from ._typing import Floats, Mask
-from .exceptions import FileFormatError
+from .._utils.arrays import Floats, Mask
+from .._utils.messages import listing
+from ..exceptions import FileFormatError
+from .faults import Faults
+from .safe_io import FilePath, read_text, replacing
 
 _MOST_TITLE_LINES = 30
 # What pandas, R, databases and spreadsheets write for an empty cell.

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ._files import FilePath
-from ._typing import Floats
-from ._warnings import warn
-from .exceptions import FileFormatError
+from .._utils.arrays import Floats
+from .._utils.warnings import warn
+from ..exceptions import FileFormatError
+from .safe_io import FilePath
 
 # From here up a number counts as infinite, since the first product that it entered would overflow.
 _HUGE = 1e100

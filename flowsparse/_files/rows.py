@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from . import _tokens
-from ._faults import Faults
-from ._typing import Floats, Mask, Offsets
+from .._utils.arrays import Floats, Mask, Offsets
+from . import tokens
+from .faults import Faults
 
 # The position of a word in every row, or in each. -1 stands for none.
 Place = int | Offsets
@@ -32,7 +32,7 @@ class Rows:
     def split(
         cls, faults: Faults, text: str, start: int, stop: int, first_line: int, *, comment: str, blanks: str = ""
     ) -> "Rows":
-        spans, starts, lines = _tokens.tokenize(text, start, stop, comment, blanks)
+        spans, starts, lines = tokens.tokenize(text, start, stop, comment, blanks)
         return cls(faults, text, spans, starts[:-1], starts[1:] - starts[:-1], lines + first_line)
 
     @classmethod
@@ -91,7 +91,7 @@ class Rows:
         return np.where((column >= 0) & (column < self.lengths), self.starts + column, -1)
 
     def _strings(self, places: Offsets, default: Any = "") -> list[Any]:
-        return _tokens.strings(self.text, self.spans, places, default)
+        return tokens.strings(self.text, self.spans, places, default)
 
     def words(self, column: Place, default: Any = "") -> list[Any]:
         return self._strings(self._places(column), default)
@@ -106,7 +106,7 @@ class Rows:
     def numbers(self, column: Place, what: str) -> Floats:
         """A column of numbers, in which a row that is too short has 0."""
         places = self._places(column)
-        values = _tokens.numbers(self.text, self.spans, places)
+        values = tokens.numbers(self.text, self.spans, places)
         unusual = np.isnan(values)
         if unusual.any():
             values[unusual] = self.faults.numbers(self._strings(places[unusual]), self.lines[unusual], f"the {what}")
@@ -120,4 +120,4 @@ class Rows:
 
     def comments(self, mark: str) -> list[str | None]:
         """The comment that ends each row."""
-        return _tokens.comments(self.text, self.spans[self.starts + self.lengths - 1, 1], mark)
+        return tokens.comments(self.text, self.spans[self.starts + self.lengths - 1, 1], mark)

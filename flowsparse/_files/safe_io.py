@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ._warnings import warn
-from .exceptions import FileFormatError
+from .._utils.warnings import warn
+from ..exceptions import FileFormatError
 
 FilePath = str | os.PathLike[str]
 

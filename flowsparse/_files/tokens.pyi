@@ -1,6 +1,6 @@
 from typing import Any
 
-from ._typing import Floats, Offsets
+from .._utils.arrays import Floats, Offsets
 
 def tokenize(whole: str, start: int, stop: int, comment: str, blanks: str) -> tuple[Offsets, Offsets, Offsets]: ...
 def strings(whole: str, spans: Offsets, places: Offsets, default: Any) -> list[Any]: ...

@@ -1,4 +1,4 @@
-cdef extern from "_machine.h" nogil:
+cdef extern from "_runtime/machine.h" nogil:
     bint fs_has_openmp()
     int fs_max_threads()
     int fs_simd_level()

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ._progress import progress_bar
-from ._threads import resolve_threads, serial_blas
+from .progress import progress_bar
+from .threads import resolve_threads, serial_blas
 
 # Both hold one entry for each scenario under each name.
 Changes = Mapping[str, Any]

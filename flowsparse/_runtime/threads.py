@@ -12,7 +12,7 @@ from typing import Any
 import scipy.linalg  # noqa: F401 - loads the BLAS that the controller must find
 from threadpoolctl import ThreadpoolController
 
-from . import _machine
+from . import machine
 
 _MOST_THREADS = 256
 
@@ -50,9 +50,9 @@ def resolve_threads(n_threads: int | None, *, openmp: bool = True) -> int:
     """Turn a user's `n_threads` into the number of OpenMP threads, or of Python threads, to start."""
     if n_threads is not None and (not isinstance(n_threads, Integral) or n_threads < 1):
         raise ValueError(f"n_threads must be a positive integer or None, not {n_threads!r}")
-    if openmp and (_Process.forked or not _machine.has_openmp()):
+    if openmp and (_Process.forked or not machine.has_openmp()):
         return 1
-    cores = _machine.max_threads() if _machine.has_openmp() else os.cpu_count() or 1
+    cores = machine.max_threads() if machine.has_openmp() else os.cpu_count() or 1
     return min(cores, _cpu_quota()) if n_threads is None else min(int(n_threads), _MOST_THREADS)
 
 

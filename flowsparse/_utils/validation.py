@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._typing import Floats, Indices
+from .arrays import Floats, Indices
 
 MOST_INDICES = 2**31 - 1
 _REALS = float, int, Real

@@ -5,9 +5,9 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from .._extras import require_extra
-from .._files import replacing
-from .._threads import resolve_threads
+from .._files.safe_io import replacing
+from .._runtime.threads import resolve_threads
+from .._utils.extras import require_extra
 
 # What a command found: for JSON, and for people.
 Report = tuple[dict[str, Any], list[str]]

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import plot
 from ..traffic import TrafficNetwork, assign, read_gmns, read_tntp, read_trips, write_flows
-from ..traffic._trips import is_tntp
+from ..traffic._formats.trips import is_tntp
 from ._output import Report, check_options, on_terminal, save_plot
 
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from .. import plot
-from .._csv import spreadsheet_text, write_csv
-from .._text import clock
+from .._files.csv import spreadsheet_text, write_csv
+from .._utils.messages import clock
 from ..water import LinkStatus, WaterNetwork, WaterResult, read_inp
-from ..water._read_options import read_time
-from ..water._runs import MOST_STEPS
+from ..water._inp.read_options import read_time
+from ..water._studies.job import MOST_STEPS
 from ._output import Report, check_options, on_terminal, save_plot
 
 

@@ -2,7 +2,7 @@
 
 from ._base import Cost
 from ._custom import Custom
-from ._other import Conical, Entropy, Kleinrock
+from ._families import Conical, Entropy, Kleinrock
 from ._power import BPR, PowerLaw, Quadratic
 from ._stack import Stack
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._pickling import Versioned
-from .._typing import Floats
-from .._validation import real_array, require
+from .._utils.arrays import Floats
+from .._utils.pickling import Versioned
+from .._utils.validation import real_array, require
 
 
 class Cost(Versioned, ABC):

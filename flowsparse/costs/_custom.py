@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Floats
-from .._validation import real_array, real_vector, require
+from .._utils.arrays import Floats
+from .._utils.validation import real_array, real_vector, require
 from ._base import Cost
 from ._quadrature import integrate
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Floats
-from .._validation import require
+from .._utils.arrays import Floats
+from .._utils.validation import require
 from . import _kernels
 from ._base import Parametric, compact
 from ._kernels import Family

@@ -1,6 +1,6 @@
 from enum import IntEnum
 
-from .._typing import Floats
+from .._utils.arrays import Floats
 
 class Family(IntEnum):
     KLEINROCK = 0

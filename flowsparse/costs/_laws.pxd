@@ -3,7 +3,7 @@
 from libc.math cimport log, sqrt
 
 
-cdef extern from "_power.h" nogil:
+cdef extern from "costs/_power.h" nogil:
     double fs_power(double x, double e)
     void fs_power_common(int n, const double* x, double e, double* out)
     void fs_power_each(int n, const double* x, const double* e, double* out)

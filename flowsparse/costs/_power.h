@@ -5,7 +5,7 @@
 #include <math.h>
 #include <stdint.h>
 
-#include "_machine.h"
+#include "_runtime/machine.h"
 
 FS_INLINE uint64_t fs_bits(double x) {
     uint64_t bits;

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Floats
+from .._utils.arrays import Floats
 from . import _kernels
 from ._base import Parametric, compact
 

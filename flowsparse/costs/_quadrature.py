@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._typing import Floats
+from .._utils.arrays import Floats
 
 
 def integrate(marginal: Callable[[Floats], Floats], start: Floats | float, x: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
+from .._utils.arrays import Floats
 from ._base import Cost
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._typing import Floats, Indices
-from .._validation import require_count
+from .._utils.arrays import Floats, Indices
+from .._utils.validation import require_count
 
 
 class Network(NamedTuple):

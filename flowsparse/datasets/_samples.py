@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .._validation import require_choice
+from .._utils.validation import require_choice
 
 
 def sample_path(name: str) -> Path:

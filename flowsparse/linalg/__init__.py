@@ -2,9 +2,9 @@
 
 from ..exceptions import NotPositiveDefiniteError
 from ._cholesky import Factor, Symbolic, analyze, cholesky
-from ._csc import as_csc
 from ._normal import NormalMatrix
-from ._steps import column_counts, elimination_tree, l_struct, nested_dissection, postorder
+from ._symbolic.csc import as_csc
+from ._symbolic_steps import column_counts, elimination_tree, l_struct, nested_dissection, postorder
 
 __all__ = [
     "Factor",

@@ -7,19 +7,19 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgWarning
 
-from .._pickling import Versioned
-from .._threads import resolve_threads
-from .._typing import Floats, Indices
-from .._validation import real_array, require_choice
-from .._warnings import warn
+from .._runtime.threads import resolve_threads
+from .._utils.arrays import Floats, Indices
+from .._utils.pickling import Versioned
+from .._utils.validation import real_array, require_choice
+from .._utils.warnings import warn
 from ..exceptions import NotPositiveDefiniteError
-from ._analysis import Analysis
-from ._csc import as_square, column_indices
-from ._factorization import Pivoting
-from ._graph import Graph
-from ._indexing import take
-from ._ordering import order
-from ._symmetric import SymmetricPattern
+from ._numeric.analysis import Analysis
+from ._numeric.factorization import Pivoting
+from ._ordering.choice import order
+from ._symbolic.csc import as_square, column_indices
+from ._symbolic.graph import Graph
+from ._symbolic.indexing import take
+from ._symmetric_values import SymmetricPattern
 
 # Right-hand sides are solved this many at a time, which bounds the workspace.
 _SIDES = 64

@@ -6,12 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._memory import require_memory
-from .._pickling import Versioned
-from .._typing import Floats
-from .._validation import MOST_INDICES, real_vector
-from ._csc import as_csc
-from ._products import Products
+from .._runtime.memory import require_memory
+from .._utils.arrays import Floats
+from .._utils.pickling import Versioned
+from .._utils.validation import MOST_INDICES, real_vector
+from ._normal_products import Products
+from ._symbolic.csc import as_csc
 
 
 class NormalMatrix(Versioned):

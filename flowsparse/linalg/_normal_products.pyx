@@ -5,7 +5,7 @@ import numpy as np
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from flowsparse.linalg._indexing import group_by
+from flowsparse.linalg._symbolic.indexing import group_by
 
 
 cdef class Products:

@@ -9,13 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._memory import require_memory
-from .._typing import Indices
-from .._validation import index_vector, require
-from . import _dissection, _etree, _postorder
-from ._csc import as_square, column_indices
-from ._graph import Graph
-from ._ordering import order
+from .._runtime.memory import require_memory
+from .._utils.arrays import Indices
+from .._utils.validation import index_vector, require
+from ._ordering import dissection
+from ._ordering.choice import order
+from ._symbolic import etree
+from ._symbolic.csc import as_square, column_indices
+from ._symbolic.graph import Graph
+from ._symbolic.postorder import postorder as forest_postorder
 
 
 def _graph(B: Any) -> Graph:
@@ -35,7 +37,7 @@ def elimination_tree(B: Any) -> Indices:
     parent : ndarray of shape (n,)
         The first row below the diagonal in each column of the Cholesky factor, or -1 for a root.
     """
-    return _etree.elimination_tree(_graph(B))
+    return etree.elimination_tree(_graph(B))
 
 
 def postorder(parent: ArrayLike) -> Indices:
@@ -52,7 +54,7 @@ def postorder(parent: ArrayLike) -> Indices:
     """
     parents = index_vector(parent, "parent", np.size(parent), start=-1)
     require((parents < 0) | (parents > np.arange(len(parents))), "parent", parents, "a parent must follow its child")
-    return _postorder.postorder(parents)
+    return forest_postorder(parents)
 
 
 def column_counts(B: Any) -> Indices:
@@ -100,4 +102,4 @@ def nested_dissection(B: Any) -> Indices:
     perm : ndarray of shape (n,)
         In ``B[perm][:, perm]`` each separator follows the parts that it separates.
     """
-    return _dissection.nested_dissection(_graph(B))
+    return dissection.nested_dissection(_graph(B))

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._typing import Floats
-from .._validation import require_choice
-from ._csc import as_square, column_indices, require_finite
+from .._utils.arrays import Floats
+from .._utils.validation import require_choice
+from ._symbolic.csc import as_square, column_indices, require_finite
 
 # Mirrored entries may differ by this much of the geometric mean of their diagonal entries.
 _ASYMMETRY = 1e-10

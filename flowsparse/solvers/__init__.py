@@ -1,7 +1,6 @@
 """Problems, results and the three solvers. Import them from `flowsparse` itself."""
 
 from ._base import Solver
-from ._choose import solve
 from ._interior_point import InteriorPointSolver
 from ._many import BatchResult
 from ._newton import NewtonCGSolver
@@ -9,6 +8,7 @@ from ._problem import Problem
 from ._projection import ProjectionFixedPointSolver
 from ._result import Iterate, Result
 from ._sensitivity import Sensitivity
+from ._solve import solve
 
 __all__ = [
     "BatchResult",

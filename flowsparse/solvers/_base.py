@@ -13,25 +13,25 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._pickling import Versioned
-from .._threads import resolve_threads, serial_blas
-from .._typing import Floats
-from .._validation import is_real, real_vector, require_choice, require_count
-from .._warnings import warn
+from .._runtime.threads import resolve_threads, serial_blas
+from .._utils.arrays import Floats
+from .._utils.pickling import Versioned
+from .._utils.validation import is_real, real_vector, require_choice, require_count
+from .._utils.warnings import warn
 from ..costs import Cost
 from ..exceptions import ConvergenceWarning
-from ..linalg._ordering import ORDERINGS
-from . import _certificates
-from ._equations import Equations
-from ._make_system import make_system
+from ..linalg._ordering.choice import ORDERINGS
+from ._choose_system import make_system
 from ._many import BatchResult, solve_many
-from ._model import Model, Point, make_model
-from ._primal_dual import interior_point
+from ._methods import certificates
+from ._methods.primal_dual import interior_point
+from ._methods.run import Limits, Run
 from ._problem import Problem
 from ._report import conclude, report
 from ._result import Iterate, Result
-from ._run import Limits, Run
+from ._scaling.model import Model, Point, make_model
 from ._sensitivity import Sensitivity
+from ._verify.equations import Equations
 
 Callback = Callable[[Iterate], Any]
 
@@ -293,8 +293,8 @@ class Solver(Versioned, ABC):
             if self._analysed_for != (self.linear_solver, self.ordering):
                 self._analyse()
             self._system.reset(model.n_threads)
-            _certificates.check_balance(model)
-            diagnose = partial(_certificates.diagnose, solve=partial(self._solve_auxiliary, deadline))
+            certificates.check_balance(model)
+            diagnose = partial(certificates.diagnose, solve=partial(self._solve_auxiliary, deadline))
             run = Run(model, self._system, Limits(self.max_iter, deadline, self.verbose, self.callback), diagnose)
             status, point, verdict = conclude(run, partial(self._iterate, x=model.clip(x), y=y))
             self._describe_system()
@@ -309,9 +309,9 @@ class Solver(Versioned, ABC):
         return model
 
     def _solve_auxiliary(self, deadline: float, problem: Equations, inspect: Callable[[Model, Point], None]) -> None:
-        model = make_model(problem, _certificates.TOL)
+        model = make_model(problem, certificates.TOL)
         system = make_system(model, "auto", "auto", resolve_threads(self.n_threads))
-        limits = Limits(_certificates.MOST_ITERATIONS, deadline, inspect=inspect)
+        limits = Limits(certificates.MOST_ITERATIONS, deadline, inspect=inspect)
         conclude(Run(model, system, limits), lambda run: interior_point(run, run.start(*model.cold)))
 
     @abstractmethod

@@ -2,10 +2,11 @@
 
 from functools import partial
 
-from ._general import GeneralSystem
-from ._iterative import KrylovSystem
-from ._model import Model
-from ._system import NetworkSystem, NewtonSystem
+from ._scaling.model import Model
+from ._systems.general import GeneralSystem
+from ._systems.krylov import KrylovSystem
+from ._systems.network import NetworkSystem
+from ._systems.system import NewtonSystem
 
 
 def make_system(model: Model, linear_solver: str, ordering: str, n_threads: int) -> NewtonSystem:

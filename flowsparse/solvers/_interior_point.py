@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._typing import Floats
-from .._validation import is_real, require_choice
-from ._affine import affine_scaling
+from .._utils.arrays import Floats
+from .._utils.validation import is_real, require_choice
 from ._base import Callback, Solver
-from ._descent import polish
-from ._primal_dual import interior_point
-from ._run import Run
+from ._methods.affine import affine_scaling
+from ._methods.descent import polish
+from ._methods.primal_dual import interior_point
+from ._methods.run import Run
 
 
 class InteriorPointSolver(Solver):

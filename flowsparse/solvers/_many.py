@@ -3,18 +3,30 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from .._memory import require_memory
-from .._pickling import Versioned
-from .._scenarios import Changes, Outputs, Study, reason, run_study, scenario_array
-from .._validation import require_choice
+from .._runtime.memory import require_memory
+from .._runtime.scenarios import Changes, Outputs, Study, reason, run_study, scenario_array
+from .._utils.pickling import Versioned
+from .._utils.validation import require_choice
 from ..exceptions import InfeasibleError, UnboundedError
+from ._problem import Problem
+from ._result import Result
 
-if TYPE_CHECKING:
-    from ._base import Solver
+
+class Fitted(Protocol):
+    """What a study needs of a fitted solver."""
+
+    problem_: Problem
+    n_threads: int | None
+    _last: Any
+
+    def _fork(self) -> Self: ...
+    def _solve(self, x0: Any = None, **changes: Any) -> Result: ...
+    def _state(self) -> dict[str, Any]: ...
+    def _restore(self, state: dict[str, Any]) -> None: ...
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -39,7 +51,7 @@ class BatchResult(Versioned):
 
 
 class _Variants(Study):
-    def __init__(self, solver: "Solver", keep: Sequence[str]) -> None:
+    def __init__(self, solver: Fitted, keep: Sequence[str]) -> None:
         self._solver = solver._fork()
         widths = dict(zip(("multipliers", "x"), solver.problem_.A.shape, strict=True))
         for name in (keep := [keep] if isinstance(keep, str) else keep):
@@ -75,7 +87,7 @@ class _Variants(Study):
 
 
 def solve_many(
-    solver: "Solver", changes: Changes, keep: Sequence[str], executor: Executor | None, progress: bool
+    solver: Fitted, changes: Changes, keep: Sequence[str], executor: Executor | None, progress: bool
 ) -> BatchResult:
     n_rows, n_variables = solver.problem_.A.shape
     widths = dict.fromkeys(("b", "row_lower", "row_upper"), n_rows) | dict.fromkeys(("lower", "upper"), n_variables)

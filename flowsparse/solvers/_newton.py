@@ -1,10 +1,10 @@
 """Newton's method."""
 
-from .._typing import Floats
+from .._utils.arrays import Floats
 from ._base import Solver
-from ._descent import NEWTON, iterate
-from ._primal_dual import primal_dual
-from ._run import Run
+from ._methods.descent import NEWTON, iterate
+from ._methods.primal_dual import primal_dual
+from ._methods.run import Run
 
 
 class NewtonCGSolver(Solver):

@@ -9,13 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._pickling import Versioned
-from .._typing import Floats
-from .._validation import index_vector, real_array, real_vector, require
+from .._utils.arrays import Floats
+from .._utils.pickling import Versioned
+from .._utils.validation import index_vector, real_array, real_vector, require
 from ..costs import Cost
 from ..linalg import as_csc
-from ._equations import Equations, Matrix
 from ._ranges import Slacks, split_constraints
+from ._verify.equations import Equations, Matrix
 
 
 def _frozen(vector: Floats) -> Floats:

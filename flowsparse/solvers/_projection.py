@@ -4,15 +4,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from .._threads import resolve_threads, serial_blas
-from .._typing import Floats
-from .._validation import real_vector, require
+from .._runtime.threads import resolve_threads, serial_blas
+from .._utils.arrays import Floats, largest
+from .._utils.validation import real_vector, require
 from ._base import Solver
-from ._descent import Scheme, iterate
-from ._make_system import make_system
-from ._model import Point, largest
-from ._run import Run
-from ._tangent import solve_tangent
+from ._choose_system import make_system
+from ._methods.descent import Scheme, iterate
+from ._methods.run import Run
+from ._methods.tangent import solve_tangent
+from ._scaling.model import Point
 
 # It has no solver to hand over to, so it waits longer for progress than they do.
 _SCHEME = Scheme(chords=False, forcing=0.0, max_steps=40, patience=40)

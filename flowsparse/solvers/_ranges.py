@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._typing import Floats
+from .._utils.arrays import Floats
 from ..costs import Cost
 from ..linalg import as_csc
-from ._equations import Equations, Matrix
+from ._verify.equations import Equations, Matrix
 
 
 def split_constraints(A: Any, b: Any, row_lower: Any, row_upper: Any) -> tuple[Any, Any, Any]:

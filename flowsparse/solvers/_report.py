@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._text import listing
-from ._model import Point
+from .._utils.messages import listing
+from ._methods.run import Finished, Run
 from ._result import HISTORY, Result
-from ._run import Finished, Run
-from ._verify import UNDERFLOW, Verdict
+from ._scaling.model import Point
+from ._verify.optimality import UNDERFLOW, Verdict
 
 _ENDINGS = {
     "optimal": "the optimality conditions hold",

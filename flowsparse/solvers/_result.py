@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._pickling import Versioned
-from .._typing import Floats
+from .._utils.arrays import Floats
+from .._utils.pickling import Versioned
 
 HISTORY = np.dtype([("iteration", int), ("primal_residual", float), ("dual_residual", float), ("step", float)])
 

@@ -3,15 +3,15 @@
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._pickling import Transient
-from .._threads import serial_blas
-from .._typing import Floats, Mask
-from .._validation import real_vector, require_choice
-from ._model import Model, Point, largest
+from .._runtime.threads import serial_blas
+from .._utils.arrays import Floats, Mask, largest
+from .._utils.pickling import Transient
+from .._utils.validation import real_vector, require_choice
+from ._methods.run import Run
 from ._result import Result
-from ._run import Run
-from ._system import NewtonSystem
-from ._verify import ROUNDING
+from ._scaling.model import Model, Point
+from ._systems.system import NewtonSystem
+from ._verify.optimality import ROUNDING
 
 # Within this multiple of the tolerance, a variable is next to its bound, and a reduced cost next to zero.
 _NEAR = 100

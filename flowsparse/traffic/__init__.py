@@ -1,13 +1,14 @@
 """Traffic assignment: the equilibrium of a road network with many origins and destinations."""
 
 from ._assign import assign
-from ._flows import read_tntp_flows, write_flows
-from ._gmns import read_gmns
+from ._equilibrium.paths import Paths
+from ._formats.flows import read_tntp_flows, write_flows
+from ._formats.gmns import read_gmns
+from ._formats.tntp import read_tntp
+from ._formats.trips import read_trips
 from ._many import TrafficBatch, assign_many
 from ._network import TrafficNetwork, VehicleClass
-from ._result import Paths, TrafficResult, ZoneMatrix
-from ._tntp import read_tntp
-from ._trips import read_trips
+from ._result import TrafficResult, ZoneMatrix
 
 __all__ = [
     "Paths",

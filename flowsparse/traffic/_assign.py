@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._progress import progress_bar
-from .._text import listing
-from .._threads import resolve_threads, serial_blas
-from .._validation import is_real, require_choice, require_count
-from .._warnings import warn
+from .._runtime.progress import progress_bar
+from .._runtime.threads import resolve_threads, serial_blas
+from .._utils.messages import listing
+from .._utils.validation import is_real, require_choice, require_count
+from .._utils.warnings import warn
 from ..exceptions import ConvergenceWarning, NoRouteError
-from ._equilibrium import Equilibrium
+from ._equilibrium.setup import prepare
+from ._equilibrium.state import Equilibrium
 from ._network import TrafficNetwork, VehicleClass
 from ._result import TrafficResult
-from ._setup import prepare
 
 # Iterations without a new least gap after which rounding is taken to have won.
 _PATIENCE = 50

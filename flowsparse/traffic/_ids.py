@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._typing import Indices
+from .._utils.arrays import Indices
 
 
 def id_vector(values: ArrayLike, name: str) -> NDArray[Any]:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._memory import require_memory
-from .._pickling import Versioned
-from .._scenarios import Changes, Outputs, Study, reason, run_study, scenario_array
-from .._validation import require_choice
+from .._runtime.memory import require_memory
+from .._runtime.scenarios import Changes, Outputs, Study, reason, run_study, scenario_array
+from .._utils.pickling import Versioned
+from .._utils.validation import require_choice
 from ._assign import Settings, assign_quietly
 from ._network import TrafficNetwork
 

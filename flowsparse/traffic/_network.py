@@ -9,13 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from .._csv import CsvTable
-from .._pickling import Versioned
-from .._rows import Rows
-from .._strict import Strict
-from .._text import listing
-from .._typing import Floats, Mask
-from .._validation import real_vector, require
+from .._files.csv import CsvTable
+from .._files.rows import Rows
+from .._utils.arrays import Floats, Mask
+from .._utils.messages import listing
+from .._utils.pickling import Versioned
+from .._utils.strict import Strict
+from .._utils.validation import real_vector, require
 from ..linalg import as_csc
 from ._ids import id_vector, positions
 

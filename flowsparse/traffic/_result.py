@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._extras import require_extra
-from .._memory import require_memory
-from .._pickling import Versioned
-from .._threads import resolve_threads
-from .._typing import Floats, Indices, Offsets
-from .._validation import index_vector, real_vector, require_choice
+from .._runtime.memory import require_memory
+from .._runtime.threads import resolve_threads
+from .._utils.arrays import Floats
+from .._utils.extras import require_extra
+from .._utils.pickling import Versioned
+from .._utils.validation import index_vector, real_vector, require_choice
+from ._equilibrium.paths import Paths
+from ._equilibrium.setup import Setup
+from ._equilibrium.shortest_paths import skim
 from ._ids import positions
 from ._network import TrafficNetwork
-from ._setup import Setup
-from ._trees import skim
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,28 +54,6 @@ class ZoneMatrix(Versioned):
         """Return a pandas frame with origins for rows and destinations for columns."""
         frame = require_extra("pandas", "tables").DataFrame(self.values, self.zone_ids, self.zone_ids)
         return frame.rename_axis(index="origin", columns="destination")
-
-
-@dataclass(frozen=True, eq=False)
-class Paths(Versioned):
-    """The paths that carry flow. Many sets of path flows give the same link flows, and this is one of them.
-
-    Attributes
-    ----------
-    vehicle_class, origin, destination : ndarray of shape (n_paths,)
-        Positions in `class_names` and in the network's `zone_ids`.
-    flow : ndarray of shape (n_paths,)
-        In vehicles.
-    indptr, links : ndarray
-        Path ``k`` takes the links ``links[indptr[k]:indptr[k + 1]]``, in that order.
-    """
-
-    vehicle_class: Indices
-    origin: Indices
-    destination: Indices
-    flow: Floats
-    indptr: Offsets
-    links: Indices
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

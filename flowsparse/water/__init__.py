@@ -1,11 +1,11 @@
 """Pressurised pipe networks: EPANET's files and hydraulics, in SI units."""
 
-from ._model import Condition, Control, LinkStatus, Options, Rule
+from ._elements.records import Condition, Control, LinkStatus, Options, Rule
+from ._inp.read import read_inp
+from ._inp.write import write_inp
 from ._network import WaterNetwork
-from ._read import read_inp
 from ._results import HydraulicWarning, WaterResult
-from ._sensitivity import WaterSensitivity
-from ._write import write_inp
+from ._studies.sensitivity import WaterSensitivity
 
 __all__ = [
     "Condition",

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Floats
-from .._warnings import warn
+from .._utils.arrays import Floats
+from .._utils.warnings import warn
 from ..exceptions import ConvergenceWarning
 from ..solvers import Problem
-from ._checks import require_time, validate
-from ._convex import convex_problem
-from ._data import NetworkData
-from ._many import run_many
-from ._plan import Patterns
+from ._elements.network_data import NetworkData
+from ._elements.validation import require_time, validate
+from ._plan.plan import Patterns
+from ._plan.reuse import plan_of
 from ._results import WaterResult
-from ._reuse import plan_of
-from ._runs import MOST_STEPS, Job, Names
-from ._sensitivity import WaterSensitivity
+from ._studies.convex import convex_problem
+from ._studies.job import MOST_STEPS, Job, Names
+from ._studies.scenarios import run_many
+from ._studies.sensitivity import WaterSensitivity
 
 
 def _warn(result: WaterResult) -> WaterResult:

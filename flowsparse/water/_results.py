@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._extras import require_extra
-from .._pickling import Versioned
-from .._text import clock, listing
-from .._typing import Floats
+from .._utils.arrays import Floats
+from .._utils.extras import require_extra
+from .._utils.messages import clock, listing
+from .._utils.pickling import Versioned
 
 MEANINGS = {
     "cut_off": "cut off from every source, so their demand is not met",

@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flowsparse._faults import Faults
-from flowsparse._rows import Rows
+from flowsparse._files.faults import Faults
+from flowsparse._files.rows import Rows
 
 
 def split(text):

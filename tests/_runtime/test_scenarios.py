@@ -8,7 +8,7 @@ from distributed import Client, LocalCluster
 from problems import SOLVERS, bounded_pipes, certify
 
 import flowsparse as fs
-from flowsparse import _scenarios
+from flowsparse._runtime import scenarios as _scenarios
 from flowsparse.datasets import make_city, make_random_network, make_water_network, sample_path
 from flowsparse.traffic import assign, assign_many
 from flowsparse.water import read_inp

@@ -15,7 +15,8 @@ from matrices import mesh, random_spd, spd_matrices
 from scipy.linalg import LinAlgWarning
 from scipy.sparse.csgraph import laplacian
 
-from flowsparse import _machine, _memory
+from flowsparse._runtime import machine as _machine
+from flowsparse._runtime import memory as _memory
 from flowsparse.linalg import NotPositiveDefiniteError, analyze, as_csc, cholesky
 
 METHODS = ["column", "supernodal"]
@@ -62,7 +63,8 @@ def test_threads_are_started():
 @pytest.mark.parametrize("level", "01")
 def test_narrower_vector_instructions(level):
     run_python(
-        f"import numpy as np, matrices, flowsparse as fs; assert fs._machine.simd_level() <= {level};"
+        f"from flowsparse._runtime.machine import simd_level; assert simd_level() <= {level};"
+        "import numpy as np, matrices, flowsparse as fs;"
         "B = matrices.mesh(14, 14, 14); x = np.arange(14.0**3);"
         "assert np.allclose(fs.linalg.cholesky(B).solve(B @ x), x);"
         "assert np.allclose(fs.costs.PowerLaw(1, 1.852).marginal(x), x**1.852, rtol=1e-13, atol=0)",

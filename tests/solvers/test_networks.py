@@ -6,7 +6,7 @@ from problems import SOLVERS, bounded_pipes, certify, pipes, roads
 import flowsparse as fs
 from flowsparse.costs import Custom, Entropy, Kleinrock, PowerLaw, Quadratic, Stack
 from flowsparse.datasets import make_grid_network, make_random_network, make_town_network
-from flowsparse.linalg import _laplacian
+from flowsparse.linalg._iterative import laplacian as _laplacian
 
 each_solver = pytest.mark.parametrize("Solver", SOLVERS)
 arcs = fs.Problem.from_arcs

@@ -6,7 +6,8 @@ from problems import bounded_pipes, certify, pipes
 import flowsparse as fs
 from flowsparse.costs import Custom, PowerLaw, Quadratic
 from flowsparse.datasets import make_random_network
-from flowsparse.solvers import _descent, _newton
+from flowsparse.solvers import _newton
+from flowsparse.solvers._methods import descent as _descent
 
 NETWORK = make_random_network(60, 100)
 SMOOTH = Custom(lambda x: x + x**3, lambda x: 1 + 3 * x**2)

@@ -13,8 +13,9 @@ from problems import SOLVERS, mixed_scales, pipes, random_quadratic
 
 import flowsparse as fs
 from flowsparse.costs import Custom, Kleinrock, PowerLaw, Quadratic
-from flowsparse.solvers._residuals import reduced_costs, row_residuals
-from flowsparse.solvers._verify import verify
+from flowsparse.solvers._methods import descent, primal_dual
+from flowsparse.solvers._verify.optimality import verify
+from flowsparse.solvers._verify.residuals import reduced_costs, row_residuals
 
 each_solver = pytest.mark.parametrize("Solver", SOLVERS)
 unwarned = pytest.mark.filterwarnings("ignore::flowsparse.ConvergenceWarning")
@@ -197,9 +198,9 @@ def test_a_failure_names_the_worst_row_and_variable(Solver):
 
 def test_a_stall_returns_the_best_point_seen(monkeypatch):
     """The interior iterates come close and are never finished, and the hand-over then goes nowhere."""
-    monkeypatch.setattr(fs.solvers._primal_dual, "finish", lambda *arguments: None)
-    monkeypatch.setattr(fs.solvers._primal_dual, "NEWTON", fs.solvers._descent.Scheme(True, 0.03, max_steps=0))
-    monkeypatch.setattr(fs.solvers._primal_dual, "_LEAST_GAP", 1e-9)
+    monkeypatch.setattr(primal_dual, "finish", lambda *arguments: None)
+    monkeypatch.setattr(primal_dual, "NEWTON", descent.Scheme(True, 0.03, max_steps=0))
+    monkeypatch.setattr(primal_dual, "_LEAST_GAP", 1e-9)
     with pytest.warns(fs.ConvergenceWarning):
         result = fs.solve(lp([1, 2, 4], [[1, 2, 3]], 6)._replace(upper=4))
     assert result.x == pytest.approx([2, 2, 0], abs=2) and result.objective == pytest.approx(6, rel=1e-7)

@@ -6,8 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flowsparse.datasets import sample_path
-from flowsparse.water import Condition, Control, LinkStatus, Rule, _layout, _plan, read_inp
-from flowsparse.water._table import Column
+from flowsparse.water import Condition, Control, LinkStatus, Rule, read_inp
+from flowsparse.water._elements.columns import Column
+from flowsparse.water._plan import layout as _layout
+from flowsparse.water._plan import plan as _plan
 
 TOWN = read_inp(sample_path("town.inp"))
 TOWN.rules.append(Rule("r", [Condition("hill", "level", ">", 3.2)], [("9", "closed")], [("9", "open")]))

@@ -1,6 +1,6 @@
 from libc.stdint cimport uint64_t
 
-from flowsparse.linalg._graph cimport Graph
+from flowsparse.linalg._symbolic.graph cimport Graph
 
 cdef struct Edge:
     int end

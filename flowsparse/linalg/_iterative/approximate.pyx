@@ -11,8 +11,8 @@ from libc.stdint cimport INT32_MAX
 from libc.stdlib cimport free, malloc, qsort, realloc
 from libc.string cimport memcpy, memset
 
-from flowsparse._machine cimport fs_prefetch
-from flowsparse._random cimport random_bits
+from flowsparse._runtime.machine cimport fs_prefetch
+from flowsparse._runtime.random cimport random_bits
 
 cdef enum:
     # Values of `place` for a vertex that is not in the star being gathered.

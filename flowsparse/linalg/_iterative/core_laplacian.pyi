@@ -1,7 +1,7 @@
-from .._typing import Floats
-from ._columns import ColumnLayout
-from ._graph import Graph
-from ._krylov import Operator
+from ..._utils.arrays import Floats
+from .._numeric.columns import ColumnLayout
+from .._symbolic.graph import Graph
+from .krylov import Operator
 
 class CoreLaplacian(Operator):
     n_threads: int

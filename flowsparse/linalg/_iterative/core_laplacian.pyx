@@ -5,12 +5,12 @@ import numpy as np
 cimport cython
 from cython.parallel cimport prange
 
-from flowsparse.linalg._approximate cimport ApproximateCholesky
-from flowsparse.linalg._columns cimport ColumnFactorization, ColumnLayout
-from flowsparse.linalg._graph cimport Graph
-from flowsparse.linalg._krylov cimport Operator
+from flowsparse.linalg._iterative.approximate cimport ApproximateCholesky
+from flowsparse.linalg._numeric.columns cimport ColumnFactorization, ColumnLayout
+from flowsparse.linalg._symbolic.graph cimport Graph
+from flowsparse.linalg._iterative.krylov cimport Operator
 
-from flowsparse.linalg._factorization import Pivoting
+from flowsparse.linalg._numeric.factorization import Pivoting
 
 cdef enum:
     # Products are summed over this many stretches whatever the thread count, so that results don't depend on it.

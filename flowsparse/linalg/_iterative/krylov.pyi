@@ -1,4 +1,4 @@
-from .._typing import Floats
+from ..._utils.arrays import Floats
 
 class Operator:
     n: int

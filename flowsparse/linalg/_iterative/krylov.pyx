@@ -8,7 +8,7 @@ import numpy as np
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport isfinite
 
-from flowsparse.linalg._vectors cimport fs_advance, fs_dot, fs_turn
+from flowsparse.linalg._numeric.vectors cimport fs_advance, fs_dot, fs_turn
 
 
 cdef class Operator:

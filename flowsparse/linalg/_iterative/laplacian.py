@@ -7,17 +7,17 @@ import copy
 
 import numpy as np
 
-from .._typing import Floats, Indices
-from ._analysis import Analysis
-from ._columns import ColumnLayout
-from ._core import CoreLaplacian
-from ._factorization import Pivoting
-from ._graph import Graph
-from ._indexing import invert, take
-from ._krylov import conjugate_gradients
-from ._ordering import order
-from ._reduce import Reduction
-from ._tree import Tree
+from ..._utils.arrays import Floats, Indices
+from .._numeric.analysis import Analysis
+from .._numeric.columns import ColumnLayout
+from .._numeric.factorization import Pivoting
+from .._ordering.choice import order
+from .._symbolic.graph import Graph
+from .._symbolic.indexing import invert, take
+from .._symbolic.tree import Tree
+from .core_laplacian import CoreLaplacian
+from .krylov import conjugate_gradients
+from .reduction import Reduction
 
 # A solve by conjugate gradients costs about this many operations of the factorisation per edge of the core.
 _CG_FLOPS_PER_EDGE = 5000

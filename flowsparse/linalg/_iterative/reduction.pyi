@@ -1,5 +1,5 @@
-from .._typing import Indices
-from ._graph import Graph
+from ..._utils.arrays import Indices
+from .._symbolic.graph import Graph
 
 class Reduction:
     core: Graph

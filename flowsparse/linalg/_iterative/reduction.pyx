@@ -6,9 +6,9 @@ trees and chains vanish in a logarithmic number of rounds, and each round is one
 
 import numpy as np
 
-from flowsparse.linalg._graph cimport Graph
+from flowsparse.linalg._symbolic.graph cimport Graph
 
-from flowsparse.linalg._indexing import invert
+from flowsparse.linalg._symbolic.indexing import invert
 
 cdef enum:
     MOST_DEGREE = 3

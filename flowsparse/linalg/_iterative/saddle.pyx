@@ -3,7 +3,7 @@
 cimport cython
 from libc.string cimport memset
 
-from flowsparse.linalg._krylov cimport Operator
+from flowsparse.linalg._iterative.krylov cimport Operator
 
 
 @cython.final

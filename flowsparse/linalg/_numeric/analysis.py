@@ -4,19 +4,19 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
-from .._memory import require_memory
-from .._threads import serial_blas
-from .._typing import Floats, Indices
-from .._validation import MOST_INDICES
-from ._amalgamate import amalgamate
-from ._columns import ColumnLayout
-from ._etree import heights
-from ._factorization import Factorization, Layout
-from ._indexing import group_by, invert, take
-from ._postorder import postorder
-from ._reach import row_reach
-from ._supernodal import SupernodalLayout
-from ._tree import Tree, offsets
+from ..._runtime.memory import require_memory
+from ..._runtime.threads import serial_blas
+from ..._utils.arrays import Floats, Indices
+from ..._utils.validation import MOST_INDICES
+from .._symbolic.amalgamate import amalgamate
+from .._symbolic.etree import heights
+from .._symbolic.indexing import group_by, invert, take
+from .._symbolic.postorder import postorder
+from .._symbolic.reach import row_reach
+from .._symbolic.tree import Tree, offsets
+from .columns import ColumnLayout
+from .factorization import Factorization, Layout
+from .supernodal import SupernodalLayout
 
 # Up to this many operations per column, the column code beats the supernodal one.
 _COLUMN_FLOPS = 100

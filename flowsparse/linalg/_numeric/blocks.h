@@ -1,7 +1,7 @@
 /* Dense kernels for blocks too small to pay for a BLAS call. Matrices are stored by columns. */
 #include <stddef.h>
 
-#include "_machine.h"
+#include "_runtime/machine.h"
 
 #define FS_MOST_DEPTH 256
 
@@ -21,15 +21,15 @@ FS_INLINE double fs_total(fs_quad sum) { return (sum[0] + sum[2]) + (sum[1] + su
 #define NAME fs_update_avx512
 #define TARGET FS_AVX512
 #define LANES 8
-#include "_tile.h"
+#include "linalg/_numeric/tile.h"
 #define NAME fs_update_avx2
 #define TARGET FS_AVX2
 #define LANES 4
-#include "_tile.h"
+#include "linalg/_numeric/tile.h"
 #define NAME fs_update_baseline
 #define TARGET
 #define LANES 2
-#include "_tile.h"
+#include "linalg/_numeric/tile.h"
 
 /* c[place[i], place[j]] -= sum_l a[i, l] pivots[l] a[j, l] for j < n and j <= i < m; no `place` is the identity.
    Some entries above the diagonal of c are overwritten too. */

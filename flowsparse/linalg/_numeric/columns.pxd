@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t
 
-from flowsparse.linalg._factorization cimport Factorization, Layout
+from flowsparse.linalg._numeric.factorization cimport Factorization, Layout
 
 cdef struct Update:
     int target, source, multiplier

@@ -1,5 +1,5 @@
-from .._typing import Indices
-from ._factorization import Layout
+from ..._utils.arrays import Indices
+from .factorization import Layout
 
 class ColumnLayout(Layout):
     def __init__(

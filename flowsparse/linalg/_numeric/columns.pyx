@@ -10,10 +10,10 @@ import numpy as np
 cimport cython
 from libc.string cimport memset
 
-from flowsparse.linalg._factorization cimport LAPLACIAN, SIGNED, find_row, floored, reciprocal
-from flowsparse.linalg._vectors cimport fs_add
+from flowsparse.linalg._numeric.factorization cimport LAPLACIAN, SIGNED, find_row, floored, reciprocal
+from flowsparse.linalg._numeric.vectors cimport fs_add
 
-from flowsparse.linalg._indexing import group_by
+from flowsparse.linalg._symbolic.indexing import group_by
 
 
 @cython.final

@@ -1,4 +1,4 @@
-from flowsparse.linalg._factorization cimport Pivoting
+from flowsparse.linalg._numeric.factorization cimport Pivoting
 
 cdef enum:
     # Supernodes are cut into panels of at most this many columns.

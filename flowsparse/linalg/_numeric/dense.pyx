@@ -2,10 +2,10 @@
 
 from scipy.linalg.cython_blas cimport dgemm, dtrsm
 
-from flowsparse.linalg._factorization cimport LAPLACIAN, SIGNED, floored, reciprocal
+from flowsparse.linalg._numeric.factorization cimport LAPLACIAN, SIGNED, floored, reciprocal
 
 
-cdef extern from "_blocks.h" nogil:
+cdef extern from "linalg/_numeric/blocks.h" nogil:
     void fs_update(int m, int n, int k, const double* a, Py_ssize_t lda, const double* pivots, double* c,
                    Py_ssize_t ldc, const int* place)
     void fs_subtract_product(int m, int n, const double* a, Py_ssize_t lda, const double* x, double* y)

@@ -1,7 +1,7 @@
 from enum import IntEnum
 from typing import Any
 
-from .._typing import Floats, Indices
+from ..._utils.arrays import Floats, Indices
 
 class Pivoting(IntEnum):
     PLAIN = 0

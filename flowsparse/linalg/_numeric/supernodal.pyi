@@ -1,5 +1,5 @@
-from .._typing import Indices, Offsets
-from ._factorization import Layout
+from ..._utils.arrays import Indices, Offsets
+from .factorization import Layout
 
 class SupernodalLayout(Layout):
     def __init__(

@@ -13,12 +13,12 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 
-from flowsparse._machine cimport fs_await, fs_publish, fs_take_ticket
-from flowsparse.linalg cimport _dense
-from flowsparse.linalg._dense cimport PANEL_WIDTH, SCRATCH_SIZE, Diagonal
-from flowsparse.linalg._factorization cimport Factorization, Layout, find_row
+from flowsparse._runtime.machine cimport fs_await, fs_publish, fs_take_ticket
+from flowsparse.linalg._numeric cimport dense
+from flowsparse.linalg._numeric.dense cimport PANEL_WIDTH, SCRATCH_SIZE, Diagonal
+from flowsparse.linalg._numeric.factorization cimport Factorization, Layout, find_row
 
-from flowsparse.linalg._indexing import group_by, take
+from flowsparse.linalg._symbolic.indexing import group_by, take
 
 cdef struct Panel:
     int first, width, height
@@ -241,10 +241,10 @@ cdef class SupernodalFactorization(Factorization):
             for i in range(height):
                 place[i] = local_row[rows[i]]
             fs_await(done + link.panel)
-            _dense.update(height, link.count, source.width, values + source.values + link.start, source.height,
-                          diagonal.pivots + source.first, values + panel.values, panel.height, place, scratch)
-        _dense.factor_panel(panel.height, panel.width, values + panel.values, panel.height, &diagonal, panel.first,
-                            scratch)
+            dense.update(height, link.count, source.width, values + source.values + link.start, source.height,
+                         diagonal.pivots + source.first, values + panel.values, panel.height, place, scratch)
+        dense.factor_panel(panel.height, panel.width, values + panel.values, panel.height, &diagonal, panel.first,
+                           scratch)
         fs_publish(done + index)
 
     cdef int solve(self, double* x, int n_sides) noexcept nogil:
@@ -310,7 +310,7 @@ cdef class SupernodalFactorization(Factorization):
             rows = &self.layout.rows[panel.rows]
             memcpy(local, x + panel.first * sides, panel.width * sides * sizeof(double))
             memset(local + panel.width * sides, 0, (panel.height - panel.width) * sides * sizeof(double))
-            _dense.forward(panel.height, panel.width, &self.values[panel.values], local, sides)
+            dense.forward(panel.height, panel.width, &self.values[panel.values], local, sides)
             if sides == 1:
                 for i in range(panel.width):
                     x[panel.first + i] = local[i] * self.inverse_pivots[panel.first + i]
@@ -338,5 +338,5 @@ cdef class SupernodalFactorization(Factorization):
             else:
                 for i in range(panel.height):
                     memcpy(local + i * sides, x + rows[i] * sides, sides * sizeof(double))
-            _dense.backward(panel.height, panel.width, &self.values[panel.values], local, sides)
+            dense.backward(panel.height, panel.width, &self.values[panel.values], local, sides)
             memcpy(x + panel.first * sides, local, panel.width * sides * sizeof(double))

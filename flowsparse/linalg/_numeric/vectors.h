@@ -1,7 +1,7 @@
 /* Steps on whole vectors, each in one pass. */
 #include <math.h>
 
-#include "_machine.h"
+#include "_runtime/machine.h"
 
 FS_INLINE double fs_dot_body(int n, const double *x, const double *y) {
     double sum = 0;

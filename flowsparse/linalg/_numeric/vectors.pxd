@@ -1,4 +1,4 @@
-cdef extern from "_vectors.h" nogil:
+cdef extern from "linalg/_numeric/vectors.h" nogil:
     double fs_dot(int n, const double* x, const double* y)
     double fs_largest(int n, const double* x)
     void fs_add(int n, double factor, const double* x, double* y)

@@ -1,4 +1,4 @@
-from .._typing import Indices
-from ._graph import Graph
+from ..._utils.arrays import Indices
+from .._symbolic.graph import Graph
 
 def minimum_degree(graph: Graph) -> Indices: ...

@@ -11,7 +11,7 @@ from libc.math cimport sqrt
 from libc.stdint cimport INT32_MAX, int64_t
 from libc.string cimport memcpy
 
-from flowsparse.linalg._graph cimport Graph
+from flowsparse.linalg._symbolic.graph cimport Graph
 
 cdef struct Vertex:
     int start, length  # its list in the pool

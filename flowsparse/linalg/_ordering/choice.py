@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Indices
-from .._validation import index_vector, require, require_choice
-from ._amd import minimum_degree
-from ._dissection import nested_dissection
-from ._graph import Graph
-from ._tree import Tree
+from ..._utils.arrays import Indices
+from ..._utils.validation import index_vector, require, require_choice
+from .._symbolic.graph import Graph
+from .._symbolic.tree import Tree
+from .amd import minimum_degree
+from .dissection import nested_dissection
 
 ORDERINGS = ("auto", "amd", "metis", "nested-dissection", "natural")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flowsparse.linalg._graph cimport UNSEEN, Graph
+from flowsparse.linalg._symbolic.graph cimport UNSEEN, Graph
 
 cdef enum:
     NUMBERED = -2

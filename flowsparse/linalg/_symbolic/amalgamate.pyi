@@ -1,3 +1,3 @@
-from .._typing import Indices
+from ..._utils.arrays import Indices
 
 def amalgamate(parent: Indices, counts: Indices) -> Indices: ...

@@ -1,3 +1,3 @@
-from .._typing import Indices
+from ..._utils.arrays import Indices
 
 def first_vertices(n: int, tails: Indices, heads: Indices) -> Indices: ...

@@ -1,4 +1,4 @@
-from .._typing import Indices
-from ._graph import Graph
+from ..._utils.arrays import Indices
+from .graph import Graph
 
 def column_counts(graph: Graph, parent: Indices, post: Indices) -> Indices: ...

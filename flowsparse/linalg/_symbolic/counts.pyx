@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flowsparse.linalg._components cimport representative
-from flowsparse.linalg._graph cimport Graph
+from flowsparse.linalg._symbolic.components cimport representative
+from flowsparse.linalg._symbolic.graph cimport Graph
 
 
 def column_counts(Graph graph, const int[::1] parent, const int[::1] post):

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._typing import Floats, Indices
-from .._validation import MOST_INDICES, index_vector, real_array, require
+from ..._utils.arrays import Floats, Indices
+from ..._utils.validation import MOST_INDICES, index_vector, real_array, require
 
 
 def as_csc(matrix: Any, *, name: str = "matrix") -> sp.csc_array:

@@ -1,5 +1,5 @@
-from .._typing import Indices
-from ._graph import Graph
+from ..._utils.arrays import Indices
+from .graph import Graph
 
 def elimination_tree(graph: Graph) -> Indices: ...
 def heights(parent: Indices) -> Indices: ...

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flowsparse.linalg._graph cimport Graph
+from flowsparse.linalg._symbolic.graph cimport Graph
 
 
 def elimination_tree(Graph graph):

@@ -1,6 +1,6 @@
 from typing import Any
 
-from .._typing import Indices
+from ..._utils.arrays import Indices
 
 class Graph:
     n: int

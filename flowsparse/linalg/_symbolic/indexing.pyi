@@ -1,6 +1,6 @@
 from typing import Any
 
-from .._typing import Indices
+from ..._utils.arrays import Indices
 
 def invert(order: Indices) -> Indices: ...
 def group_by(keys: Indices, n_keys: int) -> tuple[Indices, Indices]: ...

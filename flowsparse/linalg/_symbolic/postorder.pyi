@@ -1,3 +1,3 @@
-from .._typing import Indices
+from ..._utils.arrays import Indices
 
 def postorder(parent: Indices) -> Indices: ...

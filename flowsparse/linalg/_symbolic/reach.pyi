@@ -1,4 +1,4 @@
-from .._typing import Indices, Offsets
-from ._graph import Graph
+from ..._utils.arrays import Indices, Offsets
+from .graph import Graph
 
 def row_reach(graph: Graph, owner: Indices, parent: Indices, indptr: Offsets) -> Indices: ...

@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int64_t
 
-from flowsparse.linalg._graph cimport Graph
+from flowsparse.linalg._symbolic.graph cimport Graph
 
 
 def row_reach(Graph graph, const int[::1] owner, const int[::1] parent, const int64_t[::1] indptr):

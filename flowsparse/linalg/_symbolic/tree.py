@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._typing import Indices, Offsets
-from ._counts import column_counts
-from ._etree import elimination_tree
-from ._graph import Graph
-from ._postorder import postorder
-from ._reach import row_reach
+from ..._utils.arrays import Indices, Offsets
+from .counts import column_counts
+from .etree import elimination_tree
+from .graph import Graph
+from .postorder import postorder
+from .reach import row_reach
 
 
 def offsets(counts: Indices) -> Offsets:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._typing import Floats
-from ._descent import polish
-from ._model import Model, Point
-from ._run import Run
+from ..._utils.arrays import Floats
+from .._scaling.model import Model, Point
+from .descent import polish
+from .run import Run
 
 # The share of the way to a bound that a step may go. Up to 2/3 the method converges on degenerate problems too.
 _REACH = 2 / 3

@@ -1,4 +1,4 @@
-from .._typing import Floats, Indices
+from ..._utils.arrays import Floats, Indices
 
 class Barrier:
     size: int

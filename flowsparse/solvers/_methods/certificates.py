@@ -1,6 +1,6 @@
 """Proofs that a problem has no solution. Each comes from a linear program that always has one, and is checked.
 
-The checks are in `_proofs.py`, and trust nothing that is done here.
+The checks are in `_verify/proofs.py`, and trust nothing that is done here.
 """
 
 import math
@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._text import listing
-from .._typing import Floats
-from ..costs import Quadratic
-from ..exceptions import InfeasibleError, UnboundedError
-from ..linalg import as_csc
-from ._equations import Equations, Matrix
-from ._model import AIM, Model, Point, largest
-from ._proofs import falls_for_ever, far_costs, is_feasible, shortfall
-from ._tidy import tidy_multipliers
-from ._verify import ROUNDING, UNDERFLOW, row_allowance
+from ..._utils.arrays import Floats, largest
+from ..._utils.messages import listing
+from ...costs import Quadratic
+from ...exceptions import InfeasibleError, UnboundedError
+from ...linalg import as_csc
+from .._scaling.model import AIM, Model, Point
+from .._scaling.tidy import tidy_multipliers
+from .._verify.equations import Equations, Matrix
+from .._verify.optimality import ROUNDING, UNDERFLOW, row_allowance
+from .._verify.proofs import falls_for_ever, far_costs, is_feasible, shortfall
 
 # Solves a problem, and shows each point on the way to a function.
 Solve = Callable[[Equations, Callable[[Model, Point], None]], None]

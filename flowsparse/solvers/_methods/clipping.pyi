@@ -1,6 +1,6 @@
 from typing import Any
 
-from .._typing import Floats
+from ..._utils.arrays import Floats
 
 def soft_weights(
     A: Any, imbalance: Floats, worst: float, weights: Floats, wanted: Floats, lower: Floats, upper: Floats, unit: Floats

@@ -1,4 +1,4 @@
-"""The loops of the search for the variables that are off their bounds. See `_tangent.py`."""
+"""The loops of the search for the variables that are off their bounds. See `tangent.py`."""
 
 import numpy as np
 

@@ -3,8 +3,8 @@
 It mends zero slopes, and eases the search for the used variables. It fades as fast as that search can follow.
 """
 
-from ._model import Point
-from ._tangent import Tangent
+from .._scaling.model import Point
+from .tangent import Tangent
 
 # The damping of a problem that needs none, and the most that any gets.
 LEAST_DAMPING, _MOST = 1e-9, 1e3

@@ -6,14 +6,14 @@ from itertools import islice
 
 import numpy as np
 
-from .._typing import Floats
-from ._damping import LEAST_DAMPING, next_damping
-from ._entropy import Entropic
-from ._model import Point
-from ._residuals import shifted
-from ._run import Progress, Run
-from ._settle import settle
-from ._tangent import Tangent, solve_tangent
+from ..._utils.arrays import Floats
+from .._scaling.model import Point
+from .._verify.residuals import shifted
+from .damping import LEAST_DAMPING, next_damping
+from .entropy import Entropic
+from .run import Progress, Run
+from .settle import settle
+from .tangent import Tangent, solve_tangent
 
 # An error that falls to this share in one step is converging.
 _CONVERGING = 0.1

@@ -8,11 +8,11 @@ between its steps.
 import numpy as np
 import scipy.sparse as sp
 
-from .._typing import Floats
-from ._model import Model, Point
-from ._residuals import reduced_costs, shifted
-from ._search import line_search
-from ._sweeps import sweep
+from ..._utils.arrays import Floats
+from .._scaling.model import Model, Point
+from .._verify.residuals import reduced_costs, shifted
+from .line_search import line_search
+from .sweeps import sweep
 
 # Sweeps between two Newton steps: enough to give each row the right order of magnitude.
 _SWEEPS = 4

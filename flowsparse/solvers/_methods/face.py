@@ -6,9 +6,9 @@ method: variables that cross a bound are held there, and those that pull away fr
 
 import numpy as np
 
-from .._typing import Floats, Mask
-from ._model import Point
-from ._run import Run
+from ..._utils.arrays import Floats, Mask
+from .._scaling.model import Point
+from .run import Run
 
 _MOST_STEPS = 12
 # The share of the barrier's curvature that is kept: enough to regularise, and too little to slow the steps.

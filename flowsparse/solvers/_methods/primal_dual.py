@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats
-from ._barrier import Barrier
-from ._descent import NEWTON, Scheme, iterate
-from ._face import finish
-from ._model import Model, Point, largest
-from ._residuals import shifted
-from ._run import Progress, Run
+from ..._utils.arrays import Floats, largest
+from .._scaling.model import Model, Point
+from .._verify.residuals import shifted
+from .barrier import Barrier
+from .descent import NEWTON, Scheme, iterate
+from .face import finish
+from .run import Progress, Run
 
 _NO_BOUNDS = Scheme(chords=True, forcing=0.01, max_steps=1, patience=20)
 # The relative gap at which a finish is first tried, and the share of it at which the next one is.

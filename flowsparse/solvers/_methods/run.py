@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
-from ._model import Model, Point, largest
-from ._passes import damped
-from ._result import Iterate
-from ._search import line_search
-from ._system import NewtonSystem
-from ._tidy import tidy
-from ._verify import Verdict, verify
+from ..._utils.arrays import Floats, largest
+from .._result import Iterate
+from .._scaling.model import Model, Point
+from .._scaling.passes import damped
+from .._scaling.tidy import tidy
+from .._systems.system import NewtonSystem
+from .._verify.optimality import Verdict, verify
+from .line_search import line_search
 
 # An error has made progress when it falls below this share of its least value so far.
 _FALL = 0.85

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._typing import Floats
-from ._model import Model, Point
-from ._verify import UNDERFLOW
+from ..._utils.arrays import Floats
+from .._scaling.model import Model, Point
+from .._verify.optimality import UNDERFLOW
 
 # This share of a typical flow from an end is near it, wherever the step came from.
 _NEAR = 1e-9

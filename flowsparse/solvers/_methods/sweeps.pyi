@@ -1,5 +1,5 @@
 from typing import Any
 
-from .._typing import Floats
+from ..._utils.arrays import Floats
 
 def sweep(A: Any, rates: Floats, b: Floats, logs: Floats, n_sweeps: int) -> Floats: ...

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats
-from ._clipping import response, soft_weights
-from ._model import Point, largest
-from ._run import Run
-from ._search import line_search
-from ._verify import ROUNDING
+from ..._utils.arrays import Floats, largest
+from .._scaling.model import Point
+from .._verify.optimality import ROUNDING
+from .clipping import response, soft_weights
+from .line_search import line_search
+from .run import Run
 
 # A dual function that still rises after so long a step, with the error all but unchanged, hints at infeasibility.
 _FARTHEST, _UNCHANGED = 1e6, 0.999

@@ -1,7 +1,7 @@
 /* The errors that guide an iteration, in loops that vectorise. See `Model.measure`. */
 #include <math.h>
 
-#include "_machine.h"
+#include "_runtime/machine.h"
 
 typedef struct {
     const double *x, *marginal, *slope, *reduced, *pull_terms, *lower, *upper, *unit;

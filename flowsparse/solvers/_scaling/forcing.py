@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
-from ._equations import Equations
-from ._residuals import reduced_costs, shifted
-from ._verify import ROUNDING, UNDERFLOW
+from ..._utils.arrays import Floats
+from .._verify.equations import Equations
+from .._verify.optimality import ROUNDING, UNDERFLOW
+from .._verify.residuals import reduced_costs, shifted
 
 
 class Forcing:

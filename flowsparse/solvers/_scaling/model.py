@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import Floats
-from ._constraints import Constraints
-from ._equations import Equations
-from ._forcing import Forcing
-from ._outliers import horizon, typical
-from ._passes import cost_errors
-from ._residuals import reduced_costs, row_residuals, shifted
-from ._verify import ROUNDING, UNDERFLOW, row_allowance
+from ..._utils.arrays import Floats, largest
+from .._systems.constraints import Constraints
+from .._verify.equations import Equations
+from .._verify.optimality import ROUNDING, UNDERFLOW, row_allowance
+from .._verify.residuals import reduced_costs, row_residuals, shifted
+from .forcing import Forcing
+from .outliers import horizon, typical
+from .passes import cost_errors
 
 # The share of its allowance that a row aims for, and the share up to which it counts as met.
 AIM, _MET = 0.3, 0.7
@@ -33,11 +33,6 @@ _NOISE = 1e-13
 _STEEPEST = 1e200
 
 
-def largest(values: Floats) -> float:
-    """The largest magnitude; NaN if there is one."""
-    return float(max(values.max(initial=0), -values.min(initial=0)))
-
-
 def _least(sizes: Floats) -> float:
     """The least that is not zero, if there is one."""
     return float(np.where(sizes > 0, sizes, np.inf).min()) if sizes.any() else 0.0
@@ -46,7 +41,7 @@ def _least(sizes: Floats) -> float:
 @dataclass(slots=True)
 class Point:
     x: Floats
-    # The multipliers, in the two parts of `_residuals.pyx`.
+    # The multipliers, in the two parts of `_verify/residuals.pyx`.
     y: Floats
     marginal: Floats
     slope: Floats

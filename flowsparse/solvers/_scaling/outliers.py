@@ -5,7 +5,7 @@ People write 1e20 for no bound. Taken for a scale, such a number would throw the
 
 import numpy as np
 
-from .._typing import Floats
+from ..._utils.arrays import Floats
 
 # The step up beyond which a size stands in for infinity.
 _GAP = 1e3

@@ -1,4 +1,4 @@
-from .._typing import Floats, Indices, Mask
+from ..._utils.arrays import Floats, Mask
 
 def cost_errors(
     x: Floats,
@@ -25,5 +25,3 @@ def damped(
     flat: float,
     damping: float,
 ) -> Floats: ...
-def node_sides(tails: Indices, heads: Indices, weights: Floats, f: Floats, side: Floats) -> None: ...
-def arc_flows(tails: Indices, heads: Indices, weights: Floats, f: Floats, potentials: Floats) -> Floats: ...

@@ -8,7 +8,7 @@ cdef double CURVED = 0.01
 cdef double STEEPEST = 1e3
 
 
-cdef extern from "_errors.h" nogil:
+cdef extern from "solvers/_scaling/errors.h" nogil:
     ctypedef struct fs_variables:
         const double *x
         const double *marginal
@@ -53,26 +53,3 @@ def damped(const double[::1] x, const double[::1] slope, const double[::1] secan
             least = flat * scale if limited[j] or secants[j] == 0 else CURVED * min(secants[j], common * scale)
             curvature[j] = max(slope[j] if x[j] else min(slope[j], STEEPEST * secants[j]), damping * least)
     return np.asarray(curvature)
-
-
-def node_sides(const int[::1] tails, const int[::1] heads, const double[::1] weights, const double[::1] f,
-               double[::1] side):
-    """Subtract ``A W f`` from `side`."""
-    cdef Py_ssize_t j
-    cdef double flow
-    with nogil:
-        for j in range(tails.shape[0]):
-            flow = weights[j] * f[j] * (tails[j] != heads[j])
-            side[heads[j]] -= flow
-            side[tails[j]] += flow
-
-
-def arc_flows(const int[::1] tails, const int[::1] heads, const double[::1] weights, const double[:] f,
-              const double[::1] potentials):
-    """Return ``W (f + A' potentials)``."""
-    cdef double[::1] flows = np.empty(tails.shape[0])
-    cdef Py_ssize_t j
-    with nogil:
-        for j in range(tails.shape[0]):
-            flows[j] = weights[j] * (f[j] + (potentials[heads[j]] - potentials[tails[j]]))
-    return np.asarray(flows)

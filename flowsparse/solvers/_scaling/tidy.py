@@ -7,9 +7,9 @@ with a free slack. Nothing here is trusted: the tidied point is verified like an
 import numpy as np
 import scipy.sparse as sp
 
-from .._typing import Floats, Mask
-from ._model import Model, Point
-from ._verify import ROUNDING, Verdict
+from ..._utils.arrays import Floats, Mask
+from .._verify.optimality import ROUNDING, Verdict
+from .model import Model, Point
 
 
 def tidy(model: Model, point: Point, verdict: Verdict) -> Point | None:

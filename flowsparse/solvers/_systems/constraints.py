@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._typing import Floats, Indices, Mask
-from ..linalg._components import first_vertices
-from ..linalg._csc import column_indices
-from ..linalg._indexing import take
-from ._equilibrate import equilibrate
+from ..._utils.arrays import Floats, Indices, Mask
+from ...linalg._symbolic.components import first_vertices
+from ...linalg._symbolic.csc import column_indices
+from ...linalg._symbolic.indexing import take
+from .equilibrate import equilibrate
 
 
 class Constraints:

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .._typing import Floats, Indices
-from ..linalg._csc import column_indices
+from ..._utils.arrays import Floats, Indices
+from ...linalg._symbolic.csc import column_indices
 
 # The geometric means are taken until no scale moves by more than this logarithm, and Ruiz's passes until every
 # largest entry is within this many octaves of 1; each at most so often.

@@ -13,15 +13,14 @@ from typing import Self
 import numpy as np
 import scipy.sparse as sp
 
-from .._typing import Floats, Mask
-from ..linalg import NormalMatrix
-from ..linalg._analysis import Analysis
-from ..linalg._factorization import Pivoting
-from ..linalg._graph import Graph
-from ..linalg._ordering import order
-from ._constraints import Constraints
-from ._model import largest
-from ._system import NewtonSystem
+from ..._utils.arrays import Floats, Mask, largest
+from ...linalg import NormalMatrix
+from ...linalg._numeric.analysis import Analysis
+from ...linalg._numeric.factorization import Pivoting
+from ...linalg._ordering.choice import order
+from ...linalg._symbolic.graph import Graph
+from .constraints import Constraints
+from .system import NewtonSystem
 
 # Added to each row's diagonal entry: a share of that entry, and a share of what its kept columns could give it.
 _RELATIVE_SHIFT, _KEPT_SHIFT = 1e-15, 1e-10

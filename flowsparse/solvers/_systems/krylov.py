@@ -4,13 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._typing import Floats
-from ..linalg._analysis import Analysis
-from ..linalg._krylov import conjugate_gradients
-from ..linalg._saddle import SaddleOperator
-from ._constraints import Constraints
-from ._model import largest
-from ._system import NewtonSystem
+from ..._utils.arrays import Floats, largest
+from ...linalg._iterative.krylov import conjugate_gradients
+from ...linalg._iterative.saddle import SaddleOperator
+from ...linalg._numeric.analysis import Analysis
+from .constraints import Constraints
+from .system import NewtonSystem
 
 # No residual falls below this share of where it began.
 _ROUNDING = 1e-12

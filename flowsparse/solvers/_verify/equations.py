@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._typing import Floats
-from ..costs import Cost, Quadratic, Stack
+from ..._utils.arrays import Floats
+from ...costs import Cost, Quadratic, Stack
 
 # How close a variable may come to an open end of its cost's domain: a few units in the last place, or at zero as
 # close as leaves the slope of a logarithm finite.

@@ -1,7 +1,7 @@
 from dataclasses import dataclass
 
-from .._typing import Floats, Mask
-from ._equations import Equations
+from ..._utils.arrays import Floats, Mask
+from .equations import Equations
 
 ROUNDING: float
 UNDERFLOW: float

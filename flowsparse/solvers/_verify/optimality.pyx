@@ -11,7 +11,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 
-from flowsparse.solvers._residuals import reduced_costs, row_residuals
+from flowsparse.solvers._verify.residuals import reduced_costs, row_residuals
 
 # Sixteen units in the last place: a few each for the data, the cost's formula and the answer.
 cdef double rounding = 2.0**-48

@@ -5,10 +5,10 @@ A certificate must hold to rounding, and what it proves must stand well clear of
 
 import numpy as np
 
-from .._typing import Floats, Mask
-from ._equations import Equations
-from ._residuals import reduced_costs, row_residuals
-from ._verify import ROUNDING, UNDERFLOW, row_allowance
+from ..._utils.arrays import Floats, Mask
+from .equations import Equations
+from .optimality import ROUNDING, UNDERFLOW, row_allowance
+from .residuals import reduced_costs, row_residuals
 
 # How many roundings a proof's conclusion must exceed.
 _CLEAR = 16

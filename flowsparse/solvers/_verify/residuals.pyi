@@ -1,6 +1,6 @@
 from typing import Any
 
-from .._typing import Floats
+from ..._utils.arrays import Floats
 
 def row_residuals(A: Any, b: Floats, x: Floats, n_threads: int = 1) -> tuple[Floats, Floats]: ...
 def reduced_costs(A: Any, marginal: Floats, y: Floats, n_threads: int = 1) -> tuple[Floats, Floats]: ...

@@ -9,7 +9,7 @@ import numpy as np
 from cython.parallel cimport prange
 
 
-cdef extern from "_sums.h" nogil:
+cdef extern from "solvers/_verify/sums.h" nogil:
     void fs_remainders(int n, const int* indptr, const int* indices, const double* data, const double* start,
                        const double* v, int stride, double* rest, double* terms)
 

@@ -1,7 +1,7 @@
 /* Sparse products summed in twice the working precision (Ogita, Rump and Oishi's Dot2). */
 #include <math.h>
 
-#include "_machine.h"
+#include "_runtime/machine.h"
 
 /* For each compressed line k of a matrix: `rest` is start[k] - sum(a v), and `terms` is sum(|a v|). With a `stride` of
    2, each entry of v is the sum of two numbers. */

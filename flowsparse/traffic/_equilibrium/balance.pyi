@@ -1,4 +1,4 @@
-from ._bundles import Bundles
+from .bundles import Bundles
 
 class Balancer:
     def __init__(self, bundles: Bundles) -> None: ...

@@ -11,8 +11,8 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
-from flowsparse.traffic._bundles cimport Buffer, Bundles, Path
-from flowsparse.traffic._roads cimport Link, Roads
+from flowsparse.traffic._equilibrium.bundles cimport Buffer, Bundles, Path
+from flowsparse.traffic._equilibrium.roads cimport Link, Roads
 
 cdef struct Pair:
     Path* paths

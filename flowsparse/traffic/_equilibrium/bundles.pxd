@@ -1,7 +1,7 @@
 from libc.stdint cimport int64_t
 
-from flowsparse.traffic._roads cimport Roads
-from flowsparse.traffic._trees cimport Tree
+from flowsparse.traffic._equilibrium.roads cimport Roads
+from flowsparse.traffic._equilibrium.shortest_paths cimport Tree
 
 cdef struct Path:
     double flow

@@ -1,7 +1,7 @@
 from typing import Any
 
-from .._typing import Floats, Indices, Offsets
-from ._roads import Roads
+from ..._utils.arrays import Floats, Indices, Offsets
+from .roads import Roads
 
 class Bundles:
     distances: Any

@@ -13,8 +13,8 @@ from libc.stdint cimport INT32_MAX
 from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memset
 
-from flowsparse._machine cimport fs_take_ticket
-from flowsparse.traffic._trees cimport free_tree, grow, make_tree
+from flowsparse._runtime.machine cimport fs_take_ticket
+from flowsparse.traffic._equilibrium.shortest_paths cimport free_tree, grow, make_tree
 
 # A shortest path is new only if it beats those in use by more than the rounding of their sums.
 cdef double ROUNDING = 4e-15

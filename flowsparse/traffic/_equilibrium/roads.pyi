@@ -1,6 +1,6 @@
 from typing import Any
 
-from .._typing import Floats, Indices
+from ..._utils.arrays import Floats, Indices
 
 DELAY: Any
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
-from .._validation import index_vector, is_real, require, require_type
-from ..costs import BPR, Conical, Stack
-from ..linalg._indexing import group_by, invert
-from ._ids import positions
-from ._network import TrafficNetwork, VehicleClass, trip_matrix
-from ._roads import DELAY, Roads
+from ..._utils.arrays import Floats
+from ..._utils.validation import index_vector, is_real, require, require_type
+from ...costs import BPR, Conical, Stack
+from ...linalg._symbolic.indexing import group_by, invert
+from .._ids import positions
+from .._network import TrafficNetwork, VehicleClass, trip_matrix
+from .roads import DELAY, Roads
 
 
 def _weight(value: Any, name: str) -> float:

@@ -1,4 +1,4 @@
-from flowsparse.traffic._roads cimport Roads
+from flowsparse.traffic._equilibrium.roads cimport Roads
 
 cdef struct Label:
     double distance

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
-from ._balance import Balancer
-from ._bundles import Bundles
-from ._result import Paths
-from ._setup import Setup
+from ..._utils.arrays import Floats
+from .balance import Balancer
+from .bundles import Bundles
+from .paths import Paths
+from .setup import Setup
 
 # The first loading goes in this many parts, each routed around the congestion of those before.
 _PARTS = 8

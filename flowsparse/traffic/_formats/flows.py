@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .._csv import CsvTable, spreadsheet_text, write_csv
-from .._files import FilePath, replacing
-from .._rows import Rows
-from .._typing import Floats
-from ._network import TrafficNetwork
-from ._result import TrafficResult
-from ._tntp import TntpFile
+from ..._files.csv import CsvTable, spreadsheet_text, write_csv
+from ..._files.rows import Rows
+from ..._files.safe_io import FilePath, replacing
+from ..._utils.arrays import Floats
+from .._network import TrafficNetwork
+from .._result import TrafficResult
+from .tntp import TntpFile
 
 
 def read_tntp_flows(path: FilePath, network: TrafficNetwork, *, encoding: str | None = None) -> Floats:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._csv import CsvTable
-from .._files import FilePath, resolved
-from .._validation import is_real, require_choice
-from ._gmns_links import Links, Units, read_links
-from ._gmns_nodes import Nodes, read_nodes
-from ._network import TrafficNetwork
-from ._trips import read_trips
+from ..._files.csv import CsvTable
+from ..._files.safe_io import FilePath, resolved
+from ..._utils.validation import is_real, require_choice
+from .._network import TrafficNetwork
+from .gmns_links import Links, Units, read_links
+from .gmns_nodes import Nodes, read_nodes
+from .trips import read_trips
 
 
 def read_gmns(

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._csv import CsvTable
-from .._typing import Floats, Indices, Mask
-from .._validation import require_choice
-from ._ids import positions, typed_ids
-from ._network import blame_links
+from ..._files.csv import CsvTable
+from ..._utils.arrays import Floats, Indices, Mask
+from ..._utils.validation import require_choice
+from .._ids import positions, typed_ids
+from .._network import blame_links
 
 _MILE = 1609.344
 _METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "km": 1e3, "kilometer": 1e3, "kilometre": 1e3}

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._csv import CsvTable
-from .._typing import Mask
-from ._ids import typed_ids
+from ..._files.csv import CsvTable
+from ..._utils.arrays import Mask
+from .._ids import typed_ids
 
 
 class Nodes(NamedTuple):

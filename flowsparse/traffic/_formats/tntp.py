@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._faults import Faults, to_number
-from .._files import FilePath, read_text, resolved
-from .._rows import Rows
-from .._typing import Floats, Offsets
-from ._ids import positions
-from ._network import TrafficNetwork, blame_links
+from ..._files.faults import Faults, to_number
+from ..._files.rows import Rows
+from ..._files.safe_io import FilePath, read_text, resolved
+from ..._utils.arrays import Floats, Offsets
+from .._ids import positions
+from .._network import TrafficNetwork, blame_links
 
 _TAG = re.compile(r"^[ \t]*<([^>\n]*)>([^\n]*)", re.MULTILINE)
 _LINK_COLUMNS = "tail", "head", "capacity", "length", "free_flow_time", "alpha", "power"

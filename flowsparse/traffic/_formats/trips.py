@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._csv import CsvTable, column_name
-from .._extras import require_extra
-from .._files import FilePath, resolved
-from .._text import listing
-from ..exceptions import FileFormatError
-from ._ids import positions
-from ._network import TrafficNetwork, trip_matrix
-from ._tntp import read_tntp_trips
+from ..._files.csv import CsvTable, column_name
+from ..._files.safe_io import FilePath, resolved
+from ..._utils.extras import require_extra
+from ..._utils.messages import listing
+from ...exceptions import FileFormatError
+from .._ids import positions
+from .._network import TrafficNetwork, trip_matrix
+from .tntp import read_tntp_trips
 
 _COLUMNS = (
     ("o_zone_id", "origin", "orig_taz", "o"),

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ._data import NetworkData
-from ._model import LinkStatus
+from .network_data import NetworkData
+from .records import LinkStatus
 
 
 def status_word(value: Any) -> Any:

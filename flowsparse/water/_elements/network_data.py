@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._pickling import Versioned
-from .._strict import Strict
-from .._validation import require_choice
-from ._model import VALVES, Control, LinkStatus, Options, Rule
-from ._table import Column, Table
+from ..._utils.pickling import Versioned
+from ..._utils.strict import Strict
+from ..._utils.validation import require_choice
+from .columns import Column, Table
+from .records import VALVES, Control, LinkStatus, Options, Rule
 
 _ZERO, _UNSET, _NAME = (float, 0.0), (float, np.nan), (object, None)
 _NODES = {
@@ -85,7 +85,7 @@ class NetworkData(Strict, Versioned):
         # The lines of the file that are kept but not interpreted, by section, and the path of that file.
         self._verbatim: dict[str, list[str]] = {}
         self._sources: tuple[str, ...] = ()
-        # See `_reuse.py`.
+        # See `_plan/reuse.py`.
         self._plans: dict[tuple[bool, bool], Any] = {}
 
     @property

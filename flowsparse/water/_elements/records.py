@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from .._pickling import Versioned
-from .._strict import Strict
-from ._units import VISCOSITY, Units
+from ..._utils.pickling import Versioned
+from ..._utils.strict import Strict
+from .units import VISCOSITY, Units
 
 VALVES = ("PRV", "PSV", "FCV", "TCV", "PCV", "PBV", "GPV")
 FORMULAS = ("H-W", "D-W", "C-M")

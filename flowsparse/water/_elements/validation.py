@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._validation import is_real, real_array, require_choice
-from . import _curves
-from ._actions import plain_action, status_word
-from ._data import NetworkData
-from ._model import FORMULAS, LINK_ATTRIBUTES, NODE_ATTRIBUTES, RELATIONS, SYSTEM_ATTRIBUTES, Condition, Control, Rule
-from ._units import FLOWS, PRESSURES
+from ..._utils.validation import is_real, real_array, require_choice
+from . import curves
+from .actions import plain_action, status_word
+from .network_data import NetworkData
+from .records import FORMULAS, LINK_ATTRIBUTES, NODE_ATTRIBUTES, RELATIONS, SYSTEM_ATTRIBUTES, Condition, Control, Rule
+from .units import FLOWS, PRESSURES
 
 # Sizes outside these limits would overflow a resistance.
 SMALLEST, LARGEST = 1e-12, 1e15
@@ -174,8 +174,8 @@ def _reference_faults(network: NetworkData) -> Iterator[Fault]:
             for index in (index for index, name in enumerate(names) if name in missing):
                 yield Fault(table, index, f"there is no pattern {names[index]!r}")
     curved = (
-        ("node", network._nodes, network.node_kind == "tank", _curves.tank_knots),
-        ("link", network._links, network.link_kind != "pipe", _curves.link_law),
+        ("node", network._nodes, network.node_kind == "tank", curves.tank_knots),
+        ("link", network._links, network.link_kind != "pipe", curves.link_law),
     )
     for table, rows, among, build in curved:
         for index in np.flatnonzero(among).tolist():

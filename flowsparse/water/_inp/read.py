@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .._faults import Faults, to_number
-from .._files import FilePath, read_text, resolved
-from .._rows import Place, Rows
-from .._typing import Floats, Indices
-from .._warnings import warn
-from ._checks import find_faults, option_faults
-from ._curves import curve_uses
-from ._model import VALVES, LinkStatus
-from ._network import WaterNetwork
-from ._read_controls import read_controls, read_rules
-from ._read_options import keyword, read_options
-from ._sections import split_sections
-from ._table import Table
+from ..._files.faults import Faults, to_number
+from ..._files.rows import Place, Rows
+from ..._files.safe_io import FilePath, read_text, resolved
+from ..._utils.arrays import Floats, Indices
+from ..._utils.warnings import warn
+from .._elements.columns import Table
+from .._elements.curves import curve_uses
+from .._elements.records import VALVES, LinkStatus
+from .._elements.validation import find_faults, option_faults
+from .._network import WaterNetwork
+from .read_controls import read_controls, read_rules
+from .read_options import keyword, read_options
+from .sections import split_sections
 
 _QUALITY = re.compile(r"QUAL\S* (?!NONE)\S", re.IGNORECASE)
 

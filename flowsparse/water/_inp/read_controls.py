@@ -1,10 +1,10 @@
 """The [CONTROLS] and [RULES] of an INP file."""
 
-from .._faults import Faults, to_number
-from .._rows import Rows
-from ._data import NetworkData
-from ._model import VALVES, Condition, Control, Rule
-from ._read_options import keyword, read_time
+from ..._files.faults import Faults, to_number
+from ..._files.rows import Rows
+from .._elements.network_data import NetworkData
+from .._elements.records import VALVES, Condition, Control, Rule
+from .read_options import keyword, read_time
 
 _CLAUSES = ("IF", "AND", "OR", "THEN", "ELSE", "PRIORITY", "DISABLED")
 _NODE_WORDS = ("NODE", "JUNC", "RESER", "TANK")

@@ -3,10 +3,10 @@
 from itertools import dropwhile
 from typing import Any
 
-from .._faults import to_number
-from .._rows import Rows
-from ._model import FORMULAS, Options
-from ._units import FLOWS, PRESSURES, VISCOSITY
+from ..._files.faults import to_number
+from ..._files.rows import Rows
+from .._elements.records import FORMULAS, Options
+from .._elements.units import FLOWS, PRESSURES, VISCOSITY
 
 # They tune EPANET's solver, or belong to water quality or to reports. They are kept for `write_inp` only.
 _KEPT_OPTIONS = (

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._text import listing
-from ._checks import pressure_limits
-from ._data import NetworkData
+from ..._utils.messages import listing
+from .._elements.network_data import NetworkData
+from .._elements.validation import pressure_limits
 
 # The ends of valves that may not meet at a node.
 _CLASHES = (

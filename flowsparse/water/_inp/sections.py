@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from .._faults import Faults
-from .._rows import Rows
+from ..._files.faults import Faults
+from ..._files.rows import Rows
 
 INTERPRETED = (
     *("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "DEMANDS", "EMITTERS", "LEAKAGE", "STATUS"),

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .._files import FilePath, replacing
-from .._text import clock
-from .._warnings import warn
-from ._actions import plain_action, status_word
-from ._checks import pressure_limits, validate
-from ._curves import curve_uses
-from ._model import LINK_ATTRIBUTES, VALVES, Condition, LinkStatus
-from ._network import WaterNetwork
-from ._refusals import refusals
-from ._units import VISCOSITY
+from ..._files.safe_io import FilePath, replacing
+from ..._utils.messages import clock
+from ..._utils.warnings import warn
+from .._elements.actions import plain_action, status_word
+from .._elements.curves import curve_uses
+from .._elements.records import LINK_ATTRIBUTES, VALVES, Condition, LinkStatus
+from .._elements.units import VISCOSITY
+from .._elements.validation import pressure_limits, validate
+from .._network import WaterNetwork
+from .refusals import refusals
 
 Lines = Iterator[tuple[Any, ...]]
 

@@ -1,7 +1,7 @@
 from libc.stdint cimport int64_t
 
-from flowsparse.water._circuit cimport Circuit
-from flowsparse.water._steady cimport Steady
+from flowsparse.water._steady.circuit cimport Circuit
+from flowsparse.water._steady.newton cimport Steady
 
 cpdef enum Trigger:
     BELOW

@@ -6,8 +6,8 @@ cimport cython
 from libc.math cimport fabs, round
 from libc.string cimport memset
 
-from flowsparse.water._devices cimport ACTIVE, CLOSED, OPEN, Device, interpolate, invert, is_pump, reported
-from flowsparse.water._switching cimport NO_INFLOW, NO_OUTFLOW
+from flowsparse.water._steady.devices cimport ACTIVE, CLOSED, OPEN, Device, interpolate, invert, is_pump, reported
+from flowsparse.water._steady.switching cimport NO_INFLOW, NO_OUTFLOW
 
 # EPANET's: a head this close to a limit has reached it, and a tank with less flow than this is at rest.
 cdef double NEAR = 0.0005 * 0.3048, STILL = 1e-6 * 0.3048**3

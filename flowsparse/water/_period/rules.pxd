@@ -1,7 +1,7 @@
 from libc.stdint cimport int64_t
 
-from flowsparse.water._circuit cimport Circuit
-from flowsparse.water._operations cimport Operations, Order
+from flowsparse.water._steady.circuit cimport Circuit
+from flowsparse.water._period.events cimport Operations, Order
 
 cpdef enum Attribute:
     NODE_HEAD

@@ -5,8 +5,8 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isnan
 
-from flowsparse.water._devices cimport ACTIVE, CLOSED, OPEN, Device, is_pump, reported
-from flowsparse.water._operations cimport DAY, Source
+from flowsparse.water._steady.devices cimport ACTIVE, CLOSED, OPEN, Device, is_pump, reported
+from flowsparse.water._period.events cimport DAY, Source
 
 cdef Premise _premise
 cdef Consequence _consequence

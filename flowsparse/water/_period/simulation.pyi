@@ -1,9 +1,9 @@
 from typing import Any
 
-from .._typing import Floats, Indices
-from ._circuit import Circuit
-from ._journal import Journal
-from ._steady import Steady
+from ..._utils.arrays import Floats, Indices
+from .._steady.circuit import Circuit
+from .._steady.newton import Steady
+from .journal import Journal
 
 SUMMARY: Any
 

@@ -8,8 +8,8 @@ from libc.math cimport isnan
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from flowsparse.water._circuit cimport Circuit
-from flowsparse.water._devices cimport (
+from flowsparse.water._steady.circuit cimport Circuit
+from flowsparse.water._steady.devices cimport (
     ACTIVE,
     AT_LOWER,
     CLOSED,
@@ -21,7 +21,7 @@ from flowsparse.water._devices cimport (
     is_pump,
     reported,
 )
-from flowsparse.water._journal cimport (
+from flowsparse.water._period.journal cimport (
     CONTROL_CONFLICT,
     CUT_OFF,
     NEGATIVE_PRESSURE,
@@ -30,9 +30,9 @@ from flowsparse.water._journal cimport (
     SETTING_NOT_HELD,
     Journal,
 )
-from flowsparse.water._operations cimport Operations
-from flowsparse.water._rules cimport Rules
-from flowsparse.water._steady cimport NO_MEMORY, SOLVED, UNSETTLED, Outcome, Steady
+from flowsparse.water._period.events cimport Operations
+from flowsparse.water._period.rules cimport Rules
+from flowsparse.water._steady.newton cimport NO_MEMORY, SOLVED, UNSETTLED, Outcome, Steady
 
 cdef struct Summary:
     int outcome, n_rows

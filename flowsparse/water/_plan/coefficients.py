@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._typing import Floats, Mask
-from ._data import NetworkData
-from ._units import CFS, FOOT
+from ..._utils.arrays import Floats, Mask
+from .._elements.network_data import NetworkData
+from .._elements.units import CFS, FOOT
 
 # The loss in metres at 1 m3/s through a diameter of 1 m, for a loss factor of 1.
 _MINOR = 0.02517 / FOOT

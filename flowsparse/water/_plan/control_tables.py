@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._actions import plain_action, status_word
-from ._data import NetworkData
-from ._devices import Status
-from ._layout import Layout
-from ._model import LINK_ATTRIBUTES, RELATIONS, Condition, Control
-from ._operations import CONTROL, Trigger
-from ._rules import CONSEQUENCE, PREMISE, Attribute
+from .._elements.actions import plain_action, status_word
+from .._elements.network_data import NetworkData
+from .._elements.records import LINK_ATTRIBUTES, RELATIONS, Condition, Control
+from .._period.events import CONTROL, Trigger
+from .._period.rules import CONSEQUENCE, PREMISE, Attribute
+from .._steady.devices import Status
+from .layout import Layout
 
 # EPANET compares values in a rule to this much, in the units of the file.
 _TOLERANCE = 1e-3

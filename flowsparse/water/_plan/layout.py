@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._typing import Indices, Mask
-from ..linalg._analysis import Analysis
-from ..linalg._components import first_vertices
-from ..linalg._graph import Graph
-from ..linalg._ordering import order
-from ..linalg._tree import Tree
-from ._skeleton import Skeleton
+from ..._utils.arrays import Indices, Mask
+from ...linalg._numeric.analysis import Analysis
+from ...linalg._ordering.choice import order
+from ...linalg._symbolic.components import first_vertices
+from ...linalg._symbolic.graph import Graph
+from ...linalg._symbolic.tree import Tree
+from .skeleton import Skeleton
 
 
 class Topology(NamedTuple):

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats, Indices, Mask
-from ._checks import pressure_limits, validate
-from ._coefficients import link_coefficients, node_leaks
-from ._curves import link_law, tank_knots
-from ._data import NetworkData
-from ._devices import DEVICE, Kind, Status
-from ._layout import Layout, Topology
-from ._model import FORMULAS
-from ._operations import SOURCE
-from ._orders import compile_orders, involved
+from ..._utils.arrays import Floats, Indices, Mask
+from .._elements.curves import link_law, tank_knots
+from .._elements.network_data import NetworkData
+from .._elements.records import FORMULAS
+from .._elements.validation import pressure_limits, validate
+from .._period.events import SOURCE
+from .._steady.devices import DEVICE, Kind, Status
+from .coefficients import link_coefficients, node_leaks
+from .control_tables import compile_orders, involved
+from .layout import Layout, Topology
 
 
 class Patterns:

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._typing import Mask
-from ._checks import demand_faults, option_faults, pattern_faults, size_faults
-from ._data import NetworkData
-from ._model import Options
-from ._plan import Plan
+from ..._utils.arrays import Mask
+from .._elements.network_data import NetworkData
+from .._elements.records import Options
+from .._elements.validation import demand_faults, option_faults, pattern_faults, size_faults
+from .plan import Plan
 
 # The usual edits between solves, each with its check and the one part of the plan that it reaches.
 _REVISIONS = (

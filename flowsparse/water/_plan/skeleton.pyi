@@ -1,4 +1,4 @@
-from .._typing import Indices, Mask
+from ..._utils.arrays import Indices, Mask
 
 class Skeleton:
     kept: Mask

@@ -5,7 +5,7 @@ The flow in a tree follows from its demands, and the flows along a chain from th
 
 import numpy as np
 
-from flowsparse.linalg._indexing import group_by
+from flowsparse.linalg._symbolic.indexing import group_by
 
 cdef enum:
     # Longer chains are cut, because pipes are evaluated rank by rank across all chains.

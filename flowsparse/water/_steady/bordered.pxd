@@ -1,6 +1,6 @@
-from flowsparse.linalg._factorization cimport Factorization
-from flowsparse.water._circuit cimport Circuit
-from flowsparse.water._zones cimport Zones
+from flowsparse.linalg._numeric.factorization cimport Factorization
+from flowsparse.water._steady.circuit cimport Circuit
+from flowsparse.water._steady.zones cimport Zones
 
 
 cdef class BorderedSystem:

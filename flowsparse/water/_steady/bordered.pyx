@@ -11,10 +11,10 @@ cimport cython
 from libc.math cimport fabs, sqrt
 from libc.string cimport memset
 
-from flowsparse.linalg._vectors cimport fs_add, fs_dot
-from flowsparse.water._devices cimport FREE, PRV, Device, held_node, loose_node
+from flowsparse.linalg._numeric.vectors cimport fs_add, fs_dot
+from flowsparse.water._steady.devices cimport FREE, PRV, Device, held_node, loose_node
 
-from flowsparse.linalg._factorization import Pivoting
+from flowsparse.linalg._numeric.factorization import Pivoting
 
 cdef double RIGID = 1e40
 TIE = RIGID

@@ -1,7 +1,7 @@
-from flowsparse.water._devices cimport Device, Knot
+from flowsparse.water._steady.devices cimport Device, Knot
 
 
-cdef extern from "_friction.h" nogil:
+cdef extern from "water/_steady/friction.h" nogil:
     ctypedef struct fs_pipes:
         const double* resistance
         const double* minor

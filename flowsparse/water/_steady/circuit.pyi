@@ -1,6 +1,6 @@
 from typing import Any
 
-from .._typing import Floats
+from ..._utils.arrays import Floats
 
 class Circuit:
     devices: Any

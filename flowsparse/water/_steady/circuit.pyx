@@ -1,4 +1,4 @@
-"""The flows and heads of a network in the numbering of `_layout.py`, and the losses that go with them."""
+"""The flows and heads of a network in the numbering of `_plan/layout.py`, and the losses that go with them."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from libc.math cimport NAN, fabs, isnan
 from libc.string cimport memcpy
 
 from flowsparse.costs._laws cimport Tangent
-from flowsparse.water._devices cimport DEMAND, FREE, OUTLET, law, minor_loss
+from flowsparse.water._steady.devices cimport DEMAND, FREE, OUTLET, law, minor_loss
 
 # The flow, in cubic metres per second, at which an arc's loss is matched by a quadratic.
 cdef double TYPICAL_FLOW = 0.01

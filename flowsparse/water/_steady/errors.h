@@ -1,7 +1,7 @@
 /* The errors that judge a Newton iterate, in a loop that vectorises. */
 #include <math.h>
 
-#include "_machine.h"
+#include "_runtime/machine.h"
 
 typedef struct {
     /* The error of head that a law may have; but less if that would let its flow be off by more than `drift` and the

@@ -1,5 +1,5 @@
 /* Head loss in pipes, with EPANET's formulas, in loops that vectorise. */
-#include "_power.h"
+#include "costs/_power.h"
 
 typedef struct {
     const double *resistance, *minor;

@@ -1,9 +1,9 @@
 from libc.stdint cimport uint64_t
 
-from flowsparse.water._bordered cimport BorderedSystem
-from flowsparse.water._circuit cimport Circuit
-from flowsparse.water._switching cimport Switches
-from flowsparse.water._zones cimport Zones
+from flowsparse.water._steady.bordered cimport BorderedSystem
+from flowsparse.water._steady.circuit cimport Circuit
+from flowsparse.water._steady.switching cimport Switches
+from flowsparse.water._steady.zones cimport Zones
 
 cpdef enum Outcome:
     SOLVED

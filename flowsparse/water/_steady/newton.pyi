@@ -1,6 +1,6 @@
 from enum import IntEnum
 
-from ._bordered import BorderedSystem
+from .bordered import BorderedSystem
 
 class Outcome(IntEnum):
     SOLVED = 0

@@ -10,13 +10,13 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 
-from flowsparse._random cimport random_bits
-from flowsparse.linalg._vectors cimport fs_largest
-from flowsparse.water._devices cimport FREE, HOLDING, OUTLET, Device, first_flow
-from flowsparse.water._zones cimport TIED
+from flowsparse._runtime.random cimport random_bits
+from flowsparse.linalg._numeric.vectors cimport fs_largest
+from flowsparse.water._steady.devices cimport FREE, HOLDING, OUTLET, Device, first_flow
+from flowsparse.water._steady.zones cimport TIED
 
 
-cdef extern from "_errors.h" nogil:
+cdef extern from "water/_steady/errors.h" nogil:
     ctypedef struct fs_allowance:
         double head, drift, own_drift, least, rounding
     void fs_errors(int n, const double* flow, const double* drop, const double* loss, const double* slope,

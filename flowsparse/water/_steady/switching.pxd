@@ -1,5 +1,5 @@
-from flowsparse.water._circuit cimport Circuit
-from flowsparse.water._zones cimport Zones
+from flowsparse.water._steady.circuit cimport Circuit
+from flowsparse.water._steady.zones cimport Zones
 
 cdef struct Tolerance:
     double head, flow

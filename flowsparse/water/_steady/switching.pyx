@@ -5,8 +5,8 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from flowsparse.water._circuit cimport MINOR
-from flowsparse.water._devices cimport (
+from flowsparse.water._steady.circuit cimport MINOR
+from flowsparse.water._steady.devices cimport (
     ACTIVE,
     AT_LOWER,
     AT_UPPER,
@@ -29,7 +29,7 @@ from flowsparse.water._devices cimport (
     regulates,
     target,
 )
-from flowsparse.water._zones cimport TIED
+from flowsparse.water._steady.zones cimport TIED
 
 cdef enum:
     # An island's heads fall when it lacks water and rise when it has too much. Each way has a device that gives

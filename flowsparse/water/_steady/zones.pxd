@@ -1,4 +1,4 @@
-from flowsparse.water._circuit cimport Circuit
+from flowsparse.water._steady.circuit cimport Circuit
 
 cdef enum:
     # The zone of a node whose head is tied to a source or to a valve's target. Islands count from 1.

@@ -9,9 +9,9 @@ import numpy as np
 
 cimport cython
 
-from flowsparse.water._devices cimport FREE, HOLDING, OUTLET, Device, held_node, loose_node
+from flowsparse.water._steady.devices cimport FREE, HOLDING, OUTLET, Device, held_node, loose_node
 
-from flowsparse.linalg._indexing import group_by
+from flowsparse.linalg._symbolic.indexing import group_by
 
 cdef enum:
     UNSEEN = -1

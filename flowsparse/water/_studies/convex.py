@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._text import listing
-from .._typing import Floats
-from ..costs import Cost
-from ..costs._quadrature import integrate
-from ..solvers import Problem
-from ._data import NetworkData
-from ._devices import Kind, Status
-from ._period import Simulation
-from ._plan import Plan
-from ._runs import Job
+from ..._utils.arrays import Floats
+from ..._utils.messages import listing
+from ...costs import Cost
+from ...costs._quadrature import integrate
+from ...solvers import Problem
+from .._elements.network_data import NetworkData
+from .._period.simulation import Simulation
+from .._plan.plan import Plan
+from .._steady.devices import Kind, Status
+from .job import Job
 
 
 class HeadLoss(Cost):

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .._memory import require_memory
-from .._progress import progress_bar
-from .._text import clock
-from .._typing import Indices
-from .._validation import is_real, require_choice
-from ._data import NetworkData
-from ._journal import Event
-from ._period import Recorder, Simulation
-from ._plan import Plan
-from ._results import HydraulicWarning, WaterResult
-from ._steady import Outcome
-from ._table import Table
+from ..._runtime.memory import require_memory
+from ..._runtime.progress import progress_bar
+from ..._utils.arrays import Indices
+from ..._utils.messages import clock
+from ..._utils.validation import is_real, require_choice
+from .._elements.columns import Table
+from .._elements.network_data import NetworkData
+from .._period.journal import Event
+from .._period.simulation import Recorder, Simulation
+from .._plan.plan import Plan
+from .._results import HydraulicWarning, WaterResult
+from .._steady.newton import Outcome
 
 QUANTITIES = ("head", "pressure", "demand", "leakage", "flow", "link_status")
 MOST_STEPS = 10_000_000

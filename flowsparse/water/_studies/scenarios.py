@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._scenarios import Changes, Outputs, Study, reason, rows_of, run_study, scenario_array
-from .._typing import Mask
-from ._checks import LARGEST, SMALLEST, least_roughness
-from ._data import NetworkData
-from ._period import SUMMARY, Simulation
-from ._results import WaterResult
-from ._reuse import plan_of
-from ._runs import Job, blank, describe
-from ._steady import Outcome
+from ..._runtime.scenarios import Changes, Outputs, Study, reason, rows_of, run_study, scenario_array
+from ..._utils.arrays import Mask
+from .._elements.network_data import NetworkData
+from .._elements.validation import LARGEST, SMALLEST, least_roughness
+from .._period.simulation import SUMMARY, Simulation
+from .._plan.reuse import plan_of
+from .._results import WaterResult
+from .._steady.newton import Outcome
+from .job import Job, blank, describe
 
 _RECORDS = ("summaries", "warnings", "messages")
 

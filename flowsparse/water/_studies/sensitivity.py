@@ -12,19 +12,19 @@ import scipy.sparse as sp
 from scipy.linalg.blas import dgemm
 from scipy.sparse.linalg import LinearOperator
 
-from .._memory import require_memory
-from .._pickling import Transient
-from .._typing import Floats, Indices
-from .._validation import require_choice
-from ._bordered import TIE
-from ._checks import pressure_limits
-from ._circuit import friction
-from ._data import NetworkData
-from ._devices import Kind, State, Status
-from ._period import Simulation
-from ._reuse import plan_of
-from ._runs import Job, Names, positions
-from ._table import Table
+from ..._runtime.memory import require_memory
+from ..._utils.arrays import Floats, Indices
+from ..._utils.pickling import Transient
+from ..._utils.validation import require_choice
+from .._elements.columns import Table
+from .._elements.network_data import NetworkData
+from .._elements.validation import pressure_limits
+from .._period.simulation import Simulation
+from .._plan.reuse import plan_of
+from .._steady.bordered import TIE
+from .._steady.circuit import friction
+from .._steady.devices import Kind, State, Status
+from .job import Job, Names, positions
 
 # Sensors are taken this many at a time, so that their columns stay in cache.
 _BLOCK = 64

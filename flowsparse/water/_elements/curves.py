@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from .._validation import real_array
-from ._data import NetworkData
-from ._devices import Kind
-from ._units import CFS, FOOT, HORSEPOWER
+from ..._utils.validation import real_array
+from .._steady.devices import Kind
+from .network_data import NetworkData
+from .units import CFS, FOOT, HORSEPOWER
 
 Knots = list[tuple[float, float]]
 

@@ -1,0 +1,4 @@
+"""The machine and the process: threads, vector width, memory, progress bars, and scenarios on executors.
+
+Others may import: `machine`, `memory`, `progress`, `random`, `scenarios`, `threads`.
+"""

@@ -1,0 +1,4 @@
+"""Files of networks, trips and flows: TNTP, GMNS, OMX and CSV.
+
+Others may import: `flows`, `gmns`, `tntp`, `trips`.
+"""

@@ -1,0 +1,4 @@
+"""EPANET's input files.
+
+Others may import: `read`, `read_options`, `write`.
+"""

@@ -1,0 +1,4 @@
+"""From one steady state to the next, without the GIL: patterns, tanks, controls, rules and what is reported.
+
+Others may import: `events`, `journal`, `rules`, `simulation`.
+"""
