@@ -1,26 +1,34 @@
 """Flow distribution in networks: minimise a separable convex cost subject to ``A x = b`` and bounds."""
 
-from . import costs, datasets, exceptions, linalg, plot, traffic, water
-from .exceptions import (
-    ConvergenceWarning,
-    FileFormatError,
-    InfeasibleError,
-    NoRouteError,
-    NotPositiveDefiniteError,
-    UnboundedError,
-)
-from .solvers import (
-    BatchResult,
-    InteriorPointSolver,
-    Iterate,
-    NewtonCGSolver,
-    Problem,
-    ProjectionFixedPointSolver,
-    Result,
-    Sensitivity,
-    Solver,
-    solve,
-)
+import importlib as _importlib
+import sys as _sys
+from typing import TYPE_CHECKING
+
+from ._runtime import fork as _fork  # noqa: F401 - it must look at the process before anything loads OpenMP
+from ._utils.moved import MovedModules as _MovedModules
+
+if TYPE_CHECKING:
+    from . import costs, datasets, exceptions, linalg, plot, traffic, water
+    from .exceptions import (
+        ConvergenceWarning,
+        FileFormatError,
+        InfeasibleError,
+        NoRouteError,
+        NotPositiveDefiniteError,
+        UnboundedError,
+    )
+    from .solvers import (
+        BatchResult,
+        InteriorPointSolver,
+        Iterate,
+        NewtonCGSolver,
+        Problem,
+        ProjectionFixedPointSolver,
+        Result,
+        Sensitivity,
+        Solver,
+        solve,
+    )
 
 __version__ = "0.1.0"
 
@@ -49,3 +57,21 @@ __all__ = [
     "traffic",
     "water",
 ]
+
+_PARTS = ("costs", "datasets", "exceptions", "linalg", "plot", "solvers", "traffic", "water")
+
+_sys.meta_path.append(_MovedModules())
+
+
+def __getattr__(name: str) -> object:
+    """Load each part on first use."""
+    if name in _PARTS:
+        return _importlib.import_module(f".{name}", __name__)
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    part = __getattr__("exceptions" if name.endswith(("Error", "Warning")) else "solvers")
+    return globals().setdefault(name, getattr(part, name))
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, "__version__"})

@@ -6,6 +6,7 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
+from processes import run_python
 
 PACKAGE = Path(__file__).parent.parent / "flowsparse"
 SOURCES = sorted(path for path in PACKAGE.rglob("*") if path.suffix in (".py", ".pyx", ".pxd"))
@@ -63,3 +64,19 @@ def test_a_room_is_small_and_entered_by_the_doors_that_it_names(room):
 def test_the_verification_imports_no_method_and_no_scaling():
     used = {other[:2] for own, other in EDGES if own[:2] == ("solvers", "_verify") and other[0] == "solvers"}
     assert used == {("solvers", "_verify")}
+
+
+@pytest.mark.parametrize(
+    ("use", "loaded"),
+    [
+        ("pass", []),
+        ("fs.solve", []),
+        ("fs.water", ["water"]),
+        ("from flowsparse.cli import main; main(['solve', {town!r}])", ["water"]),
+        ("from flowsparse import *", ["datasets", "plot", "traffic", "water"]),
+    ],
+)
+def test_the_fronts_load_on_use(use, loaded):
+    show = "print([name for name in ('datasets', 'plot', 'traffic', 'water') if f'flowsparse.{name}' in sys.modules])"
+    code = f"import sys, flowsparse as fs; {use.format(town=str(PACKAGE / 'datasets' / 'town.inp'))}; {show}"
+    assert run_python(code).splitlines()[-1] == str(loaded)

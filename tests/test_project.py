@@ -1,8 +1,10 @@
 """The documented examples, and what earlier releases stored."""
 
+import ast
 import doctest
 import importlib
 import pickle
+import pickletools
 import re
 import tomllib
 from pathlib import Path
@@ -11,6 +13,7 @@ import numpy as np
 import pytest
 
 import flowsparse as fs
+from flowsparse._utils.moved import FORMAT_1_MODULES
 
 ROOT = Path(__file__).parent.parent
 SOURCES = sorted(path for path in (ROOT / "flowsparse").rglob("*") if path.suffix in (".py", ".pyx", ".pxd"))
@@ -30,8 +33,13 @@ def test_examples_in_the_manual_run(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("path", [path for path in SOURCES if ">>> " in path.read_text()], ids=lambda path: path.name)
 def test_examples_in_docstrings(path):
-    outcome = doctest.testmod(importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts)))
-    assert outcome.attempted and not outcome.failed
+    # doctest's own search would pass over the classes, which bear the name of a public module.
+    module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+    runner = doctest.DocTestRunner()
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ClassDef | ast.FunctionDef) and (text := ast.get_docstring(node)):
+            runner.run(doctest.DocTestParser().get_doctest(text, dict(vars(module)), node.name, str(path), node.lineno))
+    assert runner.tries and not runner.failures
 
 
 def test_one_version():
@@ -51,3 +59,28 @@ def test_pickles_of_format_1_open_whole():
     assert written.simulate(duration=7200).head == pytest.approx(stored["run"].head, abs=1e-5)
     again = fs.traffic.assign(stored["traffic"].network, classes=stored["classes"], warm_start=stored["traffic"])
     assert again.n_iter == 0 and np.allclose(again.skim(), stored["traffic"].skim())
+
+
+def named_modules(pickled):
+    words = (word for _, word, _ in pickletools.genops(pickled) if isinstance(word, str))
+    return {word for word in words if re.fullmatch(r"flowsparse(\.\w+)*", word)}
+
+
+def test_new_pickles_name_no_private_module():
+    old = (ROOT / "tests" / "stored" / "format_1.pickle").read_bytes()
+    network = fs.datasets.make_water_network(3)
+    new = pickle.dumps([pickle.loads(old), network.to_problem(), fs.datasets.make_grid_network(2)])
+    assert named_modules(old) <= set(FORMAT_1_MODULES) and not [name for name in named_modules(new) if "._" in name]
+    assert fs.solve(pickle.loads(new)[1]).success
+    for module in fs, fs.costs, fs.linalg, fs.water, fs.traffic, fs.datasets:
+        kinds = [kind for name in module.__all__ if isinstance(kind := getattr(module, name), type)]
+        assert pickle.loads(pickle.dumps(kinds)) == kinds and "._" not in "".join(named_modules(pickle.dumps(kinds)))
+
+
+def test_classes_that_the_stored_pickle_lacks_are_found_by_their_old_names():
+    for module, name in (
+        ("water._convex", "HeadLoss"),
+        ("traffic._many", "TrafficBatch"),
+        ("datasets._networks", "Network"),
+    ):
+        assert pickle.loads(f"cflowsparse.{module}\n{name}\n.".encode()).__name__ == name

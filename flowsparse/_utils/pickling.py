@@ -1,7 +1,14 @@
-"""Pickled states that carry a version, and objects that have none."""
+"""Pickles that name only public modules and carry a version, and objects that have none."""
 
 import pickle
 from typing import Any, ClassVar
+
+
+def publish(module: str, namespace: dict[str, Any]) -> None:
+    """Give the classes in a package's namespace the name of a public `module`, under which they then pickle."""
+    for value in namespace.values():
+        if isinstance(value, type) and value.__module__.startswith(f"{namespace['__name__']}._"):
+            value.__module__ = module
 
 
 class Versioned:

@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import importlib
 import json
 import os
 import sys
@@ -10,14 +11,14 @@ from pathlib import Path
 
 from .. import __version__
 from ..exceptions import ConvergenceWarning
-from . import _traffic, _water
 
 __all__ = ["main"]
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    """Only a command that `words` name is loaded, and gets its arguments."""
     parser = argparse.ArgumentParser(
         prog="flowsparse",
         description="Flow distribution in pipe and road networks.",
@@ -26,12 +27,15 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"flowsparse {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, module, purpose in (
-        ("solve", _water, "find the steady state of a pipe network"),
-        ("simulate", _water, "run a pipe network over its extended period"),
-        ("assign", _traffic, "find the traffic equilibrium of a road network"),
+    for name, source, purpose in (
+        ("solve", "_water", "find the steady state of a pipe network"),
+        ("simulate", "_water", "run a pipe network over its extended period"),
+        ("assign", "_traffic", "find the traffic equilibrium of a road network"),
     ):
         command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False)
+        if name not in words:
+            continue
+        module = importlib.import_module(f".{source}", __name__)
         module.add_arguments(command, name)
         command.add_argument("--output", metavar="DIR", type=Path, help="write the results to this folder")
         command.add_argument("--plot", metavar="FILE", type=Path, help="save a picture, as PNG, PDF or SVG")
@@ -55,7 +59,7 @@ def _show(text: str) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line on these arguments, by default the program's, and return its exit code."""
-    arguments = _parser().parse_args(argv)
+    arguments = _parser(sys.argv[1:] if argv is None else argv).parse_args(argv)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)

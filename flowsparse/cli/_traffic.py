@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import plot
 from ..traffic import TrafficNetwork, assign, read_gmns, read_tntp, read_trips, write_flows
 from ..traffic._formats.trips import is_tntp
 from ._output import Report, check_options, on_terminal, save_plot
@@ -67,6 +66,8 @@ def run(arguments: argparse.Namespace) -> Report:
         for name in "flows.csv", "flows.tntp":
             write_flows(result, arguments.output / name)
     if arguments.plot:
+        from .. import plot
+
         draw: Any = plot.traffic_map if network.coordinates else plot.convergence
         save_plot(arguments, partial(draw, result), network._sources)
     load = np.nan_to_num(result._columns()["load"])

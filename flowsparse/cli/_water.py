@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import plot
 from .._files.csv import spreadsheet_text, write_csv
 from .._utils.messages import clock
 from ..water import LinkStatus, WaterNetwork, WaterResult, read_inp
@@ -28,7 +27,6 @@ def add_arguments(command: argparse.ArgumentParser, name: str) -> None:
 def run(arguments: argparse.Namespace) -> Report:
     check_options(arguments)
     network = read_inp(arguments.file, encoding=arguments.encoding)
-    draw: Any = plot.water_map
     if arguments.command == "solve":
         duration = 0
         result = network.solve(_elapsed(network, arguments.time))
@@ -38,10 +36,13 @@ def run(arguments: argparse.Namespace) -> Report:
         result = network.simulate(
             duration=duration, quantities=quantities, max_steps=arguments.max_steps, progress=on_terminal()
         )
-        draw = plot.tank_levels if np.any(network.node_kind == "tank") else draw
     if arguments.output:
         _write(network, result, arguments.output)
     if arguments.plot:
+        from .. import plot
+
+        levels = arguments.command == "simulate" and np.any(network.node_kind == "tank")
+        draw: Any = plot.tank_levels if levels else plot.water_map
         save_plot(arguments, partial(draw, network, result, file_units=True), network._sources)
     return _report(network, result, arguments.file, duration)
 

@@ -1,5 +1,10 @@
-"""Sparse Cholesky factorisation, and the symbolic algorithms that it is built from."""
+"""Sparse Cholesky factorisation, and the symbolic algorithms that it is built from. It knows nothing of flows.
 
+Users import what `__all__` lists, and the rest of the package also uses the rooms: `_symbolic`, `_ordering`, `_numeric`
+and `_iterative`, each built on those before it.
+"""
+
+from .._utils.pickling import publish as _publish
 from ..exceptions import NotPositiveDefiniteError
 from ._cholesky import Factor, Symbolic, analyze, cholesky
 from ._normal import NormalMatrix
@@ -20,3 +25,5 @@ __all__ = [
     "nested_dissection",
     "postorder",
 ]
+
+_publish(__name__, globals())

@@ -1,5 +1,10 @@
-"""Problems, results and the three solvers. Import them from `flowsparse` itself."""
+"""Problems, results and the three solvers. Import them from `flowsparse` itself.
 
+A solver runs one of `_methods` on the problem as `_scaling` sees it, and takes each step from `_systems`. Only
+`_verify` can call the result a success.
+"""
+
+from .._utils.pickling import publish as _publish
 from ._base import Solver
 from ._interior_point import InteriorPointSolver
 from ._many import BatchResult
@@ -22,3 +27,5 @@ __all__ = [
     "Solver",
     "solve",
 ]
+
+_publish("flowsparse", globals())

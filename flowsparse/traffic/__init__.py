@@ -1,5 +1,10 @@
-"""Traffic assignment: the equilibrium of a road network with many origins and destinations."""
+"""Traffic assignment: the equilibrium of a road network with many origins and destinations.
 
+Import only what `__all__` lists. A file comes in through `_formats` as a network, which `_assign` hands to
+`_equilibrium`.
+"""
+
+from .._utils.pickling import publish as _publish
 from ._assign import assign
 from ._equilibrium.paths import Paths
 from ._formats.flows import read_tntp_flows, write_flows
@@ -25,3 +30,5 @@ __all__ = [
     "read_trips",
     "write_flows",
 ]
+
+_publish(__name__, globals())

@@ -1,10 +1,16 @@
-"""Pressurised pipe networks: EPANET's files and hydraulics, in SI units."""
+"""Pressurised pipe networks: EPANET's files and hydraulics, in SI units.
 
+Import only what `__all__` lists. A file comes in through `_inp` as `_elements`, which `_plan` compiles for the kernels
+of `_steady` and `_period`; `_studies` runs those.
+"""
+
+from .._utils.pickling import publish as _publish
 from ._elements.records import Condition, Control, LinkStatus, Options, Rule
 from ._inp.read import read_inp
 from ._inp.write import write_inp
 from ._network import WaterNetwork
 from ._results import HydraulicWarning, WaterResult
+from ._studies.convex import HeadLoss  # noqa: F401 - the pickles of `to_problem` name it
 from ._studies.sensitivity import WaterSensitivity
 
 __all__ = [
@@ -20,3 +26,5 @@ __all__ = [
     "read_inp",
     "write_inp",
 ]
+
+_publish(__name__, globals())

@@ -1,10 +1,7 @@
 import multiprocessing
-import os
 import pickle
-import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +9,7 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from matrices import mesh, random_spd, spd_matrices
+from processes import run_python
 from scipy.linalg import LinAlgWarning
 from scipy.sparse.csgraph import laplacian
 
@@ -20,11 +18,6 @@ from flowsparse._runtime import memory as _memory
 from flowsparse.linalg import NotPositiveDefiniteError, analyze, as_csc, cholesky
 
 METHODS = ["column", "supernodal"]
-TESTS = Path(__file__).parent.parent
-
-
-def run_python(code, **environment):
-    subprocess.run([sys.executable, "-c", code], check=True, cwd=TESTS, env=os.environ | environment, timeout=120)
 
 
 @given(spd_matrices, st.sampled_from(METHODS), st.sampled_from(["amd", "nested-dissection", "natural"]))
