@@ -13,27 +13,12 @@ import scipy.linalg  # noqa: F401 - loads the BLAS that the controller must find
 from threadpoolctl import ThreadpoolController
 
 from . import machine
+from .fork import is_forked
 
 _MOST_THREADS = 256
 
-
-class _Process:
-    """State shared by all Python threads."""
-
-    forked = False
-    lock = threading.Lock()
-    n_holders = 0
-    limiter: Any = None
-
-
-def _after_fork() -> None:
-    # GNU OpenMP waits for ever on the parent's threads, which a forked child does not have.
-    _Process.forked = True
-    _Process.lock = threading.Lock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
+# Inside `serial_blas`, `cores` is what OpenMP offered this thread before. A BLAS built on OpenMP lowers that.
+_own = threading.local()
 
 
 @cache
@@ -46,32 +31,75 @@ def _cpu_quota() -> int:
         return _MOST_THREADS
 
 
+def _cores() -> int:
+    return getattr(_own, "cores", 0) or (machine.max_threads() if machine.has_openmp() else os.cpu_count() or 1)
+
+
 def resolve_threads(n_threads: int | None, *, openmp: bool = True) -> int:
     """Turn a user's `n_threads` into the number of OpenMP threads, or of Python threads, to start."""
     if n_threads is not None and (not isinstance(n_threads, Integral) or n_threads < 1):
         raise ValueError(f"n_threads must be a positive integer or None, not {n_threads!r}")
-    if openmp and (_Process.forked or not machine.has_openmp()):
+    if openmp and (is_forked() or not machine.has_openmp()):
         return 1
-    cores = machine.max_threads() if machine.has_openmp() else os.cpu_count() or 1
-    return min(cores, _cpu_quota()) if n_threads is None else min(int(n_threads), _MOST_THREADS)
+    return min(_cores(), _cpu_quota()) if n_threads is None else min(int(n_threads), _MOST_THREADS)
 
 
 @cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+def _blas(per_thread: bool) -> ThreadpoolController:
+    """The libraries that run on OpenMP, which has a limit for each thread; or the others, which have one for all."""
+    every = ThreadpoolController().select(user_api="blas")
+    chosen = [blas["filepath"] for blas in every.info() if (blas.get("threading_layer") == "openmp") == per_thread]
+    return every.select(filepath=chosen)
+
+
+class _SharedLimit:
+    """The limit of the whole process: the first holder sets it, and the last, on whichever thread, lifts it.
+
+    From threadpoolctl 3.8 a thread that sets a limit shuts out all others until it leaves a ``with`` block, so each
+    change here ends with one.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.Lock(), set[int]()
+        self._limiter: Any = None
+
+    def hold(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limiter = _blas(False).limit(limits=1)
+                with _blas(False).limit(limits=None):
+                    pass
+            self._holders.add(threading.get_ident())
+
+    def release(self) -> None:
+        with self._lock:
+            self._holders.discard(threading.get_ident())
+            if not self._holders and self._limiter:
+                with self._limiter:
+                    self._limiter = None
+
+    def forget_holders(self) -> None:
+        """A forked child has none of the solves that hold the limit."""
+        self._lock, self._holders, _own.cores = threading.Lock(), set(), 0
+        self.release()
+
+
+_shared = _SharedLimit()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_shared.forget_holders)
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Hold BLAS to one thread. The setting is global, so the last holder to leave restores it."""
-    with _Process.lock:
-        if _Process.n_holders == 0:
-            _Process.limiter = _blas().limit(limits=1)
-        _Process.n_holders += 1
-    try:
+    """Hold BLAS to one thread."""
+    if getattr(_own, "cores", 0):
         yield
+        return
+    try:
+        _own.cores = _cores()
+        _shared.hold()
+        with _blas(True).limit(limits=1):
+            yield
     finally:
-        with _Process.lock:
-            _Process.n_holders -= 1
-            if _Process.n_holders == 0:
-                _Process.limiter.restore_original_limits()
+        _own.cores = 0
+        _shared.release()
