@@ -1,6 +1,5 @@
 """Running many scenarios in chunks: on our own threads, or on any executor."""
 
-import pickle
 import threading
 import uuid
 from abc import ABC, abstractmethod
@@ -18,6 +17,8 @@ from .threads import resolve_threads, serial_blas
 # Both hold one entry for each scenario under each name.
 Changes = Mapping[str, Any]
 Outputs = dict[str, Any]
+# A function and its arguments.
+Recipe = tuple[Callable[..., "Study"], tuple[Any, ...]]
 
 _MOST_CHUNK, _CHUNK_BYTES = 256, 2**24
 # Chunks in flight on an executor, whose size we cannot ask.
@@ -25,7 +26,11 @@ _IN_FLIGHT = 64
 
 
 class Study(ABC):
-    """What the scenarios have in common. It pickles."""
+    """What the scenarios have in common."""
+
+    @abstractmethod
+    def recipe(self) -> Recipe:
+        """How a worker makes this study again. It goes with every chunk, so it should hold data and no analysis."""
 
     @abstractmethod
     def allocate(self, n: int) -> Outputs:
@@ -76,7 +81,7 @@ def run_study(
     each = sum(getattr(column, "nbytes", 0) for column in (*outputs.values(), *changes.values())) // max(n, 1)
     size = max(min(n // (_IN_FLIGHT if executor else 8 * n_threads), _MOST_CHUNK, _CHUNK_BYTES // (each + 1)), 1)
     parts = [slice(start, min(start + size, n)) for start in range(0, n, size)]
-    with progress_bar(progress, n, "scenario") as bar, serial_blas():
+    with progress_bar(progress, n, "scenario") as bar:
         if executor is None:
             finished = _on_threads(study, changes, outputs, parts, n_threads)
         else:
@@ -94,7 +99,8 @@ def _on_threads(
     def work(part: slice) -> slice:
         if not hasattr(local, "run"):
             local.run = study.runner()
-        local.run(rows_of(changes, part), rows_of(outputs, part))
+        with serial_blas():
+            local.run(rows_of(changes, part), rows_of(outputs, part))
         return part
 
     if n_threads == 1:
@@ -111,16 +117,17 @@ def _on_threads(
 _worker = threading.local()
 
 
-def _run_remotely(token: str, pickled: bytes, attempt: int, changes: Changes) -> Outputs:
+def _run_remotely(token: str, recipe: Recipe, attempt: int, changes: Changes) -> Outputs:
     """Each worker thread keeps the last study that it saw, and so analyses it once.
 
     `attempt` makes each call distinct, or Dask would answer a repeated one with the failure that it remembers.
     """
     if getattr(_worker, "token", None) != token:
-        study = pickle.loads(pickled)
+        study = recipe[0](*recipe[1])
         _worker.study, _worker.run, _worker.token = study, study.runner(), token
     outputs = _worker.study.allocate(_count(changes))
-    _worker.run(changes, outputs)
+    with serial_blas():
+        _worker.run(changes, outputs)
     return outputs
 
 
@@ -128,13 +135,14 @@ def _on_executor(
     study: Study, changes: Changes, outputs: Outputs, parts: list[slice], executor: Executor
 ) -> Iterator[slice]:
     token = uuid.uuid4().hex
-    pickled = pickle.dumps(study)
+    # The executor serialises it, if at all, in its own way: Dask's can send functions that pickle cannot.
+    recipe = study.recipe()
     attempts = count()
     waiting, flying = deque(parts), deque[tuple[slice, Future[Outputs]]]()
 
     def submit(part: slice) -> Future[Outputs]:
         try:
-            return executor.submit(_run_remotely, token, pickled, next(attempts), rows_of(changes, part))
+            return executor.submit(_run_remotely, token, recipe, next(attempts), rows_of(changes, part))
         except Exception as error:  # a pool that broke takes nothing more, but what it finished is kept
             refused = Future[Outputs]()
             refused.set_exception(error)

@@ -8,7 +8,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from .._runtime.memory import require_memory
-from .._runtime.scenarios import Changes, Outputs, Study, reason, run_study, scenario_array
+from .._runtime.scenarios import Changes, Outputs, Recipe, Study, reason, run_study, scenario_array
 from .._utils.pickling import Versioned
 from .._utils.validation import require_choice
 from ..exceptions import InfeasibleError, UnboundedError
@@ -58,6 +58,9 @@ class _Variants(Study):
             require_choice(name, "what to keep", tuple(widths))
         self._widths = {name: widths[name] for name in keep}
 
+    def recipe(self) -> Recipe:
+        return _refit, (type(self._solver), self._solver._state(), tuple(self._widths))
+
     def allocate(self, n: int) -> Outputs:
         require_memory(8 * n * sum(self._widths.values()), "the result", "keep less, or solve fewer at a time")
         outputs: Outputs = {"success": np.zeros(n, bool), "objective": np.full(n, np.nan), "n_iter": np.zeros(n, int)}
@@ -84,6 +87,12 @@ class _Variants(Study):
         statuses: dict[type, str] = {InfeasibleError: "infeasible", UnboundedError: "unbounded"}
         outputs["status"][k] = statuses.get(type(error), "error")
         outputs["message"][k] = reason(error)
+
+
+def _refit(kind: type[Fitted], state: dict[str, Any], keep: Sequence[str]) -> _Variants:
+    solver = object.__new__(kind)
+    solver._restore(state)
+    return _Variants(solver, keep)
 
 
 def solve_many(

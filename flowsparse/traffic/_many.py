@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime.memory import require_memory
-from .._runtime.scenarios import Changes, Outputs, Study, reason, run_study, scenario_array
+from .._runtime.scenarios import Changes, Outputs, Recipe, Study, reason, run_study, scenario_array
 from .._utils.pickling import Versioned
 from .._utils.validation import require_choice
 from ._assign import Settings, assign_quietly
@@ -40,6 +40,9 @@ class TrafficBatch(Versioned):
 class _Variants(Study):
     def __init__(self, network: TrafficNetwork, settings: Settings) -> None:
         self._network, self._settings = network, settings
+
+    def recipe(self) -> Recipe:
+        return type(self), (self._network, self._settings)
 
     def allocate(self, n: int) -> Outputs:
         shape = n, len(self._network.tails)

@@ -97,6 +97,21 @@ def check_executor(executor):
     assert batch.flow[0] == pytest.approx(assign(city, gap=1e-12).flow, abs=0.1) and "capacity[0]" in batch.message[1]
 
 
+def check_unpicklable_costs(executor):
+    """Lambdas, and functions of a notebook, whose `__main__` the workers do not share."""
+    notebook = {"__name__": "__main__"}
+    exec("def marginal(x): return x * [1, 2]", notebook)
+    for marginal in (lambda x: x * [1, 2]), notebook["marginal"]:
+        problem = fs.Problem(fs.costs.Custom(marginal, lambda x: 0 * x + [1, 2]), [[1, 1]], 3)
+        batch = fs.NewtonCGSolver().fit(problem).solve_many(b=[[3], [6]], executor=executor)
+        assert batch.x == pytest.approx(np.array([[2, 1], [4, 2]]))
+
+
+def test_a_thread_pool_needs_no_pickles():
+    with ThreadPoolExecutor(2) as pool:
+        check_unpicklable_costs(pool)
+
+
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_a_pool_forked_after_openmp_has_run():
     assign(make_city(12, 40), n_threads=2)
@@ -168,6 +183,7 @@ def test_dask_with_workers_that_die(tmp_path):
     scheduler = {"allowed_failures": 1, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(**options, scheduler_kwargs=scheduler, silence_logs=50) as cluster, Client(cluster) as client:
         check_executor(client.get_executor())
+        check_unpicklable_costs(client.get_executor())
         costs = [fs.costs.Quadratic(1)] * 12
         costs[3] = deadly(tmp_path / "once", once=True)
         solver = fs.NewtonCGSolver().fit(PROBLEM)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.scenarios import Changes, Outputs, Study, reason, rows_of, run_study, scenario_array
+from ..._runtime.scenarios import Changes, Outputs, Recipe, Study, reason, rows_of, run_study, scenario_array
 from ..._utils.arrays import Mask
 from .._elements.network_data import NetworkData
 from .._elements.validation import LARGEST, SMALLEST, least_roughness
@@ -29,7 +29,7 @@ class _Variants(Study):
         Job(network, self._plan, start=self.job.start, quantities=()).run_once(self._base)
         self._simulations: list[Simulation] = []
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def recipe(self) -> Recipe:
         return type(self), self._arguments
 
     def allocate(self, n: int) -> Outputs:
