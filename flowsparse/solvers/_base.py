@@ -107,6 +107,15 @@ class Solver(Versioned, ABC):
         vars(self).update(parameters)
         return self
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "problem_")
+
+    def __sklearn_tags__(self) -> Any:
+        # Only scikit-learn calls this, so it is there.
+        from sklearn.utils import Tags, TargetTags
+
+        return Tags(estimator_type=None, target_tags=TargetTags(required=False))
+
     def __repr__(self) -> str:
         changed = (name for name, default in self._defaults().items() if getattr(self, name) != default)
         return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in changed)})"
@@ -122,12 +131,14 @@ class Solver(Versioned, ABC):
         require_choice(self.linear_solver, "linear_solver", self._linear_solvers)
         require_choice(self.ordering, "ordering", ORDERINGS)
 
-    def fit(self, problem: Problem) -> Self:
+    def fit(self, problem: Problem, y: None = None) -> Self:
         """Validate the parameters, and analyse the constraint matrix.
 
         Parameters
         ----------
         problem : Problem
+        y : None
+            Not used; scikit-learn's tools pass it.
 
         Returns
         -------
@@ -136,6 +147,8 @@ class Solver(Versioned, ABC):
         self._validate()
         if not isinstance(problem, Problem):
             raise TypeError(f"fit takes a flowsparse.Problem, not {type(problem).__name__}")
+        if y is not None:
+            raise TypeError("fit takes only a problem; pass a new b to solve")
         with np.errstate(all="ignore"):
             self._model = make_model(problem._equations, self.tol)
         self.problem_, self._lock = problem, threading.RLock()
@@ -276,7 +289,7 @@ class Solver(Versioned, ABC):
         return result
 
     def _require_fitted(self) -> None:
-        if not hasattr(self, "problem_"):
+        if not self.__sklearn_is_fitted__():
             raise ValueError(f"this {type(self).__name__} is not fitted; call fit(problem) first")
 
     def _solve(self, x0: ArrayLike | None = None, **changes: Any) -> Result:

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import sklearn.base
+import sklearn.exceptions
+import sklearn.utils.validation
 from problems import SOLVERS, bounded_pipes, certify, pipes
 
 import flowsparse as fs
@@ -18,8 +20,11 @@ each_solver = pytest.mark.parametrize("Solver", SOLVERS)
 
 @each_solver
 def test_scikit_learn_conventions(Solver):
-    solver = Solver(tol=1e-6).fit(PROBLEM)
+    solver = Solver(tol=1e-6).fit(PROBLEM, None)
     clone = sklearn.base.clone(solver)
+    sklearn.utils.validation.check_is_fitted(solver)
+    with pytest.raises(sklearn.exceptions.NotFittedError):
+        sklearn.utils.validation.check_is_fitted(clone)
     assert repr(clone) == f"{Solver.__name__}(tol=1e-06)" and clone.get_params() == solver.get_params()
     with pytest.raises(ValueError, match="not fitted"):
         clone.solve()
