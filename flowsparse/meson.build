@@ -5,6 +5,16 @@ cyutility = custom_target(
 )
 py.extension_module('_cyutility', cyutility, subdir: 'flowsparse', install: true)
 
+# From 1.18 SciPy names the type of its BLAS's integers, which may have 64 bits.
+find_blas_int = '''
+import importlib.util, pathlib
+folder = pathlib.Path(importlib.util.find_spec("scipy").origin).parent
+named = "blas_int" in (folder / "linalg" / "cython_blas.pxd").read_text()
+print("from scipy.linalg.cython_blas cimport blas_int" if named else "ctypedef int blas_int")
+'''
+configure_file(output: 'blas_int.pxi', command: [py, '-c', find_blas_int], capture: true)
+cython_args += ['-I', meson.current_build_dir()]
+
 extensions = {
   '_files': ['tokens'],
   '_runtime': ['machine'],

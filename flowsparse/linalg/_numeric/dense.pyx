@@ -4,6 +4,9 @@ from scipy.linalg.cython_blas cimport dgemm, dtrsm
 
 from flowsparse.linalg._numeric.factorization cimport LAPLACIAN, SIGNED, floored, reciprocal
 
+# The width of the integers that SciPy's BLAS takes, which the build finds out.
+include "blas_int.pxi"
+
 
 cdef extern from "linalg/_numeric/blocks.h" nogil:
     void fs_update(int m, int n, int k, const double* a, Py_ssize_t lda, const double* pivots, double* c,
@@ -22,10 +25,16 @@ cdef enum:
     BASE = 4
 
 
-cdef inline void _gemm(char* modes, int m, int n, int k, double alpha, const double* a, int lda, const double* b,
-                       int ldb, double beta, double* c, int ldc) noexcept nogil:
+cdef inline void _gemm(char* modes, blas_int m, blas_int n, blas_int k, double alpha, const double* a, blas_int lda,
+                       const double* b, blas_int ldb, double beta, double* c, blas_int ldc) noexcept nogil:
     if m > 0:
         dgemm(modes, modes + 1, &m, &n, &k, &alpha, <double*>a, &lda, <double*>b, &ldb, &beta, c, &ldc)
+
+
+cdef inline void _trsm(char* mode, blas_int m, blas_int n, const double* a, blas_int lda, double* x) noexcept nogil:
+    """Divide `x`, of shape (m, n), from the right by a unit lower triangle or its transpose."""
+    cdef double one = 1
+    dtrsm(b"R", b"L", mode, b"U", &m, &n, &one, <double*>a, &lda, x, &m)
 
 
 cdef void update(int m, int n, int k, const double* a, int lda, const double* pivots, double* c, int ldc,
@@ -89,18 +98,16 @@ cdef void factor_panel(int m, int n, double* a, int lda, Diagonal* diagonal, int
 
 cdef void forward(int m, int n, const double* a, double* x, int n_sides) noexcept nogil:
     """Substitute forward with a panel. `x` has `m` rows, each with its sides next to each other."""
-    cdef double one = 1
     if n_sides == 1:
         fs_forward(m, n, a, x)
         return
-    dtrsm(b"R", b"L", b"T", b"U", &n_sides, &n, &one, <double*>a, &m, x, &n_sides)
+    _trsm(b"T", n_sides, n, a, m, x)
     _gemm(b"NT", n_sides, m - n, n, -1, x, n_sides, a + n, m, 1, x + <Py_ssize_t>n * n_sides, n_sides)
 
 
 cdef void backward(int m, int n, const double* a, double* x, int n_sides) noexcept nogil:
-    cdef double one = 1
     if n_sides == 1:
         fs_backward(m, n, a, x)
         return
     _gemm(b"NN", n_sides, n, m - n, -1, x + <Py_ssize_t>n * n_sides, n_sides, a + n, m, 1, x, n_sides)
-    dtrsm(b"R", b"L", b"N", b"U", &n_sides, &n, &one, <double*>a, &m, x, &n_sides)
+    _trsm(b"N", n_sides, n, a, m, x)
