@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint docs benchmark-check sanitize tools clean
+.PHONY: demo test lint docs benchmark-check sanitize floors tools clean
 
 demo: $(VENV)/.installed
 	flowsparse solve flowsparse/datasets/town.inp
@@ -29,6 +29,14 @@ benchmark-check: $(VENV)/.lint
 
 sanitize: $(VENV)/.test
 	.ci/sanitize $(VENV)
+
+# The tests on the oldest versions that pyproject.toml allows, in an environment of their own.
+floors:
+	$(PYTHON) -m venv $(VENV)/floors
+	$(PYTHON) -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" \
+		| sed 's/>=/==/' > $(VENV)/floors/oldest.txt
+	$(VENV)/floors/bin/pip install --quiet --constraint $(VENV)/floors/oldest.txt '.[test]'
+	$(VENV)/floors/bin/pytest
 
 # Every check's tools in one install, after which the checks can run side by side.
 tools: $(VENV)/.test,lint,docs
