@@ -29,7 +29,7 @@ extensions = {
   'solvers/_systems': ['arcs'],
   'solvers/_verify': ['optimality', 'residuals'],
   'traffic/_equilibrium': ['balance', 'bundles', 'roads', 'shortest_paths'],
-  'water/_period': ['events', 'journal', 'rules', 'simulation'],
+  'water/_period': ['events', 'implicit', 'journal', 'rules', 'simulation', 'stability'],
   'water/_plan': ['skeleton'],
   'water/_steady': ['bordered', 'circuit', 'devices', 'newton', 'switching', 'zones'],
 }

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._files.csv import spreadsheet_text, write_csv
 from .._utils.messages import clock
-from ..water import LinkStatus, WaterNetwork, WaterResult, read_inp
+from ..water import LinkStatus, WaterBalance, WaterNetwork, WaterResult, read_inp
 from ..water._inp.read_options import read_time
-from ..water._studies.job import MOST_STEPS
+from ..water._studies.job import LEVEL_TOL, MOST_STEPS, TANK_SCHEMES
 from ._output import Report, check_options, on_terminal, save_plot
 
 
@@ -21,7 +21,11 @@ def add_arguments(command: argparse.ArgumentParser, name: str) -> None:
         command.add_argument("--time", default="0", metavar="H[:MM]", help="after the start, or of day: 7am")
     else:
         command.add_argument("--duration", metavar="H[:MM]", help="in place of the file's")
-        command.add_argument("--max-steps", metavar="N", type=int, default=MOST_STEPS, help="refuse a longer run")
+        command.add_argument("--max-steps", metavar="N", type=int, default=MOST_STEPS, help="give up after so many")
+        command.add_argument("--tanks", choices=TANK_SCHEMES, default="explicit", help="implicit is stable at any step")
+        command.add_argument(
+            "--level-tol", metavar="M", type=float, default=LEVEL_TOL, help="of an implicit step, in m"
+        )
 
 
 def run(arguments: argparse.Namespace) -> Report:
@@ -33,9 +37,8 @@ def run(arguments: argparse.Namespace) -> Report:
     else:
         duration = read_time(arguments.duration.split()) if arguments.duration else network.options.duration
         quantities = None if arguments.output else ["pressure"]
-        result = network.simulate(
-            duration=duration, quantities=quantities, max_steps=arguments.max_steps, progress=on_terminal()
-        )
+        steps = {name: getattr(arguments, name) for name in ("tanks", "level_tol", "max_steps")}
+        result = network.simulate(duration=duration, quantities=quantities, progress=on_terminal(), **steps)
     if arguments.output:
         _write(network, result, arguments.output)
     if arguments.plot:
@@ -87,6 +90,10 @@ def _report(network: WaterNetwork, result: WaterResult, path: Path, duration: in
         lines.append(f"Residuals: head {residuals['head']:.1e} {units.length_name}, flow {flow}")
     else:
         lines.append(f"Not converged: {result.message}")
+    if result.balance:
+        names = (*WaterBalance.__annotations__, "error")
+        summary["balance"] = balance = {name: float(getattr(result.balance, name)) for name in names}
+        lines.append("Water, in m3: " + ", ".join(f"{name} {volume:.6g}" for name, volume in balance.items()))
     if lowest:
         lines.append("Lowest pressures at the report times:" if period else "Lowest pressures:")
     for entry in lowest:

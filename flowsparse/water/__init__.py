@@ -9,7 +9,7 @@ from ._elements.records import Condition, Control, LinkStatus, Options, Rule
 from ._inp.read import read_inp
 from ._inp.write import write_inp
 from ._network import WaterNetwork
-from ._results import HydraulicWarning, WaterResult
+from ._results import HydraulicWarning, WaterBalance, WaterResult
 from ._studies.convex import HeadLoss  # noqa: F401 - the pickles of `to_problem` name it
 from ._studies.sensitivity import WaterSensitivity
 
@@ -20,6 +20,7 @@ __all__ = [
     "LinkStatus",
     "Options",
     "Rule",
+    "WaterBalance",
     "WaterNetwork",
     "WaterResult",
     "WaterSensitivity",

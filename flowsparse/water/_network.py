@@ -17,7 +17,7 @@ from ._plan.plan import Patterns
 from ._plan.reuse import plan_of
 from ._results import WaterResult
 from ._studies.convex import convex_problem
-from ._studies.job import MOST_STEPS, Job, Names
+from ._studies.job import LEVEL_TOL, MOST_STEPS, Job, Names, is_implicit
 from ._studies.scenarios import run_many
 from ._studies.sensitivity import WaterSensitivity
 
@@ -122,6 +122,8 @@ class WaterNetwork(NetworkData):
         nodes: Names = None,
         links: Names = None,
         quantities: Names = None,
+        tanks: str = "explicit",
+        level_tol: float = LEVEL_TOL,
         tol: float = 1e-8,
         max_steps: int = MOST_STEPS,
         progress: bool = False,
@@ -136,10 +138,15 @@ class WaterNetwork(NetworkData):
             The ids to keep results for; all by default.
         quantities : sequence of str, optional
             Which to keep of "head", "pressure", "demand", "leakage", "flow" and "link_status"; all by default.
+        tanks : {"explicit", "implicit"}, default="explicit"
+            "explicit" moves the tanks as EPANET does, with each step's first flows. "implicit" is stable at any step,
+            chooses its steps by their error, and lets a tank at its limit throttle its links.
+        level_tol : float, default=0.01
+            The error in a tank's level that one implicit step may make, in m.
         tol : float, default=1e-8
             As for `solve`.
         max_steps : int, default=10_000_000
-            A longer run is refused at once, as a likely slip in the file.
+            The run fails after this many steps, and is refused at once if its duration alone needs more.
         progress : bool, default=False
             Show a progress bar.
 
@@ -154,7 +161,8 @@ class WaterNetwork(NetworkData):
             If a step could not be verified. The run ends there.
         """
         keep: dict[str, Any] = {"nodes": nodes, "links": links, "quantities": quantities}
-        job = Job(self, plan_of(self), duration=self._duration(duration), tol=tol, max_steps=max_steps, **keep)
+        plan, duration = plan_of(self, implicit=is_implicit(tanks)), self._duration(duration)
+        job = Job(self, plan, duration=duration, tol=tol, level_tol=level_tol, max_steps=max_steps, **keep)
         return _warn(job.run_once(progress=progress))
 
     def solve_many(
@@ -228,6 +236,8 @@ class WaterNetwork(NetworkData):
         nodes: Names = None,
         links: Names = None,
         quantities: Names = None,
+        tanks: str = "explicit",
+        level_tol: float = LEVEL_TOL,
         tol: float = 1e-8,
         max_steps: int = MOST_STEPS,
         n_threads: int | None = None,
@@ -244,7 +254,8 @@ class WaterNetwork(NetworkData):
         changes = {"demand_factor": demand_factor, "roughness": roughness, "diameter": diameter}
         changes |= {"source_head": source_head, "status": status}
         job = {"duration": self._duration(duration), "nodes": nodes, "links": links, "quantities": quantities}
-        return run_many(self, changes, job | {"tol": tol, "max_steps": max_steps}, n_threads, executor, progress)
+        limits = {"tol": tol, "level_tol": level_tol, "max_steps": max_steps}
+        return run_many(self, changes, job | limits, n_threads, executor, progress, is_implicit(tanks))
 
     def sensitivity(self, time: int = 0, *, tol: float = 1e-10) -> WaterSensitivity:
         """Solve one instant, and differentiate its heads and flows with one factorisation.

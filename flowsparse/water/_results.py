@@ -15,6 +15,10 @@ from .._utils.pickling import Versioned
 MEANINGS = {
     "cut_off": "cut off from every source, so their demand is not met",
     "negative_pressure": "negative pressure",
+    "surplus": "full tanks that spill what their wells yield beyond the demand",
+    "tank_oscillation": 'tanks whose levels swing because the step is too long; use tanks="implicit"',
+    "tank_chatter": 'tanks that open and shut every few seconds, and so lose or make water; use tanks="implicit"',
+    "excessive_head": "constant-power pumps that lift over 10 km at so small a flow",
     "pump_cannot_deliver": "pumps that cannot deliver the head or the flow",
     "setting_not_held": "valves that cannot hold their setting",
     "control_conflict": "links whose pressure controls undo each other",
@@ -29,7 +33,8 @@ class HydraulicWarning(Versioned):
     Attributes
     ----------
     kind : str
-        Of nodes with a demand: "cut_off" or "negative_pressure". Of links: "pump_cannot_deliver",
+        Of nodes with a demand: "cut_off" or "negative_pressure". Of tanks: "surplus", "tank_oscillation" or
+        "tank_chatter". Of links: "pump_cannot_deliver", "excessive_head",
         "setting_not_held", "control_conflict" or "not_converged".
     ids : tuple of str
         The nodes or links, in the order in which it first befell them.
@@ -46,6 +51,34 @@ class HydraulicWarning(Versioned):
         first, last = self.times.min(), self.last_times.max()
         when = f"at {clock(first)}" if first == last else f"between {clock(first)} and {clock(last)}"
         return f"{MEANINGS[self.kind]} {when}: {listing(self.ids)}"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class WaterBalance(Versioned):
+    """Where the water of a period came from and went, in m3. For many scenarios each is an array.
+
+    Attributes
+    ----------
+    supplied : float
+        The net outflow of the reservoirs, and what negative demands brought in.
+    delivered, leaked : float
+        What the demands took, and what left through emitters and leaks.
+    stored : float
+        What the tanks gained.
+    spilled : float
+        What tanks lost by overflowing, a well's surplus included.
+    """
+
+    supplied: Any
+    delivered: Any
+    leaked: Any
+    stored: Any
+    spilled: Any
+
+    @property
+    def error(self) -> Any:
+        """What is unaccounted for. Explicit steps lose or make a little water whenever a tank reaches a limit."""
+        return self.supplied - self.delivered - self.leaked - self.stored - self.spilled
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -78,8 +111,13 @@ class WaterResult(Versioned):
     head_residual, flow_residual : float
         The largest error in a link's law, in m, and in continuity, in m3/s.
     n_steps, n_iter : int
-        The steady states that were solved, and the Newton iterations that they took.
+        The instants that were solved, and all the Newton iterations that the run took.
+    balance : WaterBalance or None
+        Of a period.
     """
+
+    # Format 2 added `balance`.
+    _format_version = 2
 
     success: Any
     message: Any
@@ -89,6 +127,7 @@ class WaterResult(Versioned):
     flow_residual: Any
     n_steps: Any
     n_iter: Any
+    balance: WaterBalance | None = None
     node_ids: tuple[str, ...] = field(repr=False)
     link_ids: tuple[str, ...] = field(repr=False)
     head: Any = field(repr=False)
@@ -120,6 +159,10 @@ class WaterResult(Versioned):
         index = pandas.MultiIndex.from_product([*axes.values(), ids], names=[*axes, noun])
         columns = {name: getattr(self, name).ravel() for name in names if getattr(self, name) is not None}
         return pandas.DataFrame(columns, index if axes else index.get_level_values(0))
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        return state | {"balance": None}
 
     def _state(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "pressure"}

@@ -17,6 +17,10 @@ cdef struct Source:
     int curve, n_points  # volume against head; a reservoir has no points
     double head, lowest, highest
     double volume, least, most
+    int storage        # the device that fills it in an implicit step
+    int spills         # it is full, and yet takes a zone's surplus
+    int64_t shortest   # no step is cut shorter than this to meet its limits
+    double spilled
 
 cdef struct Order:
     int device, status  # ACTIVE for a new setting
@@ -39,6 +43,8 @@ cdef class Operations:
     cdef double[::1] multipliers, ordered_at
     cdef int64_t pattern_step, pattern_offset, start_clock, period
     cdef bint fixed_demands, scaled_demands
+    # How often an order has changed something, and the tank whose limit ends the next step, or -1.
+    cdef int n_changes, limiting
 
     cdef double volume_at(self, const Source* tank, double head) noexcept nogil
     cdef void reset(self) noexcept nogil
@@ -47,7 +53,14 @@ cdef class Operations:
     cdef void apply_patterns(self, int64_t time) noexcept nogil
     cdef void catch_up(self, int64_t time) noexcept nogil
     cdef void apply_controls(self, int64_t time) noexcept nogil
+    cdef void close_tanks(self) noexcept nogil
+    cdef void find_spills(self) noexcept nogil
     cdef bint is_pressed(self, const Control* control) noexcept nogil
     cdef int apply_pressure_controls(self) noexcept nogil
     cdef int64_t next_event(self, int64_t time, int64_t step) noexcept nogil
     cdef void fill_tanks(self, int64_t step) noexcept nogil
+
+
+cdef inline bint is_near(double head, double limit) noexcept nogil:
+    """Whether a rising head has reached a limit, by EPANET's tolerance."""
+    return head >= limit - 0.0005 * 0.3048

@@ -9,8 +9,8 @@ from libc.string cimport memset
 from flowsparse.water._steady.devices cimport ACTIVE, CLOSED, OPEN, Device, interpolate, invert, is_pump, reported
 from flowsparse.water._steady.switching cimport NO_INFLOW, NO_OUTFLOW
 
-# EPANET's: a head this close to a limit has reached it, and a tank with less flow than this is at rest.
-cdef double NEAR = 0.0005 * 0.3048, STILL = 1e-6 * 0.3048**3
+# EPANET's: a tank with less flow than this is at rest.
+cdef double STILL = 1e-6 * 0.3048**3
 # How often a pressure control may act at one instant. Two that undo each other would otherwise never rest.
 cdef int MOST_FIRINGS = 2
 
@@ -43,6 +43,7 @@ cdef class Operations:
         for k in range(self.sources.shape[0]):
             source = &self.sources[k]
             self.circuit.head[source.node], self.circuit.inflow[source.node] = source.head, 0
+            source.spilled, source.spills, source.shortest = 0, False, 1
             if source.n_points:
                 source.volume = self.volume_at(source, source.head)
                 source.least = self.volume_at(source, source.lowest)
@@ -56,6 +57,7 @@ cdef class Operations:
 
     cdef void obey(self, const Order* order) noexcept nogil:
         cdef Device* device = &self.circuit.devices[order.device]
+        self.n_changes += self.would_change(order)
         device.command = order.status
         if is_pump(device):
             device.command = OPEN if order.setting > 0 else CLOSED
@@ -110,7 +112,7 @@ cdef class Operations:
                 self.obey(&control.order)
 
     cdef void apply_controls(self, int64_t time) noexcept nogil:
-        """Obey the controls on time and on tank levels, and close the tanks that are full or empty."""
+        """Obey the controls on time and on tank levels."""
         cdef int k
         cdef double beyond
         cdef bint due
@@ -134,21 +136,40 @@ cdef class Operations:
                        >= (-fabs(self.circuit.inflow[source.node]) if source.n_points else 0))
             if due:
                 self.obey(&control.order)
+
+    cdef void close_tanks(self) noexcept nogil:
+        """Let the tanks that are full refuse all inflow, and those that are empty all outflow."""
+        cdef int k
+        cdef Source* source
         for k in range(self.sources.shape[0]):
             source = &self.sources[k]
             if source.n_points:
                 self.steady.switches.refuses[source.node] = (
-                    NO_INFLOW * (self.circuit.head[source.node] >= source.highest - NEAR and not source.overflows)
-                    | NO_OUTFLOW * (self.circuit.head[source.node] <= source.lowest + NEAR)
+                    NO_INFLOW * (is_near(self.circuit.head[source.node], source.highest) and not source.overflows)
+                    | NO_OUTFLOW * is_near(source.lowest, self.circuit.head[source.node])
                 )
 
+    cdef void find_spills(self) noexcept nogil:
+        """Mark the tanks into which the last solution let a surplus."""
+        cdef int k, s
+        cdef Device* device
+        for s in range(self.sources.shape[0]):
+            self.sources[s].spills = False
+        for k in range(self.circuit.n_devices):
+            device = &self.circuit.devices[k]
+            for s in range(self.sources.shape[0] if device.spills else 0):
+                self.sources[s].spills |= self.sources[s].node == (device.head if self.circuit.flow[k] > 0 else device.tail)
+
     cdef bint is_pressed(self, const Control* control) noexcept nogil:
-        """Whether a control on a junction's pressure wants a change. A node that is cut off has no pressure."""
+        """Whether a control on a junction's pressure wants a change.
+
+        A node that is cut off has no pressure, unless a demand in its zone drains it, which counts as the lowest.
+        """
         if control.trigger >= AT_TIME or control.source >= 0 or not self.would_change(&control.order):
             return False
         if control.trigger == ABOVE:
-            return self.circuit.head[control.node] >= control.value - NEAR
-        return not self.circuit.head[control.node] > control.value + NEAR
+            return is_near(self.circuit.head[control.node], control.value)
+        return is_near(control.value, self.circuit.head[control.node]) or self.steady.switches.starved[control.node]
 
     cdef int apply_pressure_controls(self) noexcept nogil:
         cdef int k, count = 0
@@ -166,14 +187,15 @@ cdef class Operations:
         cdef Source* source
         cdef Control* control
         cdef Device* device
-        step = _sooner(step, wait)
+        step, self.limiting = _sooner(step, wait), -1
         for k in range(self.sources.shape[0]):
             source = &self.sources[k]
             flow = self.circuit.inflow[source.node]
             if source.n_points and fabs(flow) > STILL:
                 wait = ((source.most if flow > 0 else source.least) - source.volume) / flow
                 # A tank that would empty within half a second must not be drawn on for a whole step.
-                step = _sooner(step, max(wait, 1.0) if wait > 0 else 0)
+                if wait > 0 and round(wait := max(wait, <double>source.shortest)) < step:
+                    step, self.limiting = _sooner(step, wait), k
         for k in range(self.controls.shape[0]):
             control = &self.controls[k]
             wait = control.value - time
@@ -202,6 +224,7 @@ cdef class Operations:
             if tank.n_points and flow != 0:
                 tank.volume += flow * step
                 if tank.volume + flow >= tank.most:
+                    tank.spilled += max(tank.volume - tank.most, 0.0) * (tank.overflows or tank.spills)
                     tank.volume = tank.most
                 elif tank.volume <= tank.least:
                     tank.volume = tank.least

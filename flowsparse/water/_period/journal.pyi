@@ -4,11 +4,14 @@ from typing import Any
 class Event(IntEnum):
     CUT_OFF = 0
     NEGATIVE_PRESSURE = 1
-    PUMP_CANNOT_DELIVER = 2
-    SETTING_NOT_HELD = 3
-    CONTROL_CONFLICT = 4
-    NOT_CONVERGED = 5
-    N_EVENTS = 6
+    SURPLUS = 2
+    TANK_OSCILLATION = 3
+    TANK_CHATTER = 4
+    PUMP_CANNOT_DELIVER = 5
+    EXCESSIVE_HEAD = 6
+    SETTING_NOT_HELD = 7
+    CONTROL_CONFLICT = 8
+    NOT_CONVERGED = 9
 
 class Journal:
     def drain(self) -> Any: ...

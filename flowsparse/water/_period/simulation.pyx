@@ -4,8 +4,8 @@ import numpy as np
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport isnan
-from libc.stdint cimport int64_t
+from libc.math cimport INFINITY, isnan
+from libc.stdint cimport INT64_MAX, int64_t
 from libc.string cimport memcpy
 
 from flowsparse.water._steady.circuit cimport Circuit
@@ -17,6 +17,7 @@ from flowsparse.water._steady.devices cimport (
     FREE,
     OPEN,
     OUTLET,
+    POWER_PUMP,
     Device,
     is_pump,
     reported,
@@ -24,26 +25,34 @@ from flowsparse.water._steady.devices cimport (
 from flowsparse.water._period.journal cimport (
     CONTROL_CONFLICT,
     CUT_OFF,
+    EXCESSIVE_HEAD,
     NEGATIVE_PRESSURE,
     NOT_CONVERGED,
     PUMP_CANNOT_DELIVER,
     SETTING_NOT_HELD,
+    SURPLUS,
     Journal,
 )
-from flowsparse.water._period.events cimport Operations
+from flowsparse.water._period.events cimport Operations, Source
 from flowsparse.water._period.rules cimport Rules
-from flowsparse.water._steady.newton cimport NO_MEMORY, SOLVED, UNSETTLED, Outcome, Steady
+from flowsparse.water._period.implicit cimport ImplicitTanks
+from flowsparse.water._period.totals cimport Flows, add_flows, measure_flows
+from flowsparse.water._period.stability cimport Stability
+from flowsparse.water._steady.newton cimport NO_MEMORY, SOLVED, TOO_MANY_STEPS, UNSETTLED, Outcome, Steady
 
 cdef struct Summary:
     int outcome, n_rows
     int64_t time, n_steps, n_iter
     double head_error, flow_error
+    double supplied, delivered, leaked, stored, spilled
 
 cdef Summary _summary
 SUMMARY = np.asarray(<Summary[:1]>&_summary).dtype
 
 # Interrupts are looked for after about this many pipes' worth of steps.
 cdef int64_t WORK_BETWEEN_CHECKS = 2000000
+# No real pump lifts this many metres, as one of constant power does at a small enough flow.
+cdef double EXCESSIVE_LIFT = 1e4
 
 
 @cython.final
@@ -86,8 +95,10 @@ cdef class Simulation:
     cdef readonly Journal journal
     cdef Operations operations
     cdef Rules rules
+    cdef ImplicitTanks implicit
+    cdef Stability stability
     cdef const double[::1] elevations
-    cdef int64_t hydraulic_step, report_step, work
+    cdef int64_t hydraulic_step, report_step, max_steps, work
     # What each run starts from.
     cdef Device[::1] first_devices
     cdef double[::1] first_flow, first_head, delivered, leaked
@@ -95,12 +106,14 @@ cdef class Simulation:
     cdef public bint cancelled
     cdef public object on_progress
 
-    def __init__(self, plan, double tol):
-        self.steady = Steady(plan, tol)
+    def __init__(self, plan, double tol, double level_tol=INFINITY, int64_t max_steps=INT64_MAX):
+        self.steady, self.max_steps = Steady(plan, tol), max_steps
         self.circuit = self.steady.circuit
         self.operations = Operations(self.steady, plan)
         self.rules = Rules(self.operations, plan)
         self.journal = Journal(self.circuit.n_nodes + self.circuit.n_pipes)
+        self.implicit = ImplicitTanks(self.operations, self.rules, level_tol) if plan.implicit else None
+        self.stability = Stability(self.operations, self.journal, plan.hydraulic_step)
         self.elevations, self.hydraulic_step = plan.elevations, plan.hydraulic_step
         self.report_step = plan.options.report_step
         self.first_devices = self.circuit.devices.base.copy()
@@ -166,17 +179,20 @@ cdef class Simulation:
 
     cdef int simulate(self, int64_t start, int64_t end, Recorder recorder, int run, Summary* summary) except -1 nogil:
         cdef int64_t step, time = start
+        cdef Flows total = Flows(0, 0, 0)
         self.operations.reset()
         self.operations.catch_up(start)
+        self.stability.reset()
+        if self.implicit is not None:
+            self.implicit.reset()
         while True:
             self.operations.apply_patterns(time)
             self.operations.apply_controls(time)
             summary.outcome, summary.time = self.balance(), time
-            summary.n_steps, summary.n_iter = summary.n_steps + 1, self.steady.n_iter
+            summary.n_steps += 1
             self.breathe(summary.outcome == NO_MEMORY, time - start)
             if summary.outcome != SOLVED:
-                self.blame(<Outcome>summary.outcome, time)
-                return 0
+                break
             summary.head_error = max(summary.head_error, self.steady.head_error)
             summary.flow_error = max(summary.flow_error, self.steady.flow_error)
             self.inspect(time)
@@ -184,15 +200,54 @@ cdef class Simulation:
                 recorder.record(self.circuit, &self.delivered[0], &self.leaked[0], self.any_dead, run, summary.n_rows)
                 summary.n_rows += 1
             if time >= end:
-                return 0
+                break
+            if summary.n_steps > self.max_steps:
+                summary.outcome = TOO_MANY_STEPS
+                break
             step = min(self.hydraulic_step, self.report_step - (time - start) % self.report_step, end - time)
-            time += self.rules.advance(time, self.operations.next_event(time, step))
+            summary.outcome = self.advance(&time, self.operations.next_event(time, step), &total)
+            if summary.outcome != SOLVED:
+                break
+        if summary.outcome != SOLVED and summary.outcome != TOO_MANY_STEPS:
+            self.breathe(summary.outcome == NO_MEMORY, time - start)
+            self.blame(<Outcome>summary.outcome, time)
+        self.sum_up(summary, total)
+        return 0
 
     cdef Outcome balance(self) noexcept nogil:
-        cdef Outcome outcome = self.steady.solve()
-        while outcome == SOLVED and self.operations.apply_pressure_controls():
-            outcome = self.steady.solve()
+        """Solve the present instant, and again for as long as controls on pressures act."""
+        cdef Outcome outcome
+        if self.implicit is None:
+            self.operations.close_tanks()
+        while True:
+            outcome = self.steady.solve() if self.implicit is None else self.implicit.instant()
+            if outcome != SOLVED or not self.operations.apply_pressure_controls():
+                break
+        self.operations.find_spills()
         return self.steady.verify() if outcome == SOLVED else outcome
+
+    cdef Outcome advance(self, int64_t* time, int64_t step, Flows* total) noexcept nogil:
+        """Move the tanks and the time on by at most `step`, and add what flows meanwhile to `total`."""
+        cdef Flows rates
+        if self.implicit is not None:
+            return self.implicit.advance(time, step, total)
+        rates = measure_flows(self.operations)
+        self.stability.watch(time[0], step, rates.delivered)
+        step = self.rules.advance(time[0], step)
+        add_flows(total, rates, step)
+        time[0] += step
+        return SOLVED
+
+    cdef void sum_up(self, Summary* summary, Flows total) noexcept nogil:
+        cdef int k
+        cdef Source* tank
+        summary.n_iter = self.steady.n_iter
+        summary.supplied, summary.delivered, summary.leaked = total.supplied, total.delivered, total.leaked
+        for k in range(self.operations.sources.shape[0]):
+            tank = &self.operations.sources[k]
+            if tank.n_points:
+                summary.stored += tank.volume - self.operations.volume_at(tank, tank.head)
+                summary.spilled += tank.spilled
 
     cdef int breathe(self, bint out_of_memory, int64_t elapsed) except -1 nogil:
         self.work += self.circuit.n_pipes + 100
@@ -219,12 +274,15 @@ cdef class Simulation:
 
     cdef void inspect(self, int64_t time) noexcept nogil:
         """Work out what each node gets, and note whatever an engineer should be told."""
-        cdef int k
+        cdef int k, node
         cdef double slack = self.steady.switches.tolerance.head
         cdef Device* device
         memcpy(&self.delivered[0], &self.circuit.required[0], self.circuit.n_nodes * sizeof(double))
-        for k in range(self.circuit.ground, self.circuit.n_core):
-            self.delivered[k] = self.circuit.inflow[k]
+        for k in range(self.operations.sources.shape[0]):
+            node = self.operations.sources[k].node
+            self.delivered[node] = self.circuit.inflow[node]
+            if self.operations.sources[k].spills:
+                self.journal.note(SURPLUS, node, time)
         for k in range(self.circuit.n_core if self.steady.switches.has_outlets else 0):
             self.leaked[k] = 0
         for k in range(self.circuit.n_devices):
@@ -236,6 +294,8 @@ cdef class Simulation:
             elif is_pump(device):
                 if device.forced or device.state == AT_LOWER or (device.state == FREE and self.circuit.loss[k] > 0):
                     self.journal.note(PUMP_CANNOT_DELIVER, k, time)
+                elif device.kind == POWER_PUMP and device.state == FREE and self.circuit.loss[k] < -EXCESSIVE_LIFT:
+                    self.journal.note(EXCESSIVE_HEAD, k, time)
             elif device.command == ACTIVE and self.steady.switches.misses_setting(k):
                 self.journal.note(SETTING_NOT_HELD, k, time)
         self.any_dead = False

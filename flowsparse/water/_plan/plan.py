@@ -36,7 +36,7 @@ class Patterns:
 class Plan:
     """`switched` links are made devices too, and `any_demand` lets every junction take a pressure-driven demand.
 
-    The layout of an `earlier` plan is used again if it still fits.
+    An `implicit` plan makes each tank's head an unknown, with a device that fills it. The layout of an `earlier` plan is used again if it still fits.
     """
 
     def __init__(
@@ -45,6 +45,7 @@ class Plan:
         *,
         switched: Mask | bool = False,
         any_demand: bool = False,
+        implicit: bool = False,
         earlier: "Plan | None" = None,
     ) -> None:
         validate(network)
@@ -55,9 +56,15 @@ class Plan:
         self.junction = network.node_kind == "junction"
         self.pipe = network.link_kind == "pipe"
         self._knots = [(0.0, 0.0)]
+        self.implicit = implicit
         self.take_patterns(network)
 
+        self.sources, source_nodes = self._sources(network), np.flatnonzero(~self.junction)
         outlet_nodes, outlets = self._outlets(network, any_demand)
+        stores = (self.sources["n_points"] > 0) & implicit
+        if implicit:
+            outlet_nodes = np.r_[outlet_nodes, source_nodes[stores]].astype(np.int32)
+            outlets = np.concatenate([outlets, _storage(self.sources[stores])])
         topology = self._topology(network, switched, outlet_nodes)
         layout: Layout = earlier.layout if earlier and earlier.layout.fits(topology) else Layout(topology)
         self.layout: Layout = layout
@@ -69,7 +76,8 @@ class Plan:
         self.devices["head"] = layout.heads[: len(self.devices)]
         self.has_leakage = bool((outlets["kind"] == Kind.OUTLET).any())
 
-        self.sources = self._sources(network)
+        self.sources["node"] = layout.node_slots[source_nodes]
+        self.sources["storage"][stores] = np.flatnonzero(self.devices["kind"] == Kind.STORAGE)
         self.knots = np.array(self._knots)
         self.elevations = self.arrange_nodes(np.where(self.junction, network.elevation, -np.inf), -np.inf)
         self.orders = compile_orders(network, layout)
@@ -99,7 +107,9 @@ class Plan:
         kinds = network.link_kind[special]
         n_regulators = np.count_nonzero((kinds == "PRV") | (kinds == "PSV"))
         ends = np.column_stack([network.start_node, network.end_node])
-        return Topology(ends, special, ~self.junction, kept, outlets, int(n_regulators))
+        fixed = ~self.junction
+        fixed[outlets] = False
+        return Topology(ends, special, fixed, kept, outlets, int(n_regulators))
 
     def arrange_nodes(self, values: Floats, at_ground: float = 0.0) -> Floats:
         """Put the last axis in the kernels' order."""
@@ -164,10 +174,17 @@ class Plan:
         sources = np.zeros(len(nodes), SOURCE)
         tank = network.node_kind[nodes] == "tank"
         bottom = network.elevation[nodes]
-        sources["node"], sources["overflows"] = self.layout.node_slots[nodes], network.overflow[nodes]
+        sources["overflows"] = network.overflow[nodes]
         sources["pattern"] = np.where(tank, -1, self.patterns.find(network.head_pattern[nodes]))
         sources["head"] = bottom + np.where(tank, network.initial_level[nodes], 0)
         sources["lowest"] = bottom + network.min_level[nodes]
         sources["highest"] = bottom + network.max_level[nodes]
         sources[["curve", "n_points"]][tank] = [self._store(tank_knots(network, node)) for node in nodes[tank]] or 0
         return sources
+
+
+def _storage(tanks: Any) -> Any:
+    devices = np.zeros(len(tanks), DEVICE)
+    devices["kind"], devices["command"], devices["pattern"] = Kind.STORAGE, Status.OPEN, -1
+    devices["curve"], devices["n_points"] = tanks["curve"], tanks["n_points"]
+    return devices

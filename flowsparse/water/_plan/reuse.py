@@ -33,21 +33,25 @@ class _Kept(NamedTuple):
     objects: list[Any]
 
 
-def plan_of(network: NetworkData, *, switched: Mask | bool = False, any_demand: bool = False) -> Plan:
+def plan_of(
+    network: NetworkData, *, switched: Mask | bool = False, any_demand: bool = False, implicit: bool = False
+) -> Plan:
     """``Plan(network, ...)``, made from as much of the last such plan as is still true."""
-    key = switched is True, any_demand
+    key = switched is True, any_demand, implicit
     kept = network._plans.get(key)
     try:
         imprint = _imprint(network, switched)
         changed = {name for name, value in imprint.items() if not kept or value != kept.imprint[name]}
     except (TypeError, ValueError, AttributeError):  # something is not what it should be, and the checks will say what
-        return Plan(network, switched=switched, any_demand=any_demand)
+        return Plan(network, switched=switched, any_demand=any_demand, implicit=implicit)
     if kept and not changed:
         return kept.plan
     if kept and (plan := _revised(kept.plan, network, changed)):
         network._plans[key] = _Kept(plan, imprint, kept.objects)
         return plan
-    plan = Plan(network, switched=switched, any_demand=any_demand, earlier=kept.plan if kept else None)
+    plan = Plan(
+        network, switched=switched, any_demand=any_demand, implicit=implicit, earlier=kept.plan if kept else None
+    )
     objects = [column.copy() for _, column in _columns(network) if column.dtype == "O"]
     network._plans[key] = _Kept(plan, imprint, objects)
     return plan

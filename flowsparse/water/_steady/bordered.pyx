@@ -12,7 +12,7 @@ from libc.math cimport fabs, sqrt
 from libc.string cimport memset
 
 from flowsparse.linalg._numeric.vectors cimport fs_add, fs_dot
-from flowsparse.water._steady.devices cimport FREE, PRV, Device, held_node, loose_node
+from flowsparse.water._steady.devices cimport FREE, PRV, STORAGE, Device, held_node, loose_node
 
 from flowsparse.linalg._numeric.factorization import Pivoting
 
@@ -20,6 +20,8 @@ cdef double RIGID = 1e40
 TIE = RIGID
 # No slope is taken as less than this, in metres per cubic metre per second. It changes steps, not solutions.
 cdef double LEAST_SLOPE = 1e-6
+# Over no time a tank's head is fixed, and must give way far less than any pipe.
+cdef double LEAST_STORAGE_SLOPE = 1e-11
 cdef int MOST_TRANSFERS = 32
 
 
@@ -53,6 +55,8 @@ cdef class BorderedSystem:
         for k in range(self.circuit.n_devices):
             if self.circuit.devices[k].state != FREE:
                 self.weights[k] = 0
+            elif self.circuit.devices[k].kind == STORAGE:
+                self.weights[k] = 1 / max(self.circuit.slope[k], LEAST_STORAGE_SLOPE)
         for k in range(n_arcs):
             self.entries[k] = -self.weights[k]
         for k in range(self.anchors.shape[0]):

@@ -16,6 +16,8 @@ cpdef enum Kind:
     # Arcs from a junction to the open air: an emitter or a leak, and a pressure-driven demand.
     OUTLET
     DEMAND
+    # The arc that fills a tank over a time of `setting`, from a volume of `offset`.
+    STORAGE
 
 # What a link is told to be, and what it is reported as.
 cpdef enum Status:
@@ -37,6 +39,7 @@ cdef struct Device:
     int previous     # its state before the last switch
     int switched_at  # the iteration of that switch
     int forced       # it gave up its setting to serve demand; for a pump, it has nowhere to deliver
+    int spills       # it feeds a full tank, since its zone has no other outlet
     double setting, lower, upper
     double offset, coefficient, exponent  # its power law; for a PRV or PSV the offset is its node's elevation
     double design_flow

@@ -17,6 +17,7 @@ class Kind(IntEnum):
     GPV = 10
     OUTLET = 11
     DEMAND = 12
+    STORAGE = 13
 
 class Status(IntEnum):
     CLOSED = 0

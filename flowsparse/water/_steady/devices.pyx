@@ -8,8 +8,8 @@ from flowsparse.costs._laws cimport fs_power, power_law
 
 # EPANET's resistance of an open valve without a minor loss, 1e-6 ft per cfs, and its largest loss coefficient.
 cdef double OPEN_VALVE = 1e-6 / 0.3048**2, SHUT_VALVE = 1e8 / 0.3048**5
-# A constant-power pump follows its law up to this head in metres, and its tangent beyond.
-cdef double HIGHEST_LIFT = 1e4
+# A constant-power pump follows its law up to this head in metres, and its tangent beyond: there it has a dead end.
+cdef double HIGHEST_LIFT = 1e8
 
 cdef Device _device
 cdef Device[::1] _view = <Device[:1]>&_device
@@ -94,6 +94,9 @@ cdef Tangent law(const Device* device, const Knot* knots, double flow, Tangent p
         else:
             unit = _constant_power(device, flow, drop)
         return Tangent(unit.value * scale * scale, unit.slope * scale)
+    if device.kind == STORAGE:
+        drop = invert(knots + device.curve, device.n_points, device.offset + flow * device.setting)
+        return Tangent(drop, device.setting / interpolate(knots + device.curve, device.n_points, drop).slope)
     if device.kind >= OUTLET:
         unit = _power(device, flow / scale, drop)
         return Tangent(unit.value, unit.slope / scale)
@@ -118,4 +121,5 @@ cdef Status reported(const Device* device) noexcept nogil:
     if device.state == HOLDING or (device.state == AT_UPPER and device.kind == FCV and device.command == ACTIVE
                                    and device.upper == device.setting):
         return ACTIVE
-    return CLOSED
+    # A tank at its limit may have throttled it.
+    return OPEN if (device.upper if device.state == AT_UPPER else device.lower) != 0 else CLOSED

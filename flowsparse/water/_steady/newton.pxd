@@ -10,6 +10,7 @@ cpdef enum Outcome:
     UNSETTLED    # the devices found no states that agree
     UNCONVERGED  # the laws or continuity are not met
     NO_MEMORY
+    TOO_MANY_STEPS
 
 
 cdef class Steady:

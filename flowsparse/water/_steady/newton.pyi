@@ -7,6 +7,7 @@ class Outcome(IntEnum):
     UNSETTLED = 1
     UNCONVERGED = 2
     NO_MEMORY = 3
+    TOO_MANY_STEPS = 4
 
 class Steady:
     system: BorderedSystem

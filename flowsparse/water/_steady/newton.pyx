@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 
 from flowsparse._runtime.random cimport random_bits
 from flowsparse.linalg._numeric.vectors cimport fs_largest
-from flowsparse.water._steady.devices cimport FREE, HOLDING, OUTLET, Device, first_flow
+from flowsparse.water._steady.devices cimport DEMAND, FREE, HOLDING, OUTLET, Device, first_flow
 from flowsparse.water._steady.zones cimport TIED
 
 
@@ -229,7 +229,7 @@ cdef class Steady:
         for k in range(self.circuit.n_devices):
             device = &self.circuit.devices[k]
             if device.kind >= OUTLET:
-                self.surplus[device.tail] -= self.circuit.flow[k] - (0 if device.kind == OUTLET else device.setting)
+                self.surplus[device.tail] -= self.circuit.flow[k] - (device.setting if device.kind == DEMAND else 0)
         self.flow_error = fs_largest(self.circuit.n_nodes, &self.surplus[0])
         if self.flow_error <= allowed:
             return True

@@ -18,7 +18,8 @@ cdef class Switches:
     cdef Circuit circuit
     cdef Zones zones
     cdef Tolerance tolerance
-    cdef unsigned char[::1] refuses, dead
+    cdef unsigned char[::1] refuses, dead, starved
+    cdef double[:, ::1] throttles
     cdef int[::1] wanted
     cdef Way[:, ::1] ways
     cdef int iteration
@@ -33,5 +34,6 @@ cdef class Switches:
     cdef void offer(self, int node, int way, int k, double distance) noexcept nogil
     cdef void find_ways(self) noexcept nogil
     cdef int review(self, const double* surplus) noexcept nogil
+    cdef int spill(self, int island) noexcept nogil
     cdef int concede(self, const double* surplus) noexcept nogil
     cdef bint misses_setting(self, int k) noexcept nogil

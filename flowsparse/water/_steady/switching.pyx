@@ -54,11 +54,16 @@ cdef inline int _overruled(const Device* valve, double head) noexcept nogil:
 
 @cython.final
 cdef class Switches:
-    """`dead` marks the nodes that are cut off. `stale` says that the zones must be surveyed again."""
+    """`dead` marks the nodes that are cut off, and `starved` those of them whose zone has a demand.
+
+    A tank at one of its limits either `refuses` all flow one way, or `throttles` its links to some least and most flow.
+    `stale` says that the zones must be surveyed again.
+    """
 
     def __init__(self, Circuit circuit, Zones zones):
         self.circuit, self.zones, self.stale = circuit, zones, True
-        self.refuses, self.dead = np.zeros((2, circuit.n_core), np.uint8)
+        self.refuses, self.dead, self.starved = np.zeros((3, circuit.n_core), np.uint8)
+        self.throttles = np.tile([-np.inf, np.inf], (circuit.n_devices, 1))
         self.wanted = np.zeros(circuit.n_devices, np.int32)
         self.ways = np.zeros((circuit.n_core + 1, N_WAYS), _WAY)
         self.has_outlets = circuit.n_devices and circuit.devices[circuit.n_devices - 1].kind >= OUTLET
@@ -71,6 +76,9 @@ cdef class Switches:
             device.upper = device.setting
         if device.command == CLOSED or (device.kind == PCV and device.command == ACTIVE and device.setting <= 0):
             device.lower = device.upper = 0
+        if device.spills:
+            return
+        device.lower, device.upper = max(device.lower, self.throttles[k, 0]), min(device.upper, self.throttles[k, 1])
         if self.refuses[device.head] & NO_INFLOW or self.refuses[device.tail] & NO_OUTFLOW:
             device.upper = 0
         if self.refuses[device.tail] & NO_INFLOW or self.refuses[device.head] & NO_OUTFLOW:
@@ -82,8 +90,9 @@ cdef class Switches:
         cdef Device* device
         self.iteration = 0
         for k in range(self.circuit.n_core):
-            self.dead[k] = False
+            self.dead[k] = self.starved[k] = False
         for k in range(self.circuit.n_devices):
+            self.circuit.devices[k].spills = False
             self.set_bounds(k)
         if self.has_outlets:
             self.zones.trace_supply()
@@ -122,7 +131,7 @@ cdef class Switches:
         """Put a valve's node at its target. A source keeps its own head, and of two valves the newcomer holds."""
         cdef Device* device = &self.circuit.devices[k]
         cdef int node = held_node(device), rival = self.zones.holder[node]
-        if node > self.circuit.ground:
+        if self.zones.is_source[node]:
             self.enter(k, _overruled(device, self.circuit.head[node]))
             return
         if rival >= 0 and rival != k and self.circuit.devices[rival].state == HOLDING:
@@ -152,6 +161,8 @@ cdef class Switches:
         cdef double margin = INFINITY
         if device.state == HOLDING and flow < -self.tolerance.flow:
             return AT_LOWER
+        if device.state == HOLDING and flow > device.upper + self.tolerance.flow:
+            return AT_UPPER
         if device.state == OFF or self.zones.zone[device.tail] != TIED or self.zones.zone[device.head] != TIED:
             return device.state
         if regulates(device) and not device.forced:
@@ -240,11 +251,33 @@ cdef class Switches:
             count += self.wanted[k] != self.circuit.devices[k].state
         return count
 
+    cdef int spill(self, int island) noexcept nogil:
+        """Let an island with too much water into the lowest full tank that it can reach. Return whether there is one."""
+        cdef int k, tank, best = -1
+        cdef double lowest = INFINITY
+        cdef Device* device
+        cdef Device before
+        for k in range(self.circuit.n_devices):
+            device = &self.circuit.devices[k]
+            tank = device.head if self.zones.zone[device.tail] == island else device.tail
+            if (self.zones.is_source[tank] and self.zones.zone[device.tail + device.head - tank] == island
+                    and not device.spills and self.circuit.head[tank] < lowest):
+                before, device.spills = device[0], True
+                self.set_bounds(k)
+                if (device.upper > before.upper) if tank == device.head else (device.lower < before.lower):
+                    best, lowest = k, self.circuit.head[tank]
+                device[0] = before
+        if best >= 0:
+            self.circuit.devices[best].spills = True
+            self.set_bounds(best)
+            self.enter(best, FREE)
+        return best >= 0
+
     cdef int concede(self, const double* surplus) noexcept nogil:
         """At a solution that no switch improves, deal with what is left, and return how much that was.
 
-        A pump with nowhere to deliver stops. For an island out of balance a valve gives up its setting, and if
-        there is none the island is cut off.
+        A pump with nowhere to deliver stops. For an island out of balance a valve gives up its setting, or a full
+        tank spills its surplus; and if there is neither, the island is cut off.
         """
         cdef int k, island, count = 0
         cdef double left
@@ -260,10 +293,14 @@ cdef class Switches:
             if k >= 0 and fabs(left) > self.tolerance.flow:
                 self.circuit.devices[k].forced, count = True, count + 1
                 self.enter(k, FREE)
+            elif left > self.tolerance.flow:
+                count += self.spill(island)
         if count or not self.zones.n_islands:
             return count
         for k in range(self.circuit.ground):
-            self.dead[k] = self.zones.zone[k] != TIED
+            island = self.zones.zone[k]
+            self.dead[k] = island != TIED
+            self.starved[k] |= island > TIED and surplus[self.zones.pins[island]] < -self.tolerance.flow
         for k in range(self.circuit.n_devices):
             device = &self.circuit.devices[k]
             if (self.dead[device.tail] or self.dead[device.head]) and not device.lower == device.upper == 0:

@@ -9,7 +9,7 @@ cdef class Zones:
     cdef Circuit circuit
     cdef const int[::1] arc_start, arcs, anchors
     cdef int[::1] zone, holder, queue, pins, holding
-    cdef unsigned char[::1] supplied
+    cdef unsigned char[::1] supplied, is_source
     cdef int n_islands, n_holding
     cdef bint touched
 

@@ -9,7 +9,7 @@ import numpy as np
 
 cimport cython
 
-from flowsparse.water._steady.devices cimport FREE, HOLDING, OUTLET, Device, held_node, loose_node
+from flowsparse.water._steady.devices cimport FREE, HOLDING, OUTLET, STORAGE, Device, held_node, loose_node
 
 from flowsparse.linalg._symbolic.indexing import group_by
 
@@ -30,6 +30,9 @@ cdef class Zones:
         self.arcs = by_node >> 1
         self.zone, self.holder, self.queue, self.pins, self.holding = np.full((5, circuit.n_core + 1), -1, np.int32)
         self.supplied = np.ones(circuit.n_core, np.uint8)
+        is_source, devices = np.arange(circuit.n_core) > circuit.ground, circuit.devices.base
+        is_source[devices["tail"][devices["kind"] == STORAGE]] = True
+        self.is_source = is_source.view(np.uint8)
 
     cdef inline int far_end(self, int arc, int node) noexcept nogil:
         return self.circuit.tails[arc] + self.circuit.arc_heads[arc] - node
@@ -93,7 +96,7 @@ cdef class Zones:
         cdef int p, arc, node, far, done = 0, size = 0
         cdef Device* device
         for node in range(self.circuit.n_core):
-            self.supplied[node] = node > self.circuit.ground or self.circuit.load[node] < 0
+            self.supplied[node] = self.is_source[node] or self.circuit.load[node] < 0
             self.queue[size] = node
             size += self.supplied[node]
         while done < size:

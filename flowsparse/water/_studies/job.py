@@ -16,18 +16,20 @@ from .._elements.network_data import NetworkData
 from .._period.journal import Event
 from .._period.simulation import Recorder, Simulation
 from .._plan.plan import Plan
-from .._results import HydraulicWarning, WaterResult
+from .._results import HydraulicWarning, WaterBalance, WaterResult
 from .._steady.newton import Outcome
 
 QUANTITIES = ("head", "pressure", "demand", "leakage", "flow", "link_status")
-MOST_STEPS = 10_000_000
+MOST_STEPS, LEVEL_TOL = 10_000_000, 0.01
+TANK_SCHEMES = ("explicit", "implicit")
 Names = Sequence[str] | None
 
 _EVENTS = {event.value: event.name.lower() for event in Event}
-_OF_NODES = {Event.CUT_OFF, Event.NEGATIVE_PRESSURE}
+_OF_NODES = {Event.CUT_OFF, Event.NEGATIVE_PRESSURE, Event.SURPLUS, Event.TANK_OSCILLATION, Event.TANK_CHATTER}
 _FAILURES = {
     Outcome.UNSETTLED: "the valves and pumps found no statuses that agree",
     Outcome.UNCONVERGED: "Newton's method did not reach the tolerance",
+    Outcome.TOO_MANY_STEPS: "the run had taken max_steps; raise that limit if it is meant",
 }
 
 
@@ -51,11 +53,17 @@ class Job:
         nodes: Names = None,
         links: Names = None,
         quantities: Names = None,
+        level_tol: float = LEVEL_TOL,
         max_steps: int = MOST_STEPS,
     ) -> None:
         self.network, self.plan, self.start, self.duration, self.tol = network, plan, start, duration, tol
         if not is_real(tol) or not 1e-13 <= tol <= 1e-2:
             raise ValueError(f"tol must lie between 1e-13 and 1e-2, not {tol!r}")
+        if not is_real(level_tol) or not 1e-6 <= level_tol < np.inf:
+            raise ValueError(f"level_tol must be a number of metres, at least 1e-6, not {level_tol!r}")
+        if not is_real(max_steps) or not max_steps >= 0:
+            raise ValueError(f"max_steps must be a number of steps, not {max_steps!r}")
+        self._limits = level_tol, int(min(max_steps, np.iinfo(np.int64).max))
         self.nodes = positions(network._nodes, nodes)
         self.links = positions(network._links, links)
         quantities = QUANTITIES if quantities is None else quantities
@@ -71,6 +79,9 @@ class Job:
                 f"max_steps={max_steps:,}; raise that limit if it is meant"
             )
         self.n_rows = (duration or 0) // int(plan.options.report_step) + 1
+
+    def simulation(self) -> Simulation:
+        return Simulation(self.plan, self.tol, *self._limits)
 
     def allocate(self, n_runs: int) -> dict[str, Any]:
         """The arrays of a `Recorder`."""
@@ -131,6 +142,7 @@ class Job:
         return WaterResult(
             **{name: value.item() if single else value.copy() for name, value in fields.items()},
             **{name: array[axes] if name in self.quantities else None for name, array in arrays.items()},
+            balance=None if self.duration is None else _balance(summaries),
             message=messages,
             warnings=warnings,
             times=self.start if self.duration is None else np.arange(self.n_rows) * int(self.plan.options.report_step),
@@ -141,13 +153,22 @@ class Job:
 
     def run_once(self, simulation: Simulation | None = None, *, progress: bool = False) -> WaterResult:
         arrays = self.allocate(1)
-        simulation = simulation or Simulation(self.plan, self.tol)
+        simulation = simulation or self.simulation()
         with progress_bar(progress, self.duration or 0, "%") as bar:
             simulation.on_progress = lambda time: bar.update(time - bar.n)
             summaries, entries = self.run(simulation, arrays)
             simulation.on_progress(summaries["time"][0] - self.start)
         warnings = self.warnings(entries)
         return self.result(arrays, summaries[0], warnings, describe(summaries[0], warnings))
+
+
+def is_implicit(tanks: str) -> bool:
+    require_choice(tanks, "tanks", TANK_SCHEMES)
+    return tanks == "implicit"
+
+
+def _balance(summaries: Any) -> WaterBalance:
+    return WaterBalance(**{name: summaries[name].copy()[()] for name in WaterBalance.__annotations__})
 
 
 def blank(arrays: dict[str, Any], place: Any) -> None:

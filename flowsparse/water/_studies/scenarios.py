@@ -20,12 +20,14 @@ _RECORDS = ("summaries", "warnings", "messages")
 
 
 class _Variants(Study):
-    def __init__(self, network: NetworkData, switched: Mask | bool, any_demand: bool, options: dict[str, Any]) -> None:
-        self._arguments = network, switched, any_demand, options
+    def __init__(
+        self, network: NetworkData, switched: Mask | bool, any_demand: bool, implicit: bool, options: dict[str, Any]
+    ) -> None:
+        self._arguments = network, switched, any_demand, implicit, options
         self._network = network
-        self._plan = plan_of(network, switched=switched, any_demand=any_demand)
+        self._plan = plan_of(network, switched=switched, any_demand=any_demand, implicit=implicit)
         self.job = Job(network, self._plan, **options)
-        self._base = Simulation(self._plan, self.job.tol)
+        self._base = self.job.simulation()
         Job(network, self._plan, start=self.job.start, quantities=()).run_once(self._base)
         self._simulations: list[Simulation] = []
 
@@ -38,7 +40,7 @@ class _Variants(Study):
 
     def fail(self, outputs: Outputs, k: int, error: BaseException) -> None:
         blank({name: column for name, column in outputs.items() if name not in _RECORDS}, k)
-        outputs["summaries"][k] = Outcome.UNCONVERGED, 0, 0, 0, 0, np.nan, np.nan
+        outputs["summaries"][k] = Outcome.UNCONVERGED, 0, 0, 0, 0, *[np.nan] * 7
         outputs["warnings"][k], outputs["messages"][k] = [], reason(error)
 
     def cancel(self) -> None:
@@ -46,7 +48,7 @@ class _Variants(Study):
             simulation.cancelled = True
 
     def runner(self) -> Callable[[Changes, Outputs], None]:
-        simulation = Simulation(self._plan, self.job.tol)
+        simulation = self.job.simulation()
         simulation.start_from(self._base)
         self._simulations.append(simulation)
 
@@ -119,6 +121,7 @@ def run_many(
     n_threads: int | None,
     executor: Executor | None,
     progress: bool,
+    implicit: bool = False,
 ) -> WaterResult:
     widths = dict.fromkeys(("demand", "demand_factor"), len(network.node_ids))
     widths["source_head"] = int(np.count_nonzero(network.node_kind != "junction"))
@@ -128,7 +131,7 @@ def run_many(
         if values is not None
     }
     switched = (given["status"] != network.status).any(axis=0) if "status" in given else False
-    study = _Variants(network, switched, "demand" in given, options)
+    study = _Variants(network, switched, "demand" in given, implicit, options)
     outputs = run_study(study, given, n_threads, executor, progress)
     summaries, warnings, messages = (outputs.pop(name) for name in _RECORDS)
     return study.job.result(outputs, summaries, warnings.tolist(), messages.tolist())

@@ -1,0 +1,37 @@
+from libc.stdint cimport int64_t
+
+from flowsparse.water._period.events cimport Operations, Source
+from flowsparse.water._period.rules cimport Rules
+from flowsparse.water._period.totals cimport Flows
+from flowsparse.water._steady.circuit cimport Circuit
+from flowsparse.water._steady.newton cimport Outcome, Steady
+
+cdef struct Stage:
+    # The volume that the stage starts from, and the inflow that the first of two stages found.
+    double base, first
+    # 1 or -1 while the tank is held at its top or its bottom. Its links may then pass `passed` towards that limit.
+    int side, throttled
+    double passed
+
+
+cdef class ImplicitTanks:
+    cdef Operations operations
+    cdef Rules rules
+    cdef Steady steady
+    cdef Circuit circuit
+    cdef Stage[::1] stages
+    cdef const int[::1] link_start, links
+    cdef double[::1] shares
+    cdef double level_tol
+    cdef int64_t wanted, crossed_by
+
+    cdef void reset(self) noexcept nogil
+    cdef Outcome instant(self) noexcept nogil
+    cdef Outcome advance(self, int64_t* time, int64_t longest, Flows* total) noexcept nogil
+    cdef Outcome attempt(self, int64_t step, Flows* flows, double* error) noexcept nogil
+    cdef int64_t until_crossing(self, int64_t time, int64_t step, double length) noexcept nogil
+    cdef void commit(self, double length) noexcept nogil
+    cdef Outcome solve(self, double length) noexcept nogil
+    cdef bint hold(self, int k, double length) noexcept nogil
+    cdef bint throttle(self, int k, double length) noexcept nogil
+    cdef double area(self, const Source* tank) noexcept nogil

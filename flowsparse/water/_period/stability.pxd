@@ -1,0 +1,22 @@
+from libc.stdint cimport int64_t
+
+from flowsparse.water._period.events cimport Operations
+from flowsparse.water._period.journal cimport Journal
+
+cdef struct History:
+    double flow, head
+    int n_swings, n_hits
+
+
+cdef class Stability:
+    cdef Operations operations
+    cdef Journal journal
+    cdef History[::1] tanks
+    cdef int64_t hydraulic_step, period
+    cdef double demand
+    cdef int n_changes
+
+    cdef void reset(self) noexcept nogil
+    cdef void watch(self, int64_t time, int64_t step, double demand) noexcept nogil
+    cdef void watch_swings(self, int64_t time, double demand) noexcept nogil
+    cdef void watch_limits(self, int64_t time, int64_t step) noexcept nogil
