@@ -17,9 +17,11 @@ from .._elements.records import VALVES, LinkStatus
 from .._elements.validation import find_faults, option_faults
 from .._network import WaterNetwork
 from .read_controls import read_controls, read_rules
-from .read_options import keyword, read_options
-from .sections import split_sections
+from .read_options import read_options
+from .read_statuses import read_statuses
+from .sections import keyword, spare, split_sections
 
+_PUMP_WORDS = ("HEAD", "POWE", "SPEE", "PATT")
 _QUALITY = re.compile(r"QUAL\S* (?!NONE)\S", re.IGNORECASE)
 
 
@@ -86,7 +88,7 @@ class _Reader:
         self.demands()
         self.outflows()
         self.coordinates()
-        self.statuses()
+        read_statuses(self.network, self.sections["STATUS"])
         self.lines["control"] = read_controls(self.network, self.sections["CONTROLS"])
         self.lines["rule"] = read_rules(self.network, self.sections["RULES"])
         self.report(find_faults(self.network))
@@ -200,17 +202,20 @@ class _Reader:
             # A stand-in, so that a row that cannot be read is not also reported for lacking a curve.
             given: dict[str, Any] = {"power": 1.0}
             with self.faults.at(line):
-                given = self.pump_properties(row[3:]) if row[3][:1].isalpha() else self.old_pump(row[0], row[3:])
+                given = self.pump_properties(line, row[3:]) if row[3][:1].isalpha() else self.old_pump(row[0], row[3:])
             pumps.append(defaults | given)
         columns |= {name: [pump[name] for pump in pumps] for name in defaults}
         self.network._links.extend(len(ids), ids, kind="pump", **columns)
 
-    def pump_properties(self, words: list[str]) -> dict[str, Any]:
+    def pump_properties(self, line: int, words: list[str]) -> dict[str, Any]:
         if len(words) % 2:
-            raise ValueError(f"{words[-1][:40]} has no value")
+            *words, last = words
+            if not words or last.upper().startswith(_PUMP_WORDS):
+                raise ValueError(f"{last[:40]} has no value")
+            self.faults.doubt(line, spare([last]))
         values: dict[str, Any] = {}
         for word, value in zip(words[::2], words[1::2], strict=True):
-            name = keyword(word, ("HEAD", "POWE", "SPEE", "PATT"), "a pump's keyword")
+            name = keyword(word, _PUMP_WORDS, "a pump's keyword")
             if name in ("HEAD", "PATT"):
                 values["curve" if name == "HEAD" else "pattern"] = value
             elif name == "POWE":
@@ -317,28 +322,6 @@ class _Reader:
             self.faults.doubt(line, "these coordinates are not two numbers, and are left out")
         nodes["x"][found[known]], nodes["y"][found[known]] = x[known], y[known]
 
-    def statuses(self) -> None:
-        links = self.network._links
-        for line, row in self.sections["STATUS"].complete("link", "status"):
-            with self.faults.at(line):
-                chosen = [links.find(row[0])] if len(row) == 2 else _id_range(links.ids, row[0], row[1])
-                for index in chosen:
-                    self.set_status(index, row[-1])
-
-    def set_status(self, index: int, word: str) -> None:
-        links = self.network._links
-        kind = links["kind"][index]
-        if word[:1].isalpha():
-            status = LinkStatus[keyword(word, LinkStatus.__members__, "the status")]
-            if kind == "pump" and status == LinkStatus.OPEN:
-                links["setting"][index] = 1
-            links["status"][index] = status if kind in VALVES else min(status, LinkStatus.OPEN)
-        elif kind in ("pipe", "GPV"):
-            raise ValueError(f"{kind} {links.ids[index]} can be OPEN or CLOSED, but has no setting")
-        else:
-            links["setting"][index] = to_number(word, "the setting") * self.units.setting(kind)
-            links["status"][index] = LinkStatus.OPEN if kind == "pump" else LinkStatus.ACTIVE
-
 
 def _positions(index: dict[str, int], ids: list[str]) -> Indices:
     return np.fromiter(map(index.get, ids, repeat(-1)), np.int32, len(ids))
@@ -357,10 +340,3 @@ def _by_name(names: list[str], counts: Any, values: Floats) -> dict[str, Floats]
     stops = np.cumsum(np.bincount(owners, minlength=len(index))).tolist()
     values = values[np.argsort(owners, kind="stable")]
     return {name: values[start:stop] for name, start, stop in zip(index, [0, *stops], stops, strict=False)}
-
-
-def _id_range(ids: tuple[str, ...], first: str, last: str) -> list[int]:
-    """The links from one id to another: by number if both are numbers, and otherwise alphabetically."""
-    if first.isdecimal() and last.isdecimal():
-        return [k for k, id in enumerate(ids) if id.isdecimal() and int(first) <= int(id) <= int(last)]
-    return [k for k, id in enumerate(ids) if first <= id <= last]

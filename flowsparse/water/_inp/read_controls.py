@@ -4,9 +4,10 @@ from ..._files.faults import Faults, to_number
 from ..._files.rows import Rows
 from .._elements.network_data import NetworkData
 from .._elements.records import VALVES, Condition, Control, Rule
-from .read_options import keyword, read_time
+from .sections import keyword, spare
+from .times import read_hours, read_trigger_time
 
-_CLAUSES = ("IF", "AND", "OR", "THEN", "ELSE", "PRIORITY", "DISABLED")
+_CLAUSES = ("IF", "AND", "OR", "THEN", "ELSE", "PRIO", "DISABLED")
 _NODE_WORDS = ("NODE", "JUNC", "RESER", "TANK")
 _LINK_WORDS = ("LINK", "PIPE", "PUMP", "VALVE", *VALVES)
 _NODE_ATTRIBUTES = {"DEMA": "demand", "HEAD": "head", "GRADE": "head", "LEVEL": "level", "PRES": "pressure"}
@@ -24,15 +25,17 @@ def _action(network: NetworkData, link: str, word: str, statuses: tuple[str, ...
     return to_number(word, "the setting") * network.options._units().setting(kind)
 
 
-def _control(network: NetworkData, words: list[str]) -> Control:
-    enabled = words[-1].upper() != "DISABLED"
+def _control(network: NetworkData, words: list[str]) -> tuple[Control, list[str]]:
+    """The control, and the words that are left over."""
+    enabled = not words[-1].upper().startswith("DISABLED")
     words = words if enabled else words[:-1]
     if len(words) < 6:
         raise ValueError("a control reads LINK id status IF NODE id ABOVE|BELOW value, or LINK id status AT TIME time")
     control = Control(words[1], _action(network, words[1], words[2], ("OPEN", "CLOSED")), enabled=enabled)
     if words[4].upper().startswith(("TIME", "CLOCK")):
-        setattr(control, "time" if words[4].upper().startswith("TIME") else "clock_time", read_time(words[5:]))
-        return control
+        name = "time" if words[4].upper().startswith("TIME") else "clock_time"
+        setattr(control, name, read_trigger_time(words[5:7]))
+        return control, words[7:]
     if len(words) < 8:
         raise ValueError("this control is cut short: it needs a node, ABOVE or BELOW, and a value")
     units = network.options._units()
@@ -40,7 +43,7 @@ def _control(network: NetworkData, words: list[str]) -> Control:
     mark = to_number(words[7], "the level or pressure") * (units.pressure if junction else units.length)
     control.node = words[5]
     setattr(control, keyword(words[6], ("ABOVE", "BELOW"), "the comparison").lower(), mark)
-    return control
+    return control, words[8:]
 
 
 def read_controls(network: NetworkData, section: Rows) -> list[int]:
@@ -48,7 +51,10 @@ def read_controls(network: NetworkData, section: Rows) -> list[int]:
     lines = []
     for line, words in section:
         with section.faults.at(line):
-            network.controls.append(_control(network, words))
+            control, rest = _control(network, words)
+            if rest:
+                section.faults.doubt(line, spare(rest))
+            network.controls.append(control)
             lines.append(line)
     return lines
 
@@ -69,8 +75,12 @@ def _condition(network: NetworkData, words: list[str], alternative: bool) -> Con
     value: str | float
     if attribute == "status":
         value = keyword(rest[0], ("OPEN", "CLOSED", "ACTIVE"), "the status").lower()
-    elif attribute.endswith("time"):
-        value = read_time(rest)
+    elif attribute in ("time", "clock_time"):
+        value = read_trigger_time(rest)
+    elif attribute in ("fill_time", "drain_time"):
+        value = 3600 * read_hours(rest)
+    elif not all(word[:1].isalpha() for word in rest[1:]):
+        raise ValueError(f"the {attribute} is compared with {' '.join(rest)[:40]!r}, which is more than one value")
     else:
         value = to_number(rest[0], f"the {attribute}") * network.options._units().attribute(attribute, kind)
     relation = _RELATIONS[keyword(relation, _RELATIONS, "the relation")]
@@ -80,7 +90,7 @@ def _condition(network: NetworkData, words: list[str], alternative: bool) -> Con
 def _clause(network: NetworkData, rule: Rule, word: str, rest: list[str]) -> None:
     if word == "DISABLED":
         rule.enabled = False
-    elif word == "PRIORITY":
+    elif word == "PRIO":
         rule.priority = to_number(rest[0] if rest else "", "the priority")
     elif not rule.then and word in (("AND", "OR") if rule.conditions else ("IF",)):
         rule.conditions.append(_condition(network, rest, word == "OR"))

@@ -7,6 +7,8 @@ from ..._files.faults import to_number
 from ..._files.rows import Rows
 from .._elements.records import FORMULAS, Options
 from .._elements.units import FLOWS, PRESSURES, VISCOSITY
+from .sections import keyword
+from .times import read_time
 
 # They tune EPANET's solver, or belong to water quality or to reports. They are kept for `write_inp` only.
 _KEPT_OPTIONS = (
@@ -31,39 +33,6 @@ _TIMES = {
     "STAR": "start_clock_time",
     "PATT": "pattern_step",
 }
-_SECONDS = {"SEC": 1, "MIN": 60, "HOU": 3600, "DAY": 86400}
-
-
-def keyword(word: str, choices: Any, what: str) -> str:
-    """The choice that a word starts with, whatever its case, as EPANET matches keywords."""
-    for choice in choices:
-        if word.upper().startswith(choice):
-            return choice
-    raise ValueError(f"{what} is {word[:40]!r}, but must be one of {', '.join(choices)}")
-
-
-def read_time(words: list[str]) -> int:
-    """Seconds from decimal hours or h:m:s, followed perhaps by a unit, or by AM or PM."""
-    if not 1 <= len(words) <= 2 or words[0].count(":") > 2 or words[0].isalpha():
-        raise ValueError(f"{' '.join(words)[:40]!r} is not a time")
-    text = words[0].upper()
-    unit = words[-1].upper() if len(words) > 1 else ""
-    if not unit and text.endswith(("AM", "PM")):
-        text, unit = text[:-2], text[-2:]
-    parts = [to_number(part, "the time") for part in text.split(":")]
-    seconds = sum(part * size for part, size in zip(parts, (3600, 60, 1), strict=False))
-    if min(parts) < 0 or seconds > 1e15:
-        raise ValueError(f"the time {words[0]} is out of range")
-    unit = unit and keyword(unit, [*_SECONDS, "AM", "PM"], "the unit of time")
-    if unit in ("AM", "PM"):
-        if seconds >= 13 * 3600:
-            raise ValueError(f"{text} {unit} is not a time of day")
-        seconds = seconds % 43200 + 43200 * (unit == "PM")
-    elif unit and len(parts) == 1:
-        seconds = parts[0] * _SECONDS[unit]
-    elif unit not in ("", "HOU"):
-        raise ValueError(f"a time with a colon is in hours, and cannot be followed by {words[1]}")
-    return round(seconds)
 
 
 class _NoValue(Exception):
@@ -96,6 +65,8 @@ def _option(words: list[str]) -> tuple[str, Any] | None:
         return "viscosity", to_number(second, "the viscosity")
     # The others have names of two words.
     value = _word(words, 2)
+    if first.startswith("DEMA") and "MULT".startswith(second):
+        second = "MULT"
     if first.startswith("DEMA") and keyword(second, ("MULT", "MODEL"), "the word after DEMAND") == "MODEL":
         return "pressure_driven", keyword(value, ("DDA", "PDA"), "the demand model") == "PDA"
     if first.startswith("BACK") or (first.startswith("EMIT") and second.startswith("BACK")):
@@ -112,7 +83,7 @@ def _time_option(words: list[str]) -> tuple[str, int] | None:
     name = _TIMES[keyword(first, _TIMES, "the time option")]
     if name == "pattern_step" and second.startswith("STAR"):
         name = "pattern_start"
-    return name, read_time(list(dropwhile(str.isalpha, words[1:])) or words[-1:])
+    return name, read_time(list(dropwhile(lambda word: not any(map(str.isdigit, word)), words[1:])) or words[-1:])
 
 
 def read_options(sections: dict[str, Rows], verbatim: dict[str, list[str]]) -> tuple[Options, str, dict[str, int]]:

@@ -1,7 +1,7 @@
 """An INP file cut into sections, rows and words."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from ..._files.faults import Faults
 from ..._files.rows import Rows
@@ -16,6 +16,18 @@ _VERBATIM = (
 )
 _KNOWN = INTERPRETED + _VERBATIM
 _BRACKET = re.compile(r"\[([^\]\n;]*)\]?.*")
+
+
+def keyword(word: str, choices: Iterable[str], what: str) -> str:
+    """The choice that a word starts with, whatever its case, as EPANET matches keywords."""
+    for choice in choices:
+        if word.upper().startswith(choice):
+            return choice
+    raise ValueError(f"{what} is {word[:40]!r}, but must be one of {', '.join(choices)}")
+
+
+def spare(words: list[str]) -> str:
+    return f"{' '.join(words)[:40]!r} at the end of this row is ignored, as in EPANET"
 
 
 def _headers(text: str) -> Iterator[re.Match[str]]:

@@ -16,6 +16,7 @@ from .._elements.units import VISCOSITY
 from .._elements.validation import pressure_limits, validate
 from .._network import WaterNetwork
 from .refusals import refusals
+from .times import trigger_time
 
 Lines = Iterator[tuple[Any, ...]]
 
@@ -182,9 +183,9 @@ class _Writer:
         for control in self.network.controls:
             when: tuple[Any, ...]
             if control.time is not None:
-                when = "AT TIME", _exact_clock(control.time)
+                when = "AT TIME", trigger_time(control.time)
             elif control.clock_time is not None:
-                when = "AT CLOCKTIME", _exact_clock(control.clock_time % 86400)
+                when = "AT CLOCKTIME", trigger_time(control.clock_time % 86400)
             else:
                 node = self.network.node_index(str(control.node))
                 unit = self.units.pressure if self.network.node_kind[node] == "junction" else self.units.length
@@ -203,7 +204,7 @@ class _Writer:
         elif name in ("fill_time", "drain_time"):
             value /= 3600
         else:
-            value = _exact_clock(value) if name.endswith("time") else value / self.units.attribute(name, kind)
+            value = trigger_time(value) if name.endswith("time") else value / self.units.attribute(name, kind)
         return subject, name.replace("_", "").upper(), condition.relation, value
 
     def _rules(self) -> Lines:
@@ -253,8 +254,3 @@ class _Writer:
     def _coordinates(self) -> Lines:
         x, y = self.network.x, self.network.y
         return ((self.nodes[k], x[k], y[k]) for k in np.flatnonzero(np.isfinite(x + y)))
-
-
-def _exact_clock(seconds: float) -> str:
-    """EPANET turns the time of a control into hours and truncates it back, which can lose a second."""
-    return clock(int(seconds)) + (".1" if seconds % 900 else "")
