@@ -8,11 +8,13 @@ import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from .._utils.warnings import warn
 from ..exceptions import FileFormatError
 
 FilePath = str | os.PathLike[str]
+Source = FilePath | IO[str] | IO[bytes]
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,11 +37,11 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode(data: bytes, path: str, encoding: str | None) -> str:
+def _decode(data: bytes, path: str, encoding: str | None) -> tuple[str, str]:
     encoding = encoding or _marked_encoding(data)
     for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
         try:
-            return data.decode(candidate)
+            return data.decode(candidate), candidate
         except UnicodeDecodeError as error:
             line = data.count(b"\n", 0, error.start) + 1
         except LookupError:
@@ -48,7 +50,7 @@ def _decode(data: bytes, path: str, encoding: str | None) -> str:
         raise FileFormatError(path, [(line, f"this is not {encoding or 'UTF-8'} text; pass the file's encoding")])
     # Only accents can come out wrong, and ids stay distinct.
     warn(f"{path}, line {line}: this is neither UTF-8 nor Windows-1252, and is read as Latin-1; pass its encoding")
-    return data.decode("latin-1")
+    return data.decode("latin-1"), "latin-1"
 
 
 def _plain_endings(text: str) -> str:
@@ -60,13 +62,50 @@ def _plain_endings(text: str) -> str:
     return io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
 
 
-def read_text(path: FilePath, encoding: str | None = None) -> str:
-    """The text of a file with "\\n" for every line ending, and without what editors leave at either end."""
-    text = _decode(Path(path).read_bytes(), os.fspath(path), encoding)
+def source_name(source: Source) -> str:
+    """The path of a file, or of the file behind a stream if there is one."""
+    name = getattr(source, "name", None) if hasattr(source, "read") else source
+    if hasattr(source, "read") and not isinstance(name, str | os.PathLike):
+        return "<stream>"
+    return os.fspath(name)  # type: ignore[arg-type]
+
+
+def _content(source: Source, name: str, encoding: str | None) -> tuple[str, str]:
+    if not hasattr(source, "read"):
+        return _decode(Path(source).read_bytes(), name, encoding)
+    try:
+        content = source.read()
+    except UnicodeDecodeError as error:
+        cause = f"this is not {error.encoding} text; open the stream in the file's encoding"
+        raise FileFormatError(name, [(None, cause)]) from None
+    if not isinstance(content, str):
+        return _decode(content, name, encoding)
+    if encoding:
+        raise ValueError("a text stream is already decoded; give the encoding where it is opened")
+    return content, getattr(source, "encoding", None) or "utf-8"
+
+
+def read_source(source: Source, encoding: str | None = None) -> tuple[str, str]:
+    """The text of a file or a stream as `read_text` gives it, and the encoding that it was in."""
+    name = source_name(source)
+    text, encoding = _content(source, name, encoding)
     text = _plain_endings(text).lstrip("\ufeff").rstrip("\0\x1a \n")
     if "\0" in text:
-        raise FileFormatError(os.fspath(path), [(text.count("\n", 0, text.index("\0")) + 1, "this is not a text file")])
-    return text
+        raise FileFormatError(name, [(text.count("\n", 0, text.index("\0")) + 1, "this is not a text file")])
+    return text, encoding
+
+
+def read_text(path: FilePath, encoding: str | None = None) -> str:
+    """The text of a file with "\\n" for every line ending, and without what editors leave at either end."""
+    return read_source(path, encoding)[0]
+
+
+def extends_ascii(encoding: str) -> bool:
+    """Whether plain text is the same bytes as in ASCII, with no mark before it."""
+    try:
+        return "[A]\n".encode(encoding) == b"[A]\n"
+    except LookupError:
+        raise ValueError(f"encoding {encoding!r} is not known") from None
 
 
 def resolved(*paths: FilePath | None) -> tuple[str, ...]:

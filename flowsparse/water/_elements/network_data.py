@@ -31,6 +31,7 @@ _LINKS = {
     "pattern": _NAME,
 }
 _DEMANDS = {"node": (np.int32, 0), "base": _ZERO, "pattern": _NAME, "category": _NAME}
+_OF_THE_FILE = ("verbatim", "sources", "comments", "encoding")
 
 
 class NetworkData(Strict, Versioned):
@@ -71,6 +72,7 @@ class NetworkData(Strict, Versioned):
     demand_pattern = Column("_demands", "pattern")
     demand_category = Column("_demands", "category")
 
+    _format_version = 2
     _editable = ("title", "options", "patterns", "curves", "controls", "rules")
 
     def __init__(self, **options: Any) -> None:
@@ -85,6 +87,9 @@ class NetworkData(Strict, Versioned):
         # The lines of the file that are kept but not interpreted, by section, and the path of that file.
         self._verbatim: dict[str, list[str]] = {}
         self._sources: tuple[str, ...] = ()
+        # For `write_inp`: that file's comments by noun and id, and its code page.
+        self._comments: dict[str, dict[str, str]] = {}
+        self._encoding = "utf-8"
         # See `_plan/reuse.py`.
         self._plans: dict[tuple[bool, bool], Any] = {}
 
@@ -287,12 +292,16 @@ class NetworkData(Strict, Versioned):
     def _state(self) -> dict[str, Any]:
         tables = {name: getattr(self, f"_{name}").state() for name in ("nodes", "links", "demands")}
         plain = {name: getattr(self, name) for name in self._editable}
-        return tables | plain | {"verbatim": self._verbatim, "sources": self._sources}
+        return tables | plain | {name: getattr(self, f"_{name}") for name in _OF_THE_FILE}
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        return state | {"comments": {}, "encoding": "utf-8"}
 
     def _restore(self, state: dict[str, Any]) -> None:
         NetworkData.__init__(self)
         for name in "nodes", "links", "demands":
             getattr(self, f"_{name}").extend(**state.pop(name))
-        self._verbatim = state.pop("verbatim")
-        self._sources = state.pop("sources")
+        for name in _OF_THE_FILE:
+            setattr(self, f"_{name}", state.pop(name))
         vars(self).update(state)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._files.faults import Faults, to_number
 from ..._files.rows import Place, Rows
-from ..._files.safe_io import FilePath, read_text, resolved
+from ..._files.safe_io import Source, extends_ascii, read_source, resolved, source_name
 from ..._utils.arrays import Floats, Indices
 from ..._utils.warnings import warn
 from .._elements.columns import Table
@@ -16,6 +16,7 @@ from .._elements.curves import curve_uses
 from .._elements.records import VALVES, LinkStatus
 from .._elements.validation import find_faults, option_faults
 from .._network import WaterNetwork
+from .comments import read_comments
 from .read_controls import read_controls, read_rules
 from .read_options import read_options
 from .read_statuses import read_statuses
@@ -25,14 +26,16 @@ _PUMP_WORDS = ("HEAD", "POWE", "SPEE", "PATT")
 _QUALITY = re.compile(r"QUAL\S* (?!NONE)\S", re.IGNORECASE)
 
 
-def read_inp(path: FilePath, *, encoding: str | None = None) -> WaterNetwork:
+def read_inp(path: Source, *, encoding: str | None = None) -> WaterNetwork:
     """Read an input file of EPANET, up to version 2.3.
 
     Parameters
     ----------
-    path : str or path-like
+    path : str, path-like or stream
+        An open stream, of text or of bytes, is read from where it stands and is left open.
     encoding : str, optional
-        By default UTF-8 or UTF-16 is recognised, and anything else is taken for Windows-1252.
+        By default UTF-8 or UTF-16 is recognised, and anything else is taken for Windows-1252. Not for a
+        text stream, which is already decoded.
 
     Returns
     -------
@@ -50,9 +53,12 @@ def read_inp(path: FilePath, *, encoding: str | None = None) -> WaterNetwork:
         If the file asks for a water quality analysis, which flowsparse does not do; or has lines that EPANET
         passes over, such as an option without a value, and that are passed over here too.
     """
-    faults = Faults(path)
-    network = _Reader(read_text(path, encoding), faults).read()
-    network._sources = resolved(path)
+    faults = Faults(source_name(path))
+    text, encoding = read_source(path, encoding)
+    network = _Reader(text, faults).read()
+    network._sources = resolved(faults.path)
+    # EPANET reads neither UTF-16 nor a byte-order mark, so those are not kept.
+    network._encoding = encoding if extends_ascii(encoding) else "utf-8"
     faults.warn()
     if any(_QUALITY.match(line) for line in network._verbatim.get("OPTIONS", ())):
         warn(f"{faults.path} asks for a water quality analysis; only hydraulics are solved")
@@ -63,7 +69,7 @@ class _Reader:
     def __init__(self, text: str, faults: Faults) -> None:
         self.faults, self.network = faults, WaterNetwork()
         self.sections, self.network._verbatim = split_sections(text, faults)
-        self.network.title = "\n".join(self.network._verbatim.pop("TITLE", ())).strip()
+        self.network.title = "\n".join(self.network._verbatim.pop("TITLE", ())).strip(" \t\n")
         self.network.options, self.default_pattern, option_lines = read_options(self.sections, self.network._verbatim)
         # The line of each thing that a `Fault` can name.
         self.lines: dict[str, Any] = {"option": option_lines, "node": [], "link": [], "demand": [], "pattern": {}}
@@ -92,6 +98,7 @@ class _Reader:
         self.lines["control"] = read_controls(self.network, self.sections["CONTROLS"])
         self.lines["rule"] = read_rules(self.network, self.sections["RULES"])
         self.report(find_faults(self.network))
+        self.network._comments = read_comments(self.network, self.sections, self.lines)
         return self.network
 
     def fresh(self, table: Table, section: Rows) -> tuple[Rows, list[str]]:

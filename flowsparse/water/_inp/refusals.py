@@ -1,13 +1,21 @@
-"""What an input file can hold and flowsparse can solve, but EPANET refuses."""
+"""What an input file can hold and flowsparse can solve, but EPANET refuses or misreads."""
 
 from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
+from ..._utils.arrays import Floats, Mask
 from ..._utils.messages import listing
 from .._elements.network_data import NetworkData
+from .._elements.records import Control
+from .._elements.units import US_FLOWS
 from .._elements.validation import pressure_limits
+from .kept import strangers
+
+# In the file's unit of pressure: the least that EPANET allows between the minimum and the required pressure.
+LEAST_PRESSURE_RANGE = 0.1
+_LONGEST_LINE = 1023
 
 # The ends of valves that may not meet at a node.
 _CLASHES = (
@@ -21,16 +29,90 @@ _CLASHES = (
 )
 
 
-def refusals(network: NetworkData) -> Iterator[str]:
-    options, junction = network.options, network.node_kind == "junction"
+def refusals(network: NetworkData, data: bytes) -> Iterator[str]:
+    if not data.startswith(b"[") or b"\0" in data:
+        yield "it reads only UTF-8 without a mark, and code pages that extend ASCII"
+    if max(map(len, data.splitlines())) > _LONGEST_LINE:
+        yield f"a line is longer than {_LONGEST_LINE} bytes"
+    yield from _options(network)
+    yield from (f"{cause} ({listing(ids)})" for cause, ids in _elements(network).items() if ids)
+    yield from _valves(network)
+
+
+def misreadings(network: NetworkData) -> Iterator[str]:
+    """What EPANET 2.3.5 opens, but takes for something else."""
+    powered = np.flatnonzero((network.link_kind == "pump") & ~network.link_curve.astype(bool))
+    if len(powered) and network.options.flow_units not in US_FLOWS:
+        ids = listing([network.link_ids[k] for k in powered])
+        yield f"it converts a pump's kilowatts twice ({ids}), which US flow units avoid"
+    if links := [control.link for control in watching(network, "reservoir")]:
+        yield f"it obeys a control that watches a reservoir at any level ({listing(links)})"
+    if links := [control.link for control in watching(network, "junction") if not control.enabled]:
+        yield f"it obeys DISABLED pressure controls ({listing(links)})"
+
+
+def watching(network: NetworkData, kind: str) -> list[Control]:
+    """The controls that watch a node of that kind."""
+    untimed = (control for control in network.controls if control.time is None and control.clock_time is None)
+    return [control for control in untimed if network.node_kind[network.node_index(str(control.node))] == kind]
+
+
+def too_close(least: Floats, enough: Floats) -> Mask:
+    """Limits in the file's units that are closer than EPANET allows, by more than rounding."""
+    return enough - least < LEAST_PRESSURE_RANGE * (1 - 1e-6)
+
+
+def beyond_curve(network: NetworkData) -> list[str]:
+    """The tanks whose levels their volume curves do not span."""
+    found = []
+    for k in np.flatnonzero((network.node_kind == "tank") & network.volume_curve.astype(bool)):
+        levels = np.asarray(network.curves[network.volume_curve[k]], float)[:, 0]
+        if network.min_level[k] < levels[0] or network.max_level[k] > levels[-1]:
+            found.append(network.node_ids[k])
+    return found
+
+
+def _options(network: NetworkData) -> Iterator[str]:
+    options, units = network.options, network.options._units()
     if not options.demand_multiplier:
         yield "the demand multiplier is 0"
-    least, enough = pressure_limits(network)
-    if options.pressure_driven and np.any((enough - least)[junction] < 0.0999999 * options._units().pressure):
-        yield f"the required pressure is less than 0.1 {options._units().pressure_name} above the minimum"
-    if spaced := [id for id in (*network.node_ids, *network.link_ids) if " " in id]:
-        yield f"ids hold blanks ({listing(spaced)})"
+    if options.pressure_driven:
+        least, enough = (limit[network.node_kind == "junction"] / units.pressure for limit in pressure_limits(network))
+        if too_close(least, enough).any():
+            yield f"the required pressure is less than {LEAST_PRESSURE_RANGE} {units.pressure_name} above the minimum"
+        if np.any(least < 0):
+            yield "the minimum pressure is negative"
+    if not np.any(network.node_kind == "junction"):
+        yield "there is no junction"
 
+
+def _elements(network: NetworkData) -> dict[str, list[str]]:
+    nodes, links = np.array(network.node_ids, object), np.array(network.link_ids, object)
+    alone = network.node_kind == "junction"
+    alone[network.start_node] = alone[network.end_node] = False
+    names = (*network.node_ids, *network.link_ids, *network.patterns, *network.curves)
+    negative = [
+        rule.id
+        for rule in network.rules
+        if any(not isinstance(action, str) and action < 0 for _, action in (*rule.then, *rule.otherwise))
+    ]
+    return {
+        "ids hold blanks": [id for id in names if " " in id or "\t" in id],
+        "junctions have no link": nodes[alone].tolist(),
+        "pipes have a roughness of 0": links[(network.link_kind == "pipe") & (network.roughness == 0)].tolist(),
+        "tanks have a negative minimum volume": nodes[
+            (network.node_kind == "tank") & (network.min_volume < 0)
+        ].tolist(),
+        "tanks have levels beyond their volume curves": beyond_curve(network),
+        "rules give a negative setting": negative,
+        "kept rows name what does not exist": strangers(
+            network, "SOURCES", "MIXING", "QUALITY", "ENERGY", "OPTIONS", "REPORT"
+        ),
+    }
+
+
+def _valves(network: NetworkData) -> Iterator[str]:
+    junction = network.node_kind == "junction"
     ends = {"start": network.start_node, "end": network.end_node}
     valves = np.flatnonzero(np.isin(network.link_kind, ("PRV", "PSV", "FCV"))).tolist()
     if direct := [network.link_ids[k] for k in valves if not all(junction[nodes[k]] for nodes in ends.values())]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._files.safe_io import FilePath, replacing
+from ..._files.safe_io import FilePath, extends_ascii, replacing
 from ..._utils.messages import clock
 from ..._utils.warnings import warn
 from .._elements.actions import plain_action, status_word
@@ -15,72 +15,120 @@ from .._elements.records import LINK_ATTRIBUTES, VALVES, Condition, LinkStatus
 from .._elements.units import VISCOSITY
 from .._elements.validation import pressure_limits, validate
 from .._network import WaterNetwork
-from .refusals import refusals
-from .times import trigger_time
+from .kept import kept_lines
+from .refusals import LEAST_PRESSURE_RANGE, misreadings, refusals, too_close
+from .times import time_of_day, trigger_time
+from .wntr_limits import wntr_limits
 
 Lines = Iterator[tuple[Any, ...]]
 
 
-def write_inp(network: WaterNetwork, path: FilePath) -> None:
-    """Write a network as an input file that EPANET 2.3 opens, in UTF-8 and in the units of its options.
+# Only these part words and lines. Python's other blanks, such as U+0085, are bytes of letters in some code pages.
+_BLANKS = re.compile(r"[\0- ]+")
+_LINE_END = re.compile(r"\r\n?|\n")
+_LONGEST_ID = 31
+_NOUNS = dict.fromkeys(("junctions", "reservoirs", "tanks"), "node") | dict.fromkeys(
+    ("pipes", "pumps", "valves"), "link"
+)
 
-    Coordinates, and the sections and options that flowsparse does not interpret, are kept as they were, and so
-    are not converted to other units. Comments on elements are not kept.
+
+def write_inp(network: WaterNetwork, path: FilePath, *, encoding: str | None = None) -> None:
+    """Write a network as an input file that EPANET 2.3 and WNTR open, in the units of its options.
+
+    Comments on elements are kept. So are coordinates, and the sections and options that flowsparse does not
+    interpret, which are not converted to other units.
 
     Parameters
     ----------
     network : WaterNetwork
     path : str or path-like
         It is replaced in one step, and may not be the file that the network was read from.
+    encoding : str, optional
+        By default the code page that the network was read in, so that its ids are the same bytes; otherwise UTF-8.
 
     Raises
     ------
     ValueError
         If the network holds what the format cannot: an id with a semicolon or of more than 31 bytes, pressure
-        limits that differ between nodes, or a check valve that is closed or controlled.
+        limits that differ between nodes, or a check valve that is closed or controlled. Also if `encoding` lacks one
+        of its characters.
 
     Warns
     -----
     UserWarning
-        If the file holds what `read_inp` takes but EPANET refuses, such as two PRVs in series.
+        With the cause, if EPANET or WNTR would refuse or misread the file: two PRVs in series, say, or for WNTR a
+        PCV. Each program has a warning of its own.
     """
     validate(network)
-    text = _Writer(network).text()
+    try:
+        data = _Writer(network, encoding or network._encoding).data()
+    except UnicodeEncodeError as error:
+        lack = f"{encoding or network._encoding} has no {error.object[error.start]!r}"
+        if encoding or network._encoding == "utf-8":
+            raise ValueError(f"{path} cannot be written, since {lack}; pass another encoding") from None
+        data = _Writer(network, "utf-8").data()
+        warn(f"{path} is written in UTF-8 and not as it was read, since {lack}")
     with replacing(path, network._sources) as temporary:
-        temporary.write_text(text, encoding="utf-8")
-    if causes := list(refusals(network)):
-        warn(f"{path} is written, but EPANET may not open it: {'; '.join(causes)}")
+        temporary.write_bytes(data)
+    for verdict, found in (
+        ("EPANET may not open it", refusals(network, data)),
+        ("EPANET 2.3.5 may misread it", misreadings(network)),
+        ("WNTR may refuse or misread it", wntr_limits(network, data)),
+    ):
+        if causes := "; ".join(found):
+            warn(f"{path} is written, but {verdict}: {causes}")
 
 
 def _word(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-def _id(name: Any) -> str:
-    if not isinstance(name, str) or re.search(r'[;"\r\n]|^\[|^\*?$', name) or len(name.encode()) > 31:
-        raise ValueError(f"the id {name!r} cannot be written: EPANET allows 31 bytes, without quotes or semicolons")
-    return f'"{name}"' if re.search(r"\s", name) else name
+def _comment(text: Any) -> str:
+    return f";{_LINE_END.sub(' ', str(text))}" if text else ""
 
 
 class _Writer:
-    def __init__(self, network: WaterNetwork) -> None:
-        self.network = network
+    def __init__(self, network: WaterNetwork, encoding: str) -> None:
+        self.network, self.encoding = network, encoding
+        self.id_encoding = encoding if extends_ascii(encoding) else "utf-8"
         self.options = network.options
         self.units = network.options._units()
-        self.nodes = [_id(id) for id in network.node_ids]
-        self.links = [_id(id) for id in network.link_ids]
+        self.nodes = [self.id(id) for id in network.node_ids]
+        self.links = [self.id(id) for id in network.link_ids]
+        # A demand without a pattern follows pattern 1, unless another is made the default. WNTR wants that to exist.
+        self.constant = None
+        if "1" in network.patterns and not network.demand_pattern.astype(bool).all():
+            self.constant = "constant"
+            while self.constant in network.patterns:
+                self.constant += "_"
 
-    def text(self) -> str:
-        sections = {"TITLE": [re.sub(r"^\s*\[", "(", line) for line in self.network.title.splitlines()]}
+    def id(self, name: Any) -> str:
+        if (
+            not isinstance(name, str)
+            or re.search(r'[;"\r\n]|^\[|^\*?$', name)
+            or len(name.encode(self.id_encoding, "surrogateescape")) > _LONGEST_ID
+        ):
+            raise ValueError(f"the id {name!r} cannot be written: EPANET allows 31 bytes, without quotes or semicolons")
+        return f'"{name}"' if _BLANKS.search(name) else name
+
+    def comment(self, noun: str, key: str) -> str:
+        return _comment(self.network._comments.get(noun, {}).get(key))
+
+    def data(self) -> bytes:
+        title = _LINE_END.split(self.network.title) if self.network.title else []
+        sections = {"TITLE": [re.sub(r"^\s*\[", "(", line) for line in title]}
         for name in (
             *("junctions", "reservoirs", "tanks", "pipes", "pumps", "valves", "demands", "emitters", "leakage"),
             *("status", "patterns", "curves", "controls", "rules", "times", "options", "coordinates"),
         ):
-            sections[name.upper()] = ["  ".join(map(_word, row)) for row in getattr(self, f"_{name}")()]
-        for name, lines in self.network._verbatim.items():
+            rows = getattr(self, f"_{name}")()
+            if noun := _NOUNS.get(name):
+                rows = ((*row, self.comment(noun, row[0].strip('"'))) for row in rows)
+            sections[name.upper()] = ["  ".join(map(_word, row)).rstrip(" ") for row in rows]
+        for name, lines in kept_lines(self.network).items():
             sections[name] = sections.get(name, []) + lines
         blocks = ["\n".join([f"[{name}]", *lines]) for name, lines in sections.items() if lines]
-        return "\n\n".join([*blocks, "[END]\n"])
+        return "\n\n".join([*blocks, "[END]\n"]).encode(self.encoding, "surrogateescape")
 
     def _of_kind(self, *kinds: str) -> list[int]:
         column = self.network.node_kind if kinds[0] in ("junction", "reservoir", "tank") else self.network.link_kind
@@ -93,13 +141,13 @@ class _Writer:
     def _reservoirs(self) -> Lines:
         for k in self._of_kind("reservoir"):
             pattern = self.network.head_pattern[k]
-            yield self.nodes[k], self.network.elevation[k] / self.units.length, _id(pattern) if pattern else ""
+            yield self.nodes[k], self.network.elevation[k] / self.units.length, self.id(pattern) if pattern else ""
 
     def _tanks(self) -> Lines:
         nodes, length = self.network._nodes, self.units.length
         for k in self._of_kind("tank"):
             sizes = [nodes[name][k] / length for name in ("elevation", "level", "min_level", "max_level", "diameter")]
-            curve = _id(nodes["curve"][k]) if nodes["curve"][k] else None
+            curve = self.id(nodes["curve"][k]) if nodes["curve"][k] else None
             # EPANET takes a tank without a diameter for a reservoir, even if it has a curve.
             sizes[-1] = sizes[-1] or float(curve is not None)
             last = (curve or "*", "YES") if nodes["overflow"][k] else (curve or "",)
@@ -123,14 +171,14 @@ class _Writer:
         network = self.network
         for k in self._of_kind("pump"):
             curve, pattern = network.link_curve[k], network.speed_pattern[k]
-            law = ("HEAD", _id(curve)) if curve else ("POWER", network.power[k] / self.units.power)
-            yield *self._ends(k), *law, "SPEED", network.setting[k], *(("PATTERN", _id(pattern)) if pattern else ())
+            law = ("HEAD", self.id(curve)) if curve else ("POWER", network.power[k] / self.units.power)
+            yield *self._ends(k), *law, "SPEED", network.setting[k], *(("PATTERN", self.id(pattern)) if pattern else ())
 
     def _valves(self) -> Lines:
         network = self.network
         for k in self._of_kind(*VALVES):
             kind = network.link_kind[k]
-            curve = _id(network.link_curve[k]) if network.link_curve[k] else ""
+            curve = self.id(network.link_curve[k]) if network.link_curve[k] else ""
             setting = curve if kind == "GPV" else network.setting[k] / self.units.setting(kind)
             diameter = network.diameter[k] / self.units.diameter
             yield *self._ends(k), diameter, kind, setting, network.minor_loss[k], curve if kind == "PCV" else ""
@@ -139,9 +187,8 @@ class _Writer:
         network = self.network
         columns = network.demand_node, network.base_demand, network.demand_pattern, network.demand_category
         for node, base, pattern, category in zip(*columns, strict=True):
-            if base or category:
-                comment = f";{' '.join(str(category).split())}" if category else ""
-                yield self.nodes[node], base / self.units.flow, _id(pattern) if pattern else "", comment
+            if base or pattern or category:
+                yield self.nodes[node], base / self.units.flow, self.id(pattern) if pattern else "", _comment(category)
 
     def _emitters(self) -> Lines:
         scale = self.units.emitter_pressure**self.options.emitter_exponent / self.units.flow
@@ -158,17 +205,28 @@ class _Writer:
             usual = 1 if self.network.link_kind[k] in ("pump", "GPV") else 2
             if status < usual:
                 yield self.links[k], LinkStatus(status).name
+            elif self.network.link_kind[k] == "pump" and not self.network.setting[k]:
+                # SPEED 0 alone leaves it open to EPANET, whose rules then never start it.
+                yield self.links[k], 0
+
+    def _heading(self, noun: str, id: str) -> Lines:
+        if comment := self.comment(noun, id):
+            yield (comment,)
 
     def _patterns(self) -> Lines:
         for name, values in self.network.patterns.items():
+            yield from self._heading("pattern", name)
             numbers = np.asarray(values, float).tolist()
-            yield from ((_id(name), *numbers[start : start + 6]) for start in range(0, len(numbers), 6))
+            yield from ((self.id(name), *numbers[start : start + 6]) for start in range(0, len(numbers), 6))
+        if self.constant:
+            yield self.constant, 1
 
     def _curves(self) -> Lines:
         uses = {name: use for name, use, _, _ in reversed(list(curve_uses(self.network)))}
         for name, points in self.network.curves.items():
+            yield from self._heading("curve", name)
             for x, y in np.asarray(points, float) / self.units.curve(uses.get(name, "")):
-                yield _id(name), x, y
+                yield self.id(name), x, y
 
     def _action(self, link: str, action: Any) -> tuple[str, Any]:
         k = self.network.link_index(link)
@@ -177,6 +235,8 @@ class _Writer:
         action = plain_action(self.network, link, action)
         if action is None or isinstance(action, str):
             return self.links[k], (action or "active").upper()
+        if self.network.link_kind[k] == "pipe":
+            return self.links[k], "OPEN" if action else "CLOSED"
         return self.links[k], action / self.units.setting(self.network.link_kind[k])
 
     def _controls(self) -> Lines:
@@ -191,13 +251,14 @@ class _Writer:
                 unit = self.units.pressure if self.network.node_kind[node] == "junction" else self.units.length
                 side, mark = ("BELOW", control.below or 0) if control.above is None else ("ABOVE", control.above)
                 when = "IF NODE", self.nodes[node], side, mark / unit
-            yield "LINK", *self._action(control.link, control.action), *when, "" if control.enabled else "DISABLED"
+            when += () if control.enabled else ("DISABLED",)
+            yield "LINK", *self._action(control.link, control.action), *when, self.comment("control", repr(control))
 
     def _condition(self, condition: Condition) -> tuple[Any, ...]:
         name, kind, subject = condition.attribute, "", "SYSTEM"
         value: Any = condition.value
         if condition.subject is not None:
-            subject = f"{'LINK' if name in LINK_ATTRIBUTES else 'NODE'} {_id(condition.subject)}"
+            subject = f"{'LINK' if name in LINK_ATTRIBUTES else 'NODE'} {self.id(condition.subject)}"
             kind = self.network.link_kind[self.network.link_index(condition.subject)] if name == "setting" else ""
         if name == "status":
             value = status_word(value).upper()
@@ -209,7 +270,7 @@ class _Writer:
 
     def _rules(self) -> Lines:
         for rule in self.network.rules:
-            yield "RULE", _id("_".join(str(rule.id).split()))
+            yield "RULE", self.id(_BLANKS.sub("_", str(rule.id).strip(" "))), self.comment("rule", rule.id)
             for k, condition in enumerate(rule.conditions):
                 yield "IF" if not k else "OR" if condition.alternative else "AND", *self._condition(condition)
             for word, actions in ("THEN", rule.then), ("ELSE", rule.otherwise):
@@ -222,34 +283,44 @@ class _Writer:
                 yield ("DISABLED",)
 
     def _times(self) -> Lines:
-        names = {"duration": "DURATION", "pattern_start": "PATTERN START", "start_clock_time": "START CLOCKTIME"}
-        names |= {f"{word}_step": f"{word.upper()} TIMESTEP" for word in ("hydraulic", "pattern", "report", "rule")}
-        return ((word, clock(getattr(self.options, name))) for name, word in names.items())
+        options = self.options
+        steps = {word: getattr(options, f"{word.lower()}_step") for word in ("HYDRAULIC", "PATTERN", "REPORT")}
+        yield from (("DURATION", clock(options.duration)), ("PATTERN START", clock(options.pattern_start)))
+        yield "START CLOCKTIME", time_of_day(options.start_clock_time)
+        yield from ((f"{word} TIMESTEP", clock(step)) for word, step in steps.items())
+        # WNTR has a default of its own, and takes 0 for a second.
+        if options.rule_step or self.network.rules:
+            yield "RULE TIMESTEP", clock(options.rule_step or max(min(steps.values()) // 10, 1))
 
     def _options(self) -> Lines:
-        options, unused = self.options, "none"
+        options = self.options
         yield from (("UNITS", options.flow_units), ("HEADLOSS", options.headloss))
         if options.pressure_units is not None:
             yield "PRESSURE", options.pressure_units
         relative = options.viscosity / VISCOSITY
         yield "VISCOSITY", relative if relative > 1e-3 else options.viscosity / self.units.length**2
         yield "SPECIFIC GRAVITY", float(options.specific_gravity)
-        # Every demand names its own pattern, so the default one must not exist.
-        while unused in self.network.patterns:
-            unused += "_"
-        yield from (("PATTERN", unused), ("DEMAND MULTIPLIER", float(options.demand_multiplier)))
+        if self.constant:
+            yield "PATTERN", self.constant
+        yield "DEMAND MULTIPLIER", float(options.demand_multiplier)
         yield "EMITTER EXPONENT", float(options.emitter_exponent)
         if not options.emitter_backflow:
             yield "BACKFLOW ALLOWED", "NO"
         if options.pressure_driven:
             yield from (("DEMAND MODEL PDA",), ("PRESSURE EXPONENT", float(options.pressure_exponent)))
-            for word, limits in zip(("MINIMUM", "REQUIRED"), pressure_limits(self.network), strict=True):
-                values = np.unique(limits[self.network.node_kind == "junction"])
-                if len(values) > 1:
-                    raise ValueError(
-                        f"the {word.lower()} pressure differs between nodes, which an INP file cannot hold"
-                    )
-                yield from ((f"{word} PRESSURE", value / self.units.pressure) for value in values)
+            yield from self._pressure_limits()
+
+    def _pressure_limits(self) -> Lines:
+        junction = self.network.node_kind == "junction"
+        least, enough = (np.unique(limit[junction]) / self.units.pressure for limit in pressure_limits(self.network))
+        for word, values in ("minimum", least), ("required", enough):
+            if len(values) > 1:
+                raise ValueError(f"the {word} pressure differs between nodes, which an INP file cannot hold")
+        if not too_close(least, enough).any():
+            # EPANET subtracts them, and 5.1 - 5 falls short of 0.1.
+            enough = np.maximum(enough, (least + LEAST_PRESSURE_RANGE) * (1 + 1e-13))
+        yield from (("MINIMUM PRESSURE", value) for value in least)
+        yield from (("REQUIRED PRESSURE", value) for value in enough)
 
     def _coordinates(self) -> Lines:
         x, y = self.network.x, self.network.y
