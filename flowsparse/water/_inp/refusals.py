@@ -62,16 +62,6 @@ def too_close(least: Floats, enough: Floats) -> Mask:
     return enough - least < LEAST_PRESSURE_RANGE * (1 - 1e-6)
 
 
-def beyond_curve(network: NetworkData) -> list[str]:
-    """The tanks whose levels their volume curves do not span."""
-    found = []
-    for k in np.flatnonzero((network.node_kind == "tank") & network.volume_curve.astype(bool)):
-        levels = np.asarray(network.curves[network.volume_curve[k]], float)[:, 0]
-        if network.min_level[k] < levels[0] or network.max_level[k] > levels[-1]:
-            found.append(network.node_ids[k])
-    return found
-
-
 def _options(network: NetworkData) -> Iterator[str]:
     options, units = network.options, network.options._units()
     if not options.demand_multiplier:
@@ -82,8 +72,6 @@ def _options(network: NetworkData) -> Iterator[str]:
             yield f"the required pressure is less than {LEAST_PRESSURE_RANGE} {units.pressure_name} above the minimum"
         if np.any(least < 0):
             yield "the minimum pressure is negative"
-    if not np.any(network.node_kind == "junction"):
-        yield "there is no junction"
 
 
 def _elements(network: NetworkData) -> dict[str, list[str]]:
@@ -103,7 +91,6 @@ def _elements(network: NetworkData) -> dict[str, list[str]]:
         "tanks have a negative minimum volume": nodes[
             (network.node_kind == "tank") & (network.min_volume < 0)
         ].tolist(),
-        "tanks have levels beyond their volume curves": beyond_curve(network),
         "rules give a negative setting": negative,
         "kept rows name what does not exist": strangers(
             network, "SOURCES", "MIXING", "QUALITY", "ENERGY", "OPTIONS", "REPORT"

@@ -9,7 +9,7 @@ from ..._utils.messages import listing
 from .._elements.network_data import NetworkData
 from .._elements.units import US_FLOWS
 from .kept import kept_rows, strangers
-from .refusals import beyond_curve, watching
+from .refusals import watching
 from .times import trigger_time
 
 # WNTR starts a new clause at each of these, wherever on a line it stands.
@@ -55,7 +55,6 @@ def _elements(network: NetworkData) -> dict[str, list[str]]:
         "it has no [LEAKAGE]": links[network.leak_area + network.leak_expansion > 0].tolist(),
         "pipes have a roughness of 0": links[(network.link_kind == "pipe") & (network.roughness == 0)].tolist(),
         "tanks start outside their levels": nodes[(network.node_kind == "tank") & outside].tolist(),
-        "tanks have levels beyond their volume curves": beyond_curve(network),
     }
 
 
