@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._files.faults import Faults, to_number
 from ..._files.rows import Place, Rows
-from ..._files.safe_io import FilePath, read_text, resolved
+from ..._files.safe_io import Source, extends_ascii, read_source, resolved, source_name
 from ..._utils.arrays import Floats, Indices
 from ..._utils.warnings import warn
 from .._elements.columns import Table
@@ -16,21 +16,26 @@ from .._elements.curves import curve_uses
 from .._elements.records import VALVES, LinkStatus
 from .._elements.validation import find_faults, option_faults
 from .._network import WaterNetwork
+from .comments import read_comments
 from .read_controls import read_controls, read_rules
-from .read_options import keyword, read_options
-from .sections import split_sections
+from .read_options import read_options
+from .read_statuses import read_statuses
+from .sections import keyword, spare, split_sections
 
+_PUMP_WORDS = ("HEAD", "POWE", "SPEE", "PATT")
 _QUALITY = re.compile(r"QUAL\S* (?!NONE)\S", re.IGNORECASE)
 
 
-def read_inp(path: FilePath, *, encoding: str | None = None) -> WaterNetwork:
+def read_inp(path: Source, *, encoding: str | None = None) -> WaterNetwork:
     """Read an input file of EPANET, up to version 2.3.
 
     Parameters
     ----------
-    path : str or path-like
+    path : str, path-like or stream
+        An open stream, of text or of bytes, is read from where it stands and is left open.
     encoding : str, optional
-        By default UTF-8 or UTF-16 is recognised, and anything else is taken for Windows-1252.
+        By default UTF-8 or UTF-16 is recognised, and anything else is taken for Windows-1252. Not for a
+        text stream, which is already decoded.
 
     Returns
     -------
@@ -48,9 +53,12 @@ def read_inp(path: FilePath, *, encoding: str | None = None) -> WaterNetwork:
         If the file asks for a water quality analysis, which flowsparse does not do; or has lines that EPANET
         passes over, such as an option without a value, and that are passed over here too.
     """
-    faults = Faults(path)
-    network = _Reader(read_text(path, encoding), faults).read()
-    network._sources = resolved(path)
+    faults = Faults(source_name(path))
+    text, encoding = read_source(path, encoding)
+    network = _Reader(text, faults).read()
+    network._sources = resolved(faults.path)
+    # EPANET reads neither UTF-16 nor a byte-order mark, so those are not kept.
+    network._encoding = encoding if extends_ascii(encoding) else "utf-8"
     faults.warn()
     if any(_QUALITY.match(line) for line in network._verbatim.get("OPTIONS", ())):
         warn(f"{faults.path} asks for a water quality analysis; only hydraulics are solved")
@@ -61,7 +69,7 @@ class _Reader:
     def __init__(self, text: str, faults: Faults) -> None:
         self.faults, self.network = faults, WaterNetwork()
         self.sections, self.network._verbatim = split_sections(text, faults)
-        self.network.title = "\n".join(self.network._verbatim.pop("TITLE", ())).strip()
+        self.network.title = "\n".join(self.network._verbatim.pop("TITLE", ())).strip(" \t\n")
         self.network.options, self.default_pattern, option_lines = read_options(self.sections, self.network._verbatim)
         # The line of each thing that a `Fault` can name.
         self.lines: dict[str, Any] = {"option": option_lines, "node": [], "link": [], "demand": [], "pattern": {}}
@@ -86,10 +94,11 @@ class _Reader:
         self.demands()
         self.outflows()
         self.coordinates()
-        self.statuses()
+        read_statuses(self.network, self.sections["STATUS"])
         self.lines["control"] = read_controls(self.network, self.sections["CONTROLS"])
         self.lines["rule"] = read_rules(self.network, self.sections["RULES"])
         self.report(find_faults(self.network))
+        self.network._comments = read_comments(self.network, self.sections, self.lines)
         return self.network
 
     def fresh(self, table: Table, section: Rows) -> tuple[Rows, list[str]]:
@@ -200,17 +209,20 @@ class _Reader:
             # A stand-in, so that a row that cannot be read is not also reported for lacking a curve.
             given: dict[str, Any] = {"power": 1.0}
             with self.faults.at(line):
-                given = self.pump_properties(row[3:]) if row[3][:1].isalpha() else self.old_pump(row[0], row[3:])
+                given = self.pump_properties(line, row[3:]) if row[3][:1].isalpha() else self.old_pump(row[0], row[3:])
             pumps.append(defaults | given)
         columns |= {name: [pump[name] for pump in pumps] for name in defaults}
         self.network._links.extend(len(ids), ids, kind="pump", **columns)
 
-    def pump_properties(self, words: list[str]) -> dict[str, Any]:
+    def pump_properties(self, line: int, words: list[str]) -> dict[str, Any]:
         if len(words) % 2:
-            raise ValueError(f"{words[-1][:40]} has no value")
+            *words, last = words
+            if not words or last.upper().startswith(_PUMP_WORDS):
+                raise ValueError(f"{last[:40]} has no value")
+            self.faults.doubt(line, spare([last]))
         values: dict[str, Any] = {}
         for word, value in zip(words[::2], words[1::2], strict=True):
-            name = keyword(word, ("HEAD", "POWE", "SPEE", "PATT"), "a pump's keyword")
+            name = keyword(word, _PUMP_WORDS, "a pump's keyword")
             if name in ("HEAD", "PATT"):
                 values["curve" if name == "HEAD" else "pattern"] = value
             elif name == "POWE":
@@ -317,28 +329,6 @@ class _Reader:
             self.faults.doubt(line, "these coordinates are not two numbers, and are left out")
         nodes["x"][found[known]], nodes["y"][found[known]] = x[known], y[known]
 
-    def statuses(self) -> None:
-        links = self.network._links
-        for line, row in self.sections["STATUS"].complete("link", "status"):
-            with self.faults.at(line):
-                chosen = [links.find(row[0])] if len(row) == 2 else _id_range(links.ids, row[0], row[1])
-                for index in chosen:
-                    self.set_status(index, row[-1])
-
-    def set_status(self, index: int, word: str) -> None:
-        links = self.network._links
-        kind = links["kind"][index]
-        if word[:1].isalpha():
-            status = LinkStatus[keyword(word, LinkStatus.__members__, "the status")]
-            if kind == "pump" and status == LinkStatus.OPEN:
-                links["setting"][index] = 1
-            links["status"][index] = status if kind in VALVES else min(status, LinkStatus.OPEN)
-        elif kind in ("pipe", "GPV"):
-            raise ValueError(f"{kind} {links.ids[index]} can be OPEN or CLOSED, but has no setting")
-        else:
-            links["setting"][index] = to_number(word, "the setting") * self.units.setting(kind)
-            links["status"][index] = LinkStatus.OPEN if kind == "pump" else LinkStatus.ACTIVE
-
 
 def _positions(index: dict[str, int], ids: list[str]) -> Indices:
     return np.fromiter(map(index.get, ids, repeat(-1)), np.int32, len(ids))
@@ -357,10 +347,3 @@ def _by_name(names: list[str], counts: Any, values: Floats) -> dict[str, Floats]
     stops = np.cumsum(np.bincount(owners, minlength=len(index))).tolist()
     values = values[np.argsort(owners, kind="stable")]
     return {name: values[start:stop] for name, start, stop in zip(index, [0, *stops], stops, strict=False)}
-
-
-def _id_range(ids: tuple[str, ...], first: str, last: str) -> list[int]:
-    """The links from one id to another: by number if both are numbers, and otherwise alphabetically."""
-    if first.isdecimal() and last.isdecimal():
-        return [k for k, id in enumerate(ids) if id.isdecimal() and int(first) <= int(id) <= int(last)]
-    return [k for k, id in enumerate(ids) if first <= id <= last]
