@@ -10,7 +10,7 @@ from .._elements.units import CFS, FOOT
 _MINOR = 0.02517 / FOOT
 _GRAVITY = 32.2 * FOOT
 # A discharge coefficient of 0.6 times the root of 2 g.
-_ORIFICE = 4.8149866 * FOOT**0.5
+_ORIFICE = 4.8149766 * FOOT**0.5
 
 
 def link_coefficients(network: NetworkData, pipe: Mask, diameter: Floats, roughness: Floats) -> Floats:
