@@ -83,9 +83,10 @@ def link_law(network: NetworkData, link: int) -> Law:
     if kind == "GPV":
         return Law(Kind.GPV, knots=_odd_polyline(_points(network, name, 2)))
     if kind == "PCV":
-        inner = [] if name is None else [point for point in _points(network, name, 1) if 0 < point[0] <= 100]
-        last = [] if inner and inner[-1][0] == 100 else [(100.0, 100.0)]
-        return Law(Kind.PCV, knots=((0.0, 0.0), *inner, *last))
+        points = [(0.0, 0.0)] if name is None else _points(network, name, 1)
+        # Only where the curve stops short does it run straight to shut, or to fully open.
+        shut, wide = [(0.0, 0.0)] * (points[0][0] > 0), [(100.0, 100.0)] * (points[-1][0] < 100)
+        return Law(Kind.PCV, knots=(*shut, *points, *wide))
     return Law(Kind[kind])
 
 
