@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._elements.actions import plain_action, status_word
+from .._elements.curves import tank_knots
 from .._elements.network_data import NetworkData
 from .._elements.records import LINK_ATTRIBUTES, RELATIONS, Condition, Control
+from .._elements.units import CFS, FOOT
 from .._period.events import CONTROL, Trigger
 from .._period.rules import CONSEQUENCE, PREMISE, Attribute
 from .._steady.devices import Status
@@ -14,6 +16,8 @@ from .layout import Layout
 
 # EPANET compares values in a rule to this much, in the units of the file.
 _TOLERANCE = 1e-3
+# A rule's new setting is compared with the old one in feet and cfs instead, whatever the file's units.
+_SETTING_UNITS = {"PRV": FOOT, "PSV": FOOT, "PBV": FOOT, "FCV": CFS}
 _DAY = 86400
 _ATTRIBUTES = {
     **dict.fromkeys(("head", "pressure", "level"), Attribute.NODE_HEAD),
@@ -73,7 +77,7 @@ class _Compiler:
 
     def slack(self, link: str) -> float:
         """By how much a new setting must differ for a rule to act."""
-        return _TOLERANCE * self._units.setting(self._kinds[self._network.link_index(link)])
+        return _TOLERANCE * _SETTING_UNITS.get(self._kinds[self._network.link_index(link)], 1.0)
 
     def order(self, link: str, action: Any) -> tuple[int, int, float] | None:
         index = self._network.link_index(link)
@@ -97,8 +101,12 @@ class _Compiler:
             return order, Trigger.AT_CLOCK, 0, -1, 0, control.clock_time % _DAY
         node = self._network.node_index(str(control.node))
         trigger, mark = (Trigger.BELOW, control.below) if control.above is None else (Trigger.ABOVE, control.above)
-        slot = self._layout.node_slots[node]
-        return order, trigger, slot, self._source(slot), 0, self._elevations[node] + mark
+        slot, head = self._layout.node_slots[node], self._elevations[node] + mark
+        if self._network.node_kind[node] == "tank" and self._network.volume_curve[node] is not None:
+            # EPANET compares volumes, and a level beyond the curve has the volume of its end.
+            knots = tank_knots(self._network, node)
+            head = min(max(head, knots[0][0]), knots[-1][0])
+        return order, trigger, slot, self._source(slot), 0, head
 
     def premise(self, condition: Condition) -> tuple[Any, ...]:
         name, subject, kind = condition.attribute, 0, ""
