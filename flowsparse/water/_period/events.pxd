@@ -37,6 +37,7 @@ cdef class Operations:
     cdef const double[::1] pattern_values, demand_bases
     cdef const int[::1] pattern_start, demand_nodes, demand_patterns
     cdef double[::1] multipliers, ordered_at
+    cdef unsigned char[::1] passes_for_open  # valves that follow a setting, but that rules see as OPEN
     cdef int64_t pattern_step, pattern_offset, start_clock, period
     cdef bint fixed_demands, scaled_demands
 

@@ -30,6 +30,7 @@ cdef class Operations:
         self.demand_factors = np.ones(self.circuit.n_nodes)
         self.pattern_step, self.pattern_offset = plan.options.pattern_step, plan.options.pattern_start
         self.ordered_at = np.zeros(self.circuit.n_devices)
+        self.passes_for_open = np.zeros(self.circuit.n_devices, np.uint8)
         self.start_clock = plan.options.start_clock_time
 
     cdef inline double volume_at(self, const Source* tank, double head) noexcept nogil:
@@ -40,6 +41,7 @@ cdef class Operations:
         cdef int k
         cdef Source* source
         self.period = -1
+        self.passes_for_open[:] = False
         for k in range(self.sources.shape[0]):
             source = &self.sources[k]
             self.circuit.head[source.node], self.circuit.inflow[source.node] = source.head, 0
@@ -56,7 +58,7 @@ cdef class Operations:
 
     cdef void obey(self, const Order* order) noexcept nogil:
         cdef Device* device = &self.circuit.devices[order.device]
-        device.command = order.status
+        device.command, self.passes_for_open[order.device] = order.status, False
         if is_pump(device):
             device.command = OPEN if order.setting > 0 else CLOSED
             device.setting = order.setting
@@ -188,7 +190,8 @@ cdef class Operations:
                     continue
                 wait = (self.volume_at(source, control.value) - source.volume) / flow
             device = &self.circuit.devices[control.order.device]
-            if 0 < wait < step and (self.would_change(&control.order) or reported(device) != device.command):
+            if 0 < wait < step and (self.would_change(&control.order) or reported(device) != device.command
+                                    or self.passes_for_open[control.order.device]):
                 step = _sooner(step, wait)
         return step
 
