@@ -42,6 +42,8 @@ cdef class Rules:
     cdef int[::1] holds, chosen
     cdef int64_t step
 
+    cdef double system_demand(self) noexcept nogil
+    cdef void carry_out(self, const Order* order) noexcept nogil
     cdef double observe(self, const Premise* premise) noexcept nogil
     cdef bint is_true(self, const Premise* premise, int64_t since, int64_t time) noexcept nogil
     cdef bint act(self, int64_t since, int64_t time) noexcept nogil

@@ -5,8 +5,11 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isnan
 
-from flowsparse.water._steady.devices cimport ACTIVE, CLOSED, OPEN, Device, is_pump, reported
+from flowsparse.water._steady.devices cimport ACTIVE, CLOSED, OPEN, PBV, TCV, Device, is_pump, reported
 from flowsparse.water._period.events cimport DAY, Source
+
+# EPANET's: a tank with less flow than this neither fills nor drains.
+cdef double STILL = 1e-6 * 0.3048**3
 
 cdef Premise _premise
 cdef Consequence _consequence
@@ -30,9 +33,20 @@ cdef class Rules:
         self.holds = np.zeros(plan.orders.n_rules, np.int32)
         self.chosen = np.zeros(self.circuit.n_devices, np.int32)
 
+    cdef double system_demand(self) noexcept nogil:
+        """The sum of the positive demands. An inflow does not offset another category of the same junction."""
+        cdef int k
+        cdef double demand, total = 0
+        for k in range(self.operations.demand_nodes.shape[0]):
+            demand = self.operations.demand_bases[k] * self.operations.multipliers[self.operations.demand_patterns[k]]
+            if self.operations.scaled_demands:
+                demand *= self.operations.demand_factors[self.operations.demand_nodes[k]]
+            total += max(demand, 0.0)
+        return total
+
     cdef double observe(self, const Premise* premise) noexcept nogil:
         cdef int k = premise.subject
-        cdef double value = 0
+        cdef double value
         cdef Device* device
         cdef Source* tank
         if premise.attribute == NODE_HEAD:
@@ -40,19 +54,19 @@ cdef class Rules:
         if premise.attribute == NODE_DEMAND:
             return self.circuit.inflow[k]
         if premise.attribute == SYSTEM_DEMAND:
-            for k in range(self.circuit.n_nodes):
-                value += max(self.circuit.required[k], 0.0)
-            return value
+            return self.system_demand()
         if premise.attribute <= DRAIN_TIME:
             tank = &self.operations.sources[k]
             value = self.circuit.inflow[tank.node]
-            if not tank.n_points or not (value > 0 if premise.attribute == FILL_TIME else value < 0):
+            if not tank.n_points or not (value if premise.attribute == FILL_TIME else -value) > STILL:
                 return NAN
             return ((tank.most if value > 0 else tank.least) - tank.volume) / value
         device = &self.circuit.devices[k]
         if premise.attribute == LINK_FLOW:
             return fabs(self.circuit.flow[k])
         if premise.attribute == LINK_STATUS:
+            if self.operations.passes_for_open[k] and reported(device) == ACTIVE:
+                return <int>OPEN
             return <int>reported(device)
         return device.setting if is_pump(device) or device.command == ACTIVE else NAN
 
@@ -68,6 +82,15 @@ cdef class Rules:
         # A time is met if it fell within this rule step, which may span midnight.
         passed = since <= premise.value <= time if since <= time else not time < premise.value < since
         return passed == (premise.relation == EQUAL)
+
+    cdef void carry_out(self, const Order* order) noexcept nogil:
+        """As in EPANET, a TCV, PCV or PBV that was open or closed takes a rule's setting, but counts as OPEN."""
+        cdef Device* device = &self.circuit.devices[order.device]
+        cdef bint was_fixed = device.command != ACTIVE or self.operations.passes_for_open[order.device]
+        self.operations.obey(order)
+        self.operations.passes_for_open[order.device] = (
+            was_fixed and order.status == ACTIVE and TCV <= device.kind <= PBV
+        )
 
     cdef bint act(self, int64_t since, int64_t time) noexcept nogil:
         """Carry out, for each link, the action of highest priority. Return whether any changed something."""
@@ -104,7 +127,7 @@ cdef class Rules:
             else:
                 due = (reported(device) == CLOSED) == (action.order.status == OPEN)
             if due:
-                self.operations.obey(&action.order)
+                self.carry_out(&action.order)
                 acted = True
         return acted
 
