@@ -32,6 +32,7 @@ from ._result import Iterate, Result
 from ._scaling.model import Model, Point, make_model
 from ._sensitivity import Sensitivity
 from ._verify.equations import Equations
+from ._verify.optimality import hides_demands
 
 Callback = Callable[[Iterate], Any]
 
@@ -308,8 +309,16 @@ class Solver(Versioned, ABC):
             self._system.reset(model.n_threads)
             certificates.check_balance(model)
             diagnose = partial(certificates.diagnose, solve=partial(self._solve_auxiliary, deadline))
-            run = Run(model, self._system, Limits(self.max_iter, deadline, self.verbose, self.callback), diagnose)
+            limits = Limits(self.max_iter, deadline, self.verbose, self.callback)
+            run = Run(model, self._system, limits, diagnose)
             status, point, verdict = conclude(run, partial(self._iterate, x=model.clip(x), y=y))
+            # A start is there to save time. Where it led astray, the solve begins again without it.
+            if x is not model.rest and (
+                status == "stalled" or (status == "optimal" and hides_demands(model.problem, point.x, self.tol))
+            ):
+                history, run = run.history, Run(model, self._system, limits, diagnose)
+                run.history, (x, y) = history, model.cold
+                status, point, verdict = conclude(run, partial(self._iterate, x=x, y=y))
             self._describe_system()
             if status == "optimal":
                 self._last = point.x, point.y

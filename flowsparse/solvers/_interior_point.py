@@ -68,6 +68,9 @@ class InteriorPointSolver(Solver):
         start = run.start(x, y)
         if self.method == "affine":
             affine_scaling(run, start, self.eps)
+            # It needs a point strictly inside the bounds, and without one has not made a step.
+            if not run.history:
+                interior_point(run, run.hand_over(type(self).__name__))
             return
         # An earlier solution lies on the boundary, where only an active-set step can make use of it.
         if run.model.can_bind and (y.any() or not np.array_equal(x, run.model.rest)):

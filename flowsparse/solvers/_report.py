@@ -43,7 +43,9 @@ def report(run: Run, status: str, point: Point, verdict: Verdict, name: str) -> 
     worst_row, worst_variable = (int(np.argmax(e)) if len(e) else None for e in (rows, verdict.variables[:n_variables]))
     primal, dual = float(verdict.rows.max(initial=0)), float(verdict.variables.max(initial=0))
     message = f"{_ENDINGS[status]} (primal residual {primal:.1e}, dual residual {dual:.1e}, gap {verdict.gap:.1e})"
-    if run.successor:
+    if run.successor == name:
+        message += ", after affine scaling found no interior point and handed over to the primal-dual method"
+    elif run.successor:
         name, message = run.successor, f"{message}, after {name} handed over to {run.successor}"
     if worst_row is not None and rows[worst_row] > run.tol:
         fault = f"is off by {abs(point.imbalance[worst_row]):.3g}"
@@ -57,7 +59,7 @@ def report(run: Run, status: str, point: Point, verdict: Verdict, name: str) -> 
         message += ", whose demands are lost in the rounding of their flows"
     if verdict.lost_variables.any():
         message += f"; double precision cannot decide variables {listing(np.flatnonzero(verdict.lost_variables))}"
-        message += ", whose costs are lost in the rounding of their multipliers"
+        message += ", whose costs are lost in the rounding of their multipliers, or of their distance to a pole"
     x = np.where(problem.open_below & (np.abs(point.x) < UNDERFLOW), 0, point.x)
     return Result(
         success=status == "optimal",

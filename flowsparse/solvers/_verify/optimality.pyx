@@ -50,6 +50,7 @@ def verify(problem, x, y, double tol):
     rows = np.nan_to_num(np.abs(imbalance) / allowed * tol, nan=np.inf, posinf=np.inf)
     variables, drowned, gap, gap_allowed = _judge_variables(problem, x, y, least_flow, tol)
     # Errors that pass one by one may still add up in the objective.
+    gap_allowed += underflow * (np.abs(y[:, 0]) @ problem.row_unit)
     gap = _share(fabs(gap) + fabs(y[:, 0] @ imbalance), gap_allowed) * tol
 
     # Rounding is no excuse where it swallows the data: every demand beside a bound like 1e20, or a cost on a loop.
@@ -57,7 +58,27 @@ def verify(problem, x, y, double tol):
     swallowed = sqrt(tol) * np.abs(problem.b / problem.row_unit).max() if far else np.inf
     lost_rows = (rows <= tol) & (np.abs(imbalance) > swallowed * problem.row_unit)
     lost_variables = _undetermined(problem, drowned) & (problem.marginal(x) != 0) if drowned.any() else drowned
-    return Verdict(rows, variables, gap, lost_rows, lost_variables)
+    return Verdict(rows, variables, gap, lost_rows, lost_variables | _at_poles(problem, x, tol))
+
+
+def _at_poles(problem, x, tol):
+    """The variables so near an end of their domain that their last digits decide the objective."""
+    found = np.zeros(len(x), bool)
+    for at, end in problem.ends:
+        moved = x.copy()
+        moved[at] += rounding * np.abs(end) * np.sign(x[at] - end)
+        if np.any(np.abs(x[at] - end) * sqrt(tol) < rounding * np.abs(end)):
+            here, there = problem.cost._integral(x), problem.cost._integral(problem.clip(moved))
+            found |= np.abs(here - there) > sqrt(tol) * np.abs(here).sum()
+    return found
+
+
+def hides_demands(problem, x, double tol):
+    """Whether the rows pass only on the rounding of flows that are far larger than all the demands together."""
+    demands = np.abs(problem.b) / problem.row_unit
+    noise = rounding * demands.sum()
+    imbalance = np.abs(row_residuals(problem.rows, problem.b, x)[0]) / problem.row_unit
+    return imbalance.max(initial=0) > sqrt(tol) * demands.min(where=demands > noise, initial=np.inf) + noise
 
 
 cdef inline double leeway(double terms, double least, double tol) noexcept nogil:
@@ -74,17 +95,24 @@ cdef inline double _share(double error, double allowed) noexcept nogil:
 def row_allowance(problem, x, const double[::1] terms, double tol):
     """Return how far each row of ``A x = b`` may be off, given ``terms = |b| + |A| |x|``, and the smallest flow.
 
-    That is the least that passes through a row with a demand, or that a bound holds. It may be infinite.
+    That is the least that passes through a row with a demand, that a bound holds, or that is left to an end of the
+    domain. It may be infinite. Rows must also resolve the least demand, unless that is only the others' rounding.
     """
     cdef const double[::1] b = problem.b, unit = problem.row_unit
     cdef double[::1] allowed = np.empty(b.shape[0])
-    cdef double least = _bounds_reached(problem, x)[0]
+    cdef double least = _bounds_reached(problem, x)[0], least_demand = INFINITY, most = 0
     cdef Py_ssize_t i
+    for at, end in problem.ends:
+        least = min(least, np.abs(x[at] - end).min())
     with nogil:
         for i in range(b.shape[0]):
             least = min(least, terms[i] / unit[i] if b[i] else INFINITY)
+            most = max(most, fabs(b[i]) / unit[i])
         for i in range(b.shape[0]):
-            allowed[i] = leeway(terms[i], least * unit[i], tol) + underflow * unit[i]
+            if fabs(b[i]) > rounding * min(terms[i], most * unit[i]):
+                least_demand = min(least_demand, fabs(b[i]) / unit[i])
+        for i in range(b.shape[0]):
+            allowed[i] = leeway(terms[i], min(least, least_demand) * unit[i], tol) + underflow * unit[i]
     return np.asarray(allowed), least
 
 
