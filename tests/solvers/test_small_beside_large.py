@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import flowsparse as fs
-from flowsparse.costs import Entropy, Kleinrock, Quadratic
+from flowsparse.costs import Entropy, Kleinrock, PowerLaw, Quadratic, Stack
 
 
 @pytest.mark.parametrize(("size", "tol"), [(1e8, 1e-8), (1e9, 1e-8), (1e6, 1e-6), (1e4, 1e-3)])
@@ -51,3 +51,10 @@ def test_affine_scaling_hands_over_without_an_interior():
     result = fs.InteriorPointSolver(method="affine").fit(problem).solve()
     assert result.success
     np.testing.assert_allclose(result.x, [1, 0, 0, 0], atol=1e-12)
+
+
+def test_an_entropic_arc_into_a_dead_end_is_idle():
+    cost = Stack([Entropy([1, 1]), PowerLaw([1, 1])])
+    result = fs.solve(fs.Problem.from_arcs([0, 1, 2, 3], [1, 2, 3, 2], [-1, 1, 0, 0], cost))
+    assert result.success
+    np.testing.assert_allclose(result.x, [1, 0, 0, 0], rtol=1e-8)

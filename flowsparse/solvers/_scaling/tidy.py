@@ -9,13 +9,17 @@ import scipy.sparse as sp
 
 from ..._utils.arrays import Floats, Mask
 from .._verify.optimality import ROUNDING, Verdict
+from .._verify.residuals import shifted
 from .model import Model, Point
+
+# Far above the error of a least-squares solve, and far below the margin by which the multipliers overshoot.
+_GRID = 1e-6
 
 
 def tidy(model: Model, point: Point, verdict: Verdict) -> Point | None:
     """The point with zeros in place of the small numbers that failed, or None if it has other faults."""
     constraints, tol, x = model.constraints, model.tol, point.x
-    small = (x == 0) | ((model.rest == 0) & (np.abs(x) <= np.sqrt(tol) * point.flow_scale * model.unit))
+    small = (x == 0) | (((model.rest == 0) | model.entropic) & (np.abs(x) <= np.sqrt(tol) * point.flow_scale * model.unit))
     # These have a cost only as far as they have a flow.
     idle = small & (model.rest_marginal == 0) & (point.marginal != 0)
     # A condition is quiet if zeros for its small numbers would satisfy it.
@@ -30,7 +34,24 @@ def tidy(model: Model, point: Point, verdict: Verdict) -> Point | None:
     values = np.r_[np.where(failed & idle, 0, x), point.y[:, 0]]
     above, below = np.r_[rows, variables & (x < model.upper)], np.r_[rows, variables & (x > model.lower)]
     _silence(conditions, values, above, below, np.r_[np.full(len(rows), tol), np.where(idle, tol, ROUNDING)])
-    return model.measure(values[: len(x)], point.y * (values[len(x) :, None] != 0))
+    x, y = values[: len(x)], point.y * (values[len(x) :, None] != 0)
+    if np.any(emptied := model.entropic & (x == 0) & ~model.fixed):
+        x = model.clip(x)
+        y = _hold_down(model, point, x, y, rows, emptied)
+    return model.measure(x, y)
+
+
+def _hold_down(model: Model, point: Point, x: Floats, y: Floats, rows: Mask, emptied: Mask) -> Floats:
+    """Move the multipliers of quiet rows so that `emptied` entropic flows, whose cost has plunged, stay at rest."""
+    from scipy.sparse.linalg import lsqr
+
+    plunge = 2 * (model.problem.marginal(x) - point.marginal)[emptied].min()
+    counted = emptied | ((model.lower < x) & (x < model.upper))
+    dy = np.zeros(len(y))
+    dy[rows] = lsqr(model.constraints.AT[counted][:, rows], plunge * emptied[counted], atol=0, btol=0)[0]
+    # On a coarse grid, multipliers that should move alike do so exactly.
+    grid = np.exp2(np.floor(np.log2(-plunge * _GRID))) if plunge else 1.0
+    return model.anchored(shifted(y, np.round(dy / grid) * grid))
 
 
 def tidy_multipliers(model: Model, point: Point, above: Mask, below: Mask) -> Floats:
