@@ -22,7 +22,7 @@ autosummary_context = {
     # Only flowsparse makes these, so their constructors are not public.
     "returned": [
         *("BatchResult", "Iterate", "Result", "Sensitivity", "Cost", "Factor", "Symbolic", "HydraulicWarning"),
-        *("WaterResult", "WaterSensitivity", "Paths", "TrafficBatch", "TrafficResult", "ZoneMatrix"),
+        *("WaterBalance", "WaterResult", "WaterSensitivity", "Paths", "TrafficBatch", "TrafficResult", "ZoneMatrix"),
     ],
     # The template cannot tell a property from the other attributes, which the class's docstring lists.
     "properties": {

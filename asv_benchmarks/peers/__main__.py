@@ -20,6 +20,7 @@ TABLES = {
     "water": pipes.against_epanet,
     "sensitivity": pipes.sensitivity,
     "reading": pipes.reading,
+    "tanks": pipes.tanks,
     "traffic": roads.gaps,
 }
 

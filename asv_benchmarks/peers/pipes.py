@@ -146,3 +146,30 @@ def reading() -> Iterator[Row]:
         for side in 123, 388:
             write_inp(make_water_network(side), Path(folder) / "town.inp")
             yield in_new_process(_read, Path(folder) / "town.inp")
+
+
+def _two_tanks() -> WaterNetwork:
+    network = WaterNetwork()
+    for name, level in ("high", 8), ("low", 2):
+        network.add_tank(name, elevation=0, initial_level=level, max_level=10, diameter=10)
+    network.add_pipe("pipe", "high", "low", length=100, diameter=0.2, roughness=120)
+    return network
+
+
+def tanks() -> Iterator[Row]:
+    """Both schemes over a day, against explicit steps of one second."""
+    schemes: dict[str, dict[str, Any]] = {"explicit": {}}
+    schemes |= {f"implicit, `level_tol={tol}`": {"tanks": "implicit", "level_tol": tol} for tol in (0.01, 0.001)}
+    networks = {"two tanks": _two_tanks()} | {
+        path.stem.title(): read_inp(path) for path in (_files("NET1", "Net3") if DATA else ())
+    }
+    for name, network in networks.items():
+        ids = [node for node, kind in zip(network.node_ids, network.node_kind, strict=True) if kind == "tank"]
+        day = partial(network.simulate, duration=86400, nodes=ids, quantities=["head"])
+        network.options.hydraulic_step = 1
+        reference = day()
+        network.options.hydraulic_step = 3600
+        for scheme, options in schemes.items():
+            seconds, run = fastest(partial(day, **options), 20)
+            error = f"{1e3 * np.abs(run.head - reference.head).max():,.1f} mm"
+            yield {"network": name, "scheme": scheme, "time": seconds, "steps": int(run.n_steps), "error": error}
