@@ -19,7 +19,8 @@ _GRID = 1e-6
 def tidy(model: Model, point: Point, verdict: Verdict) -> Point | None:
     """The point with zeros in place of the small numbers that failed, or None if it has other faults."""
     constraints, tol, x = model.constraints, model.tol, point.x
-    small = (x == 0) | (((model.rest == 0) | model.entropic) & (np.abs(x) <= np.sqrt(tol) * point.flow_scale * model.unit))
+    may_vanish = (model.rest == 0) | model.entropic
+    small = (x == 0) | (may_vanish & (np.abs(x) <= np.sqrt(tol) * point.flow_scale * model.unit))
     # These have a cost only as far as they have a flow.
     idle = small & (model.rest_marginal == 0) & (point.marginal != 0)
     # A condition is quiet if zeros for its small numbers would satisfy it.
