@@ -91,7 +91,7 @@ class NetworkData(Strict, Versioned):
         self._comments: dict[str, dict[str, str]] = {}
         self._encoding = "utf-8"
         # See `_plan/reuse.py`.
-        self._plans: dict[tuple[bool, bool], Any] = {}
+        self._plans: dict[tuple[bool, bool, bool], Any] = {}
 
     @property
     def node_ids(self) -> tuple[str, ...]:

@@ -160,7 +160,8 @@ cdef class Operations:
         for k in range(self.circuit.n_devices):
             device = &self.circuit.devices[k]
             for s in range(self.sources.shape[0] if device.spills else 0):
-                self.sources[s].spills |= self.sources[s].node == (device.head if self.circuit.flow[k] > 0 else device.tail)
+                if self.sources[s].node == (device.head if self.circuit.flow[k] > 0 else device.tail):
+                    self.sources[s].spills = True
 
     cdef bint is_pressed(self, const Control* control) noexcept nogil:
         """Whether a control on a junction's pressure wants a change.

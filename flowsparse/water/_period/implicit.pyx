@@ -97,7 +97,7 @@ cdef class ImplicitTanks:
         A step of one second cannot be cut, and is a single stage: backward Euler's, which never overshoots.
         """
         cdef int k
-        cdef double flow, beyond, length = GAMMA * step if step > 1 else 1
+        cdef double flow, beyond, missed, length = GAMMA * step if step > 1 else 1
         cdef Source* tank
         cdef Stage* stage
         flows[0], error[0] = Flows(0, 0, 0), INFINITY
@@ -126,7 +126,8 @@ cdef class ImplicitTanks:
                 if not (tank.overflows or tank.spills):
                     beyond = max(stage.base + length * flow - tank.most, beyond)
                 # A tank may end past its limit by far less than it may err within them.
-                error[0] = max(error[0], max(length * fabs(flow - stage.first), beyond / sqrt(LIMIT_SHARE)) / self.area(tank))
+                missed = max(length * fabs(flow - stage.first), beyond / sqrt(LIMIT_SHARE))
+                error[0] = max(error[0], missed / self.area(tank))
         return SOLVED
 
     cdef int64_t until_crossing(self, int64_t time, int64_t step, double length) noexcept nogil:
@@ -209,7 +210,7 @@ cdef class ImplicitTanks:
         cdef Source* tank = &self.operations.sources[k]
         cdef Stage* stage = &self.stages[k]
         cdef int p, end
-        cdef double flow, sign, towards = 0, binding = 0, excess = stage.side * self.circuit.inflow[tank.node]
+        cdef double flow, sign, slack, towards = 0, binding = 0, excess = stage.side * self.circuit.inflow[tank.node]
         if stage.side > 0 and (tank.overflows or tank.spills):
             return False
         for p in range(self.link_start[k], self.link_start[k + 1]):
@@ -221,7 +222,8 @@ cdef class ImplicitTanks:
                 binding += self.shares[p]
         if length:
             excess -= max(stage.side * ((tank.most if stage.side > 0 else tank.least) - stage.base), 0.0) / length
-        if fabs(excess) <= (LIMIT_SHARE * self.level_tol * self.area(tank) / length if length else FLOW_SHARE * towards):
+        slack = LIMIT_SHARE * self.level_tol * self.area(tank) / length if length else FLOW_SHARE * towards
+        if fabs(excess) <= slack:
             return False
         if not stage.throttled:
             if excess < 0:

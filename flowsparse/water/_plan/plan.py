@@ -36,7 +36,8 @@ class Patterns:
 class Plan:
     """`switched` links are made devices too, and `any_demand` lets every junction take a pressure-driven demand.
 
-    An `implicit` plan makes each tank's head an unknown, with a device that fills it. The layout of an `earlier` plan is used again if it still fits.
+    An `implicit` plan makes each tank's head an unknown, with a device that fills it. The layout of an `earlier` plan
+    is used again if it still fits.
     """
 
     def __init__(

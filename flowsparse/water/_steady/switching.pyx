@@ -252,7 +252,7 @@ cdef class Switches:
         return count
 
     cdef int spill(self, int island) noexcept nogil:
-        """Let an island with too much water into the lowest full tank that it can reach. Return whether there is one."""
+        """Let an island with too much water into the lowest full tank it can reach. Return whether there is one."""
         cdef int k, tank, best = -1
         cdef double lowest = INFINITY
         cdef Device* device
