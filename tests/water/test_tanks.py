@@ -225,13 +225,26 @@ def test_the_balance_counts_emitters_as_leaks(tanks):
     assert [balance.supplied, balance.delivered, balance.leaked] == pytest.approx([108, 72, 36], rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(30))
+# In 190, 503 and 875 a valve gives way as soon as the tank is throttled. In 281 and 489 the tank alone feeds a zone.
+@pytest.mark.parametrize("seed", [*range(30), 190, 503, 875, 281, 489])
 def test_crowded_networks_keep_their_water_and_their_tanks_limits(seed):
     network = crowded_network(seed)
     run = network.simulate(tanks="implicit", nodes=["T"], max_steps=2000)
     assert run.success and abs(run.balance.error) < 1e-3
     assert run.pressure.min() > -0.001 and run.pressure.max() < 2.001
     assert run.balance.stored == pytest.approx((run.head[-1, 0] - run.head[0, 0]) * np.pi * 2.5**2, abs=0.01)
+
+
+@pytest.mark.parametrize("level", [0.9975, 1.0, 1.0035])
+def test_a_zone_is_cut_off_when_its_only_tank_runs_dry(level):
+    network = WaterNetwork(duration=4 * 3600)
+    network.add_tank("T", elevation=20, initial_level=level, max_level=2, diameter=4)
+    network.add_junction("J", demand=0.1)
+    add_link(network, "outlet", "T", "J", pipe())
+    run = network.simulate(tanks="implicit", nodes=["J"])
+    assert run.success and run.n_steps < 20 and warned(run) == {"cut_off": {"J"}} and not run.demand[1:].any()
+    assert run.warnings[0].times[0] == pytest.approx(level * 40 * np.pi, abs=2)
+    assert run.balance.delivered == pytest.approx(level * 4 * np.pi, abs=0.1)
 
 
 def test_a_control_acts_when_the_level_truly_crosses_its_mark(read):

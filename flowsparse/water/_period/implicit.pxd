@@ -11,6 +11,8 @@ cdef struct Stage:
     double base, first
     # 1 or -1 while the tank is held at its top or its bottom. Its links may then pass `passed` towards that limit.
     int side, throttled
+    # Whether some step has asked more of the tank than it held.
+    int drained
     double passed
 
 
@@ -33,5 +35,5 @@ cdef class ImplicitTanks:
     cdef void commit(self, double length) noexcept nogil
     cdef Outcome solve(self, double length) noexcept nogil
     cdef bint hold(self, int k, double length) noexcept nogil
-    cdef bint throttle(self, int k, double length) noexcept nogil
+    cdef bint throttle(self, int k, double length, bint may_ease) noexcept nogil
     cdef double area(self, const Source* tank) noexcept nogil

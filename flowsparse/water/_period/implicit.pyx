@@ -25,7 +25,8 @@ cdef double SAFETY = 0.9, MOST_GROWTH = 8, MOST_CUT = 0.1
 # flows at an instant.
 cdef double LIMIT_SHARE = 1e-3, FLOW_SHARE = 1e-6
 # Throttles that feed back on each other are adjusted this often. What is left counts as an error of the step.
-cdef int MOST_ROUNDS = 30
+# In the last rounds they only tighten: where a valve gives way at once, no throttle fits, yet the limit must hold.
+cdef int MOST_ROUNDS = 30, EASING_ROUNDS = 20
 
 cdef Stage _stage
 _STAGE = np.asarray(<Stage[:1]>&_stage).dtype
@@ -47,7 +48,10 @@ cdef class ImplicitTanks:
         self.shares, self.stages = np.zeros(self.links.shape[0]), np.zeros(len(sources), _STAGE)
 
     cdef void reset(self) noexcept nogil:
+        cdef int k
         self.wanted, self.crossed_by = 1 << 40, 0
+        for k in range(self.stages.shape[0]):
+            self.stages[k].drained = False
 
     cdef inline double area(self, const Source* tank) noexcept nogil:
         return interpolate(self.circuit.curves() + tank.curve, tank.n_points, self.circuit.head[tank.node]).slope
@@ -159,6 +163,7 @@ cdef class ImplicitTanks:
             tank = &self.operations.sources[k]
             if tank.n_points:
                 tank.volume = self.stages[k].base + length * self.circuit.inflow[tank.node]
+                self.stages[k].drained |= self.stages[k].side < 0
                 if (tank.overflows or tank.spills) and tank.volume > tank.most:
                     tank.spilled, tank.volume = tank.spilled + tank.volume - tank.most, tank.most
 
@@ -184,8 +189,10 @@ cdef class ImplicitTanks:
             self.operations.find_spills()
             changed = False
             for k in range(self.stages.shape[0] if p < MOST_ROUNDS - 1 else 0):
-                if self.operations.sources[k].n_points:
-                    changed |= self.throttle(k, length) if self.stages[k].side else self.hold(k, length)
+                if self.stages[k].side:
+                    changed |= self.throttle(k, length, p < EASING_ROUNDS)
+                elif self.operations.sources[k].n_points:
+                    changed |= self.hold(k, length)
             if not changed:
                 break
         return SOLVED
@@ -198,14 +205,17 @@ cdef class ImplicitTanks:
         cdef double slack = LIMIT_SHARE * self.level_tol
         if not length:
             self.stages[k].side = (is_near(head, tank.highest) if flow > 0 else -is_near(tank.lowest, head))
-            return self.stages[k].side and self.throttle(k, length)
+            # A demand is met in full or not at all, so water for less than a second of it can never be drawn.
+            if self.stages[k].drained and tank.volume + flow < tank.least and flow < 0:
+                self.stages[k].side = -1
+            return self.stages[k].side and self.throttle(k, length, True)
         if tank.lowest - slack <= head <= tank.highest + slack:
             return False
         self.stages[k].side = 1 if head > tank.highest else -1
         storage.offset, storage.setting = tank.most if head > tank.highest else tank.least, 0
         return True
 
-    cdef bint throttle(self, int k, double length) noexcept nogil:
+    cdef bint throttle(self, int k, double length, bint may_ease) noexcept nogil:
         """Bring what the links of a held tank pass nearer to what it can take. Return whether that changed them."""
         cdef Source* tank = &self.operations.sources[k]
         cdef Stage* stage = &self.stages[k]
@@ -231,7 +241,7 @@ cdef class ImplicitTanks:
             for p in range(self.link_start[k], self.link_start[k + 1]):
                 self.shares[p] /= towards
             stage.throttled, stage.passed, binding = True, towards, 1
-        elif not binding and excess < 0:
+        elif excess < 0 and not (binding and may_ease):
             return False
         stage.passed = max(stage.passed - excess / binding if binding else towards - excess, 0.0)
         for p in range(self.link_start[k], self.link_start[k + 1]):
