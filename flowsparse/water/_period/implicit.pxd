@@ -37,3 +37,4 @@ cdef class ImplicitTanks:
     cdef bint hold(self, int k, double length) noexcept nogil
     cdef bint throttle(self, int k, double length, bint may_ease) noexcept nogil
     cdef double area(self, const Source* tank) noexcept nogil
+    cdef double beyond(self, int k, double length) noexcept nogil

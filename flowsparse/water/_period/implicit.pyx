@@ -16,7 +16,7 @@ from libc.math cimport INFINITY, ceil, fabs, sqrt
 from flowsparse.water._period.events cimport ABOVE, AT_TIME, Control, is_near
 from flowsparse.water._period.totals cimport add_flows, measure_flows
 from flowsparse.water._steady.devices cimport Device, interpolate
-from flowsparse.water._steady.newton cimport SOLVED
+from flowsparse.water._steady.newton cimport SOLVED, UNSETTLED
 
 cdef double GAMMA = 1 - sqrt(0.5)
 # The next step aims at this share of the one that would just meet the tolerance, within these factors of the last.
@@ -98,10 +98,11 @@ cdef class ImplicitTanks:
     cdef Outcome attempt(self, int64_t step, Flows* flows, double* error) noexcept nogil:
         """Find the mean `flows` over a step, and its `error` in metres, which is infinite if it fails.
 
-        A step of one second cannot be cut, and is a single stage: backward Euler's, which never overshoots.
+        A step of one second cannot be cut, and is a single stage: backward Euler's. It fails if the throttles
+        leave a tank past its limit.
         """
         cdef int k
-        cdef double flow, beyond, missed, length = GAMMA * step if step > 1 else 1
+        cdef double flow, missed, length = GAMMA * step if step > 1 else 1
         cdef Source* tank
         cdef Stage* stage
         flows[0], error[0] = Flows(0, 0, 0), INFINITY
@@ -113,6 +114,10 @@ cdef class ImplicitTanks:
         add_flows(flows, measure_flows(self.operations), 1 - GAMMA if step > 1 else 1)
         if step == 1:
             error[0] = 0
+            for k in range(self.stages.shape[0]):
+                tank = &self.operations.sources[k]
+                if tank.n_points and self.beyond(k, length) > self.level_tol * self.area(tank):
+                    return UNSETTLED
             return SOLVED
         for k in range(self.stages.shape[0]):
             stage = &self.stages[k]
@@ -126,13 +131,16 @@ cdef class ImplicitTanks:
             tank, stage = &self.operations.sources[k], &self.stages[k]
             if tank.n_points:
                 flow = self.circuit.inflow[tank.node]
-                beyond = max(tank.least - stage.base - length * flow, 0.0)
-                if not (tank.overflows or tank.spills):
-                    beyond = max(stage.base + length * flow - tank.most, beyond)
                 # A tank may end past its limit by far less than it may err within them.
-                missed = max(length * fabs(flow - stage.first), beyond / sqrt(LIMIT_SHARE))
+                missed = max(length * fabs(flow - stage.first), self.beyond(k, length) / sqrt(LIMIT_SHARE))
                 error[0] = max(error[0], missed / self.area(tank))
         return SOLVED
+
+    cdef double beyond(self, int k, double length) noexcept nogil:
+        """The volume by which the last stage leaves a tank past a limit."""
+        cdef Source* tank = &self.operations.sources[k]
+        cdef double volume = self.stages[k].base + length * self.circuit.inflow[tank.node]
+        return max(tank.least - volume, 0.0 if tank.overflows or tank.spills else volume - tank.most, 0.0)
 
     cdef int64_t until_crossing(self, int64_t time, int64_t step, double length) noexcept nogil:
         """A shorter step, if this one has gone more than a second past the mark of a control that will act."""
