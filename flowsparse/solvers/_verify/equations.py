@@ -44,12 +44,11 @@ class Equations:
         self.lower, self.upper = lower, upper
         # Ends of the domain other than zero, such as a queue's capacity, with their variables. Near one, the distance
         # to it matters and not the size of x.
-        self.ends = [
-            (at, np.broadcast_to(end, len(lower))[at])
-            for end in (floor, ceiling)
-            if np.any(real := np.isfinite(end) & (end != 0) & (floor < ceiling))
-            for at in [np.flatnonzero(np.broadcast_to(real, len(lower)))]
-        ]
+        self.ends: list[tuple[Any, Floats]] = []
+        for end in floor, ceiling:
+            if np.any(real := np.isfinite(end) & (end != 0) & (floor < ceiling)):
+                at = np.flatnonzero(np.broadcast_to(real, len(lower)))
+                self.ends.append((at, np.broadcast_to(end, len(lower))[at]))
         self.has_bounds = bool(np.isfinite(lower).any() or np.isfinite(upper).any())
 
     def with_slacks(self, x: Floats) -> Floats:
