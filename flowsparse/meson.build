@@ -15,44 +15,28 @@ print("from scipy.linalg.cython_blas cimport blas_int" if named else "ctypedef i
 configure_file(output: 'blas_int.pxi', command: [py, '-c', find_blas_int], capture: true)
 cython_args += ['-I', meson.current_build_dir()]
 
-extensions = {
-  '_files': ['tokens'],
-  '_runtime': ['machine'],
-  'costs': ['_kernels'],
-  'linalg/_iterative': ['approximate', 'core_laplacian', 'krylov', 'reduction', 'saddle'],
-  'linalg': ['_normal_products'],
-  'linalg/_numeric': ['columns', 'dense', 'factorization', 'supernodal'],
-  'linalg/_ordering': ['amd', 'dissection'],
-  'linalg/_symbolic': ['amalgamate', 'components', 'counts', 'etree', 'graph', 'indexing', 'postorder', 'reach'],
-  'solvers/_methods': ['barrier', 'clipping', 'sweeps'],
-  'solvers/_scaling': ['passes'],
-  'solvers/_systems': ['arcs'],
-  'solvers/_verify': ['optimality', 'residuals'],
-  'traffic/_equilibrium': ['balance', 'bundles', 'roads', 'shortest_paths'],
-  'water/_period': ['events', 'implicit', 'journal', 'rules', 'simulation', 'stability'],
-  'water/_plan': ['skeleton'],
-  'water/_steady': ['bordered', 'circuit', 'devices', 'newton', 'switching', 'zones'],
-}
-
-foreach folder, names : extensions
-  foreach name : names
-    py.extension_module(
-      name, folder / name + '.pyx',
-      cython_args: cython_args,
-      include_directories: include_directories('.'),
-      dependencies: [openmp, libm],
-      subdir: 'flowsparse' / folder,
-      install: true,
-    )
-  endforeach
+# Every .pyx is an extension. They are looked for when this file changes, so touch it after adding one.
+fs = import('fs')
+find = '''
+import pathlib, sys
+root = pathlib.Path(sys.argv[1])
+print(*sorted(path.relative_to(root).as_posix() for path in root.glob(sys.argv[2])))
+'''
+here = meson.current_source_dir()
+foreach source : run_command(py, '-c', find, here, '**/*.pyx', check: true).stdout().split()
+  py.extension_module(
+    fs.stem(source), source,
+    cython_args: cython_args,
+    include_directories: include_directories('.'),
+    dependencies: [openmp, libm],
+    subdir: 'flowsparse' / fs.parent(source),
+    install: true,
+  )
 endforeach
 
 caches = ['__pycache__']
-foreach folder : extensions.keys() + [
-  '_utils', 'cli', 'datasets', 'solvers', 'traffic', 'traffic/_formats', 'water', 'water/_elements', 'water/_inp',
-  'water/_studies',
-]
-  caches += folder / '__pycache__'
+foreach marker : run_command(py, '-c', find, here, '*/**/__init__.py', check: true).stdout().split()
+  caches += fs.parent(marker) / '__pycache__'
 endforeach
 
 install_subdir(
