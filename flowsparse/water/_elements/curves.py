@@ -32,10 +32,8 @@ def curve_uses(network: NetworkData) -> Iterator[tuple[str, str, str | None, int
     for table in network._nodes, network._links:
         for index in table["curve"].astype(bool).nonzero()[0].tolist():
             yield table["curve"][index], table["kind"][index], table.noun, index
-    for line in network._verbatim.get("ENERGY", ()):
-        words = line.partition(";")[0].split()
-        if len(words) > 3 and words[0].upper() == "PUMP" and words[-2].upper().startswith("EFF"):
-            yield words[-1], "efficiency", None, -1
+    for index in network.efficiency_curve.astype(bool).nonzero()[0].tolist():
+        yield network.efficiency_curve[index], "efficiency", None, index
 
 
 def _points(network: NetworkData, name: str, least: int) -> Knots:

@@ -30,7 +30,20 @@ _LINKS = {
     "curve": _NAME,
     "pattern": _NAME,
 }
+# No head or flow depends on these.
+_NODE_EXTRAS = {
+    **dict.fromkeys(("initial_quality", "source_strength"), _ZERO),
+    **dict.fromkeys(("source_kind", "source_pattern", "tag"), _NAME),
+    "mixing": (object, "mixed"),
+    "mixing_fraction": (float, 1.0),
+    "tank_reaction": _UNSET,
+}
+_LINK_EXTRAS = {
+    **dict.fromkeys(("bulk_reaction", "wall_reaction", "energy_price"), _UNSET),
+    **dict.fromkeys(("efficiency_curve", "price_pattern", "tag"), _NAME),
+}
 _DEMANDS = {"node": (np.int32, 0), "base": _ZERO, "pattern": _NAME, "category": _NAME}
+HYDRAULIC_COLUMNS = {"node": tuple(_NODES), "link": tuple(_LINKS), "demand": tuple(_DEMANDS)}
 _OF_THE_FILE = ("verbatim", "sources", "comments", "encoding")
 
 
@@ -50,6 +63,14 @@ class NetworkData(Strict, Versioned):
     min_volume = Column("_nodes")
     volume_curve = Column("_nodes", "curve")
     overflow = Column("_nodes")
+    initial_quality = Column("_nodes")
+    source_kind = Column("_nodes")
+    source_strength = Column("_nodes")
+    source_pattern = Column("_nodes")
+    mixing = Column("_nodes")
+    mixing_fraction = Column("_nodes")
+    tank_reaction = Column("_nodes")
+    node_tag = Column("_nodes", "tag")
 
     link_kind = Column("_links", "kind", fixed=True)
     start_node = Column("_links", "start", fixed=True)
@@ -66,6 +87,12 @@ class NetworkData(Strict, Versioned):
     power = Column("_links")
     link_curve = Column("_links", "curve")
     speed_pattern = Column("_links", "pattern")
+    bulk_reaction = Column("_links")
+    wall_reaction = Column("_links")
+    efficiency_curve = Column("_links")
+    energy_price = Column("_links")
+    price_pattern = Column("_links")
+    link_tag = Column("_links", "tag")
 
     demand_node = Column("_demands", "node", fixed=True)
     base_demand = Column("_demands", "base")
@@ -73,17 +100,18 @@ class NetworkData(Strict, Versioned):
     demand_category = Column("_demands", "category")
 
     _format_version = 2
-    _editable = ("title", "options", "patterns", "curves", "controls", "rules")
+    _editable = ("title", "options", "patterns", "curves", "controls", "rules", "vertices")
 
     def __init__(self, **options: Any) -> None:
-        self._nodes = Table("node", _NODES)
-        self._links = Table("link", _LINKS)
+        self._nodes = Table("node", _NODES | _NODE_EXTRAS)
+        self._links = Table("link", _LINKS | _LINK_EXTRAS)
         self._demands = Table("demand", _DEMANDS)
         self.title, self.options = "", Options(**options)
         self.patterns: dict[str, Any] = {}
         self.curves: dict[str, Any] = {}
         self.controls: list[Control] = []
         self.rules: list[Rule] = []
+        self.vertices: dict[str, Any] = {}
         # The lines of the file that are kept but not interpreted, by section, and the path of that file.
         self._verbatim: dict[str, list[str]] = {}
         self._sources: tuple[str, ...] = ()

@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Any
 
 from ..._utils.pickling import Versioned
 from ..._utils.strict import Strict
-from .units import VISCOSITY, Units
+from .units import DIFFUSIVITY, VISCOSITY, Units
 
 VALVES = ("PRV", "PSV", "FCV", "TCV", "PCV", "PBV", "GPV")
 FORMULAS = ("H-W", "D-W", "C-M")
+ANALYSES = ("none", "age", "trace", "chemical")
+SOURCE_KINDS = ("concentration", "mass", "setpoint", "flow_paced")
+MIXING_MODELS = ("mixed", "two_compartment", "fifo", "lifo")
 RELATIONS = ("=", "<>", "<", "<=", ">", ">=")
 NODE_ATTRIBUTES = ("head", "pressure", "level", "demand", "fill_time", "drain_time")
 LINK_ATTRIBUTES = ("flow", "status", "setting")
@@ -53,6 +57,38 @@ class Options(Strict, Versioned):
         0 stands for a tenth of the hydraulic step.
     flow_units, pressure_units, specific_gravity
         These set the units of `write_inp` and of the command line; the Python interface is always in SI.
+    quality : {"none", "age", "trace", "chemical"}
+        The analysis of water quality. Ages are in s, traces in percent, and a chemical in `concentration_units`.
+    chemical, concentration_units : str
+        Labels. Concentrations are a mass for each litre, and that mass is the unit of all others.
+    trace_node : str, optional
+        The node whose water is traced.
+    quality_step : int
+        0 stands for a tenth of the hydraulic step.
+    quality_tolerance : float, optional
+        Parcels of water that differ by less may be merged. It is in the unit of the analysis; by default 36 s for
+        age, and otherwise 0.01.
+    diffusivity : float
+        Of the chemical, in m2/s. With 0, transfer to the wall does not limit the reaction there.
+    bulk_order, tank_order, wall_order : float
+        The orders of the reactions. That at the wall is 0 or 1, and a negative one is Michaelis-Menten's.
+    bulk_reaction : float
+        Per second, and negative for decay, in the pipes and tanks that have no rate of their own.
+    wall_reaction : float
+        In m/s at the first order, and in mass/m2/s at order 0, in the pipes that have no rate of their own.
+    limiting_concentration : float
+        Where growth or decay stops; 0 for nowhere.
+    roughness_correlation : float
+        If this F is not 0, it replaces `wall_reaction` by F / C for Hazen-Williams, by F / abs(log(e / d)) for
+        Darcy-Weisbach, and by F n for Chezy-Manning.
+    pump_efficiency : float
+        In percent, of the pumps that have no efficiency curve.
+    energy_price : float
+        For each J, at the pumps that have no price of their own.
+    price_pattern : str, optional
+        Multiplies the price, at the pumps that have no such pattern of their own.
+    demand_charge : float
+        For each W of the peak power of all pumps together.
     """
 
     headloss: str = "H-W"
@@ -74,9 +110,38 @@ class Options(Strict, Versioned):
     flow_units: str = "LPS"
     pressure_units: str | None = None
     specific_gravity: float = 1.0
+    quality: str = "none"
+    chemical: str = "Chemical"
+    concentration_units: str = "mg/L"
+    trace_node: str | None = None
+    quality_step: int = 0
+    quality_tolerance: float | None = None
+    diffusivity: float = DIFFUSIVITY
+    bulk_order: float = 1.0
+    wall_order: float = 1.0
+    tank_order: float = 1.0
+    bulk_reaction: float = 0.0
+    wall_reaction: float = 0.0
+    limiting_concentration: float = 0.0
+    roughness_correlation: float = 0.0
+    pump_efficiency: float = 75.0
+    energy_price: float = 0.0
+    price_pattern: str | None = None
+    demand_charge: float = 0.0
+
+    _format_version = 2
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        return vars(cls()) | state
 
     def _units(self) -> Units:
         return Units.of(self.flow_units, self.pressure_units, self.specific_gravity, self.headloss)
+
+
+_FIELDS = tuple(Options.__dataclass_fields__)
+# Those of quality and energy come last.
+HYDRAULIC_OPTIONS = _FIELDS[: _FIELDS.index("quality")]
 
 
 @dataclass

@@ -9,17 +9,30 @@ HORSEPOWER = 745.7
 # EPANET's kinematic viscosity of water, and its head of water for a pound per square inch.
 VISCOSITY = 1.1e-5 * FOOT**2
 _PSI = FOOT / 0.4333
-_GALLON, _DAY = 231 * 0.0254**3, 86400
+# EPANET's molecular diffusivity of chlorine.
+DIFFUSIVITY = 1.3e-8 * FOOT**2
+DAY, KILOWATT, KILOWATT_HOUR = 86400, 1e3, 3.6e6
+_GALLON = 231 * 0.0254**3
 
 US_FLOWS = {
     "CFS": CFS,
     "GPM": _GALLON / 60,
-    "MGD": 1e6 * _GALLON / _DAY,
-    "IMGD": 4546.09 / _DAY,
-    "AFD": 43560 * CFS / _DAY,
+    "MGD": 1e6 * _GALLON / DAY,
+    "IMGD": 4546.09 / DAY,
+    "AFD": 43560 * CFS / DAY,
 }
-FLOWS = US_FLOWS | {"LPS": 1e-3, "LPM": 1e-3 / 60, "MLD": 1e3 / _DAY, "CMH": 1 / 3600, "CMD": 1 / _DAY, "CMS": 1.0}
+FLOWS = US_FLOWS | {"LPS": 1e-3, "LPM": 1e-3 / 60, "MLD": 1e3 / DAY, "CMH": 1 / 3600, "CMD": 1 / DAY, "CMS": 1.0}
 PRESSURES = {"PSI": _PSI, "KPA": _PSI / 6.895, "BAR": _PSI / 0.068948, "METERS": 1.0, "FEET": FOOT}
+
+
+def quality_unit(analysis: str) -> float:
+    """A file has ages in hours. Percentages and concentrations are not converted."""
+    return 3600 if analysis == "age" else 1
+
+
+def source_unit(kind: str) -> float:
+    """A file has a source of mass per minute."""
+    return 1 / 60 if kind == "mass" else 1
 
 
 @dataclass(frozen=True)
@@ -68,6 +81,10 @@ class Units:
         """The unit of what a control or a rule observes on an element of that kind."""
         by_name = {"pressure": self.pressure, "head": self.length, "level": self.length, "setting": self.setting(kind)}
         return self.flow if attribute in ("flow", "demand") else by_name.get(attribute, 1.0)
+
+    def wall_reaction(self, order: float) -> float:
+        """A length for each day at the first order, and a mass for each area and day at order 0."""
+        return (self.length if order else self.length**-2) / DAY
 
     @property
     def leak_area(self) -> float:

@@ -1,7 +1,5 @@
 """Reading an EPANET input file."""
 
-import re
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -9,8 +7,7 @@ import numpy as np
 from ..._files.faults import Faults, to_number
 from ..._files.rows import Place, Rows
 from ..._files.safe_io import Source, extends_ascii, read_source, resolved, source_name
-from ..._utils.arrays import Floats, Indices
-from ..._utils.warnings import warn
+from ..._utils.arrays import Indices
 from .._elements.columns import Table
 from .._elements.curves import curve_uses
 from .._elements.records import VALVES, LinkStatus
@@ -18,12 +15,13 @@ from .._elements.validation import find_faults, option_faults
 from .._network import WaterNetwork
 from .comments import read_comments
 from .read_controls import read_controls, read_rules
+from .read_map import read_map
 from .read_options import read_options
+from .read_quality import read_energy, read_quality
 from .read_statuses import read_statuses
-from .sections import keyword, spare, split_sections
+from .sections import by_name, keyword, positions, spare, split_sections
 
 _PUMP_WORDS = ("HEAD", "POWE", "SPEE", "PATT")
-_QUALITY = re.compile(r"QUAL\S* (?!NONE)\S", re.IGNORECASE)
 
 
 def read_inp(path: Source, *, encoding: str | None = None) -> WaterNetwork:
@@ -50,8 +48,8 @@ def read_inp(path: Source, *, encoding: str | None = None) -> WaterNetwork:
     Warns
     -----
     UserWarning
-        If the file asks for a water quality analysis, which flowsparse does not do; or has lines that EPANET
-        passes over, such as an option without a value, and that are passed over here too.
+        If the file has lines that are passed over: those that EPANET passes over too, such as an option without a
+        value, and faulty rows on water quality, energy or the map, which the hydraulics do not need.
     """
     faults = Faults(source_name(path))
     text, encoding = read_source(path, encoding)
@@ -60,8 +58,6 @@ def read_inp(path: Source, *, encoding: str | None = None) -> WaterNetwork:
     # EPANET reads neither UTF-16 nor a byte-order mark, so those are not kept.
     network._encoding = encoding if extends_ascii(encoding) else "utf-8"
     faults.warn()
-    if any(_QUALITY.match(line) for line in network._verbatim.get("OPTIONS", ())):
-        warn(f"{faults.path} asks for a water quality analysis; only hydraulics are solved")
     return network
 
 
@@ -90,10 +86,12 @@ class _Reader:
         self.pipes()
         self.pumps()
         self.valves()
+        read_energy(self.network, self.sections["ENERGY"])
         self.convert_curves()
         self.demands()
         self.outflows()
-        self.coordinates()
+        read_quality(self.network, self.sections)
+        read_map(self.network, self.sections)
         read_statuses(self.network, self.sections["STATUS"])
         self.lines["control"] = read_controls(self.network, self.sections["CONTROLS"])
         self.lines["rule"] = read_rules(self.network, self.sections["RULES"])
@@ -117,7 +115,7 @@ class _Reader:
 
     def find(self, table: Table, section: Rows, column: int) -> Indices:
         """The positions of the ids in a column, with -1 and a fault for each that is unknown."""
-        found = _positions(table.index, section.words(column))
+        found = positions(table.index, section.words(column))
         section.blame(found < 0, f"there is no {table.noun} {{}}", column)
         return found
 
@@ -128,7 +126,7 @@ class _Reader:
                 codes[word] = choices.index(keyword(word, choices, what))
             except ValueError as error:
                 self.faults.add(section.lines[words.index(word)], str(error))
-        return np.array(choices)[_positions(codes, words)]
+        return np.array(choices)[positions(codes, words)]
 
     def pattern_names(self, section: Rows, column: int, default: str | None = None) -> list[str | None]:
         return section.words(column, default) if "*" in self.network.patterns else _names(section, column, default)
@@ -138,13 +136,14 @@ class _Reader:
         names = section.words(0)
         self.lines["pattern"] = dict(zip(reversed(names), reversed(section.lines.tolist()), strict=True))
         values = section.regroup(1, skip=1).numbers(0, "multiplier")
-        groups = _by_name(names, section.lengths - 1, values)
-        self.network.patterns = {name: values if len(values) else np.ones(1) for name, values in groups.items()}
+        distinct, owners = _distinct(names)
+        groups = by_name(distinct, np.repeat(owners, section.lengths - 1), values)
+        self.network.patterns = {name: groups[name] if name in groups else np.ones(1) for name in distinct}
 
     def curves(self) -> None:
         section = self.sections["CURVES"].complete("id", "x value", "y value")
         points = np.column_stack([section.numbers(1, "x value"), section.numbers(2, "y value")])
-        self.network.curves = _by_name(section.words(0), 1, points)
+        self.network.curves = by_name(*_distinct(section.words(0)), points)
 
     def junctions(self) -> None:
         nodes = self.network._nodes
@@ -276,7 +275,7 @@ class _Reader:
         """A junction's rows in [DEMANDS] replace the demand in its own row."""
         network, own = self.network, self.sections["JUNCTIONS"]
         listed = self.sections["DEMANDS"].complete("junction", "demand")
-        found = _positions(network._nodes.index, listed.words(0))
+        found = positions(network._nodes.index, listed.words(0))
         multiplies = found < 0
         multiplies[multiplies] = [word.upper().startswith("MULT") for word in listed.select(multiplies).words(0)]
         for factor in listed.select(multiplies).numbers(1, "demand multiplier"):
@@ -317,33 +316,14 @@ class _Reader:
             for k, (column, scale) in enumerate(scales.items(), 1):
                 table[column][found[used]] = section.numbers(k, column.replace("_", " "))[used] * scale
 
-    def coordinates(self) -> None:
-        """A map often outlives some of its nodes, and EPANET opens a file whatever is wrong with its map."""
-        nodes, section = self.network._nodes, self.sections["COORDINATES"]
-        found = _positions(nodes.index, section.words(0))
-        section, found = section.select(found >= 0), found[found >= 0]
-        section.faults = Faults(self.faults.path)
-        x, y = section.numbers(1, "x"), section.numbers(2, "y")
-        known = (section.lengths > 2) & ~np.isin(section.lines, section.faults.lines())
-        for line in section.lines[~known]:
-            self.faults.doubt(line, "these coordinates are not two numbers, and are left out")
-        nodes["x"][found[known]], nodes["y"][found[known]] = x[known], y[known]
 
-
-def _positions(index: dict[str, int], ids: list[str]) -> Indices:
-    return np.fromiter(map(index.get, ids, repeat(-1)), np.int32, len(ids))
+def _distinct(names: list[str]) -> tuple[list[str], Indices]:
+    """Each name once, and the position of each row's name among those."""
+    index = {name: k for k, name in enumerate(dict.fromkeys(names))}
+    return list(index), positions(index, names)
 
 
 def _names(section: Rows, column: Place, default: str | None = None) -> list[str | None]:
     """Optional ids, for which a star holds the place."""
     names = section.words(column, default)
     return names if {"", "*"}.isdisjoint(names) else [default if name in ("", "*") else name for name in names]
-
-
-def _by_name(names: list[str], counts: Any, values: Floats) -> dict[str, Floats]:
-    """Gather the values, of which each row has `counts`, under the names of their rows."""
-    index = {name: k for k, name in enumerate(dict.fromkeys(names))}
-    owners = np.repeat(_positions(index, names), counts)
-    stops = np.cumsum(np.bincount(owners, minlength=len(index))).tolist()
-    values = values[np.argsort(owners, kind="stable")]
-    return {name: values[start:stop] for name, start, stop in zip(index, [0, *stops], stops, strict=False)}

@@ -5,17 +5,24 @@ from typing import Any
 
 from ..._files.faults import to_number
 from ..._files.rows import Rows
+from .._elements.network_data import NetworkData
 from .._elements.records import FORMULAS, Options
-from .._elements.units import FLOWS, PRESSURES, VISCOSITY
-from .sections import keyword
+from .._elements.units import DIFFUSIVITY, FLOWS, PRESSURES, VISCOSITY, quality_unit
+from .sections import keyword, tolerant
 from .times import read_time
 
-# They tune EPANET's solver, or belong to water quality or to reports. They are kept for `write_inp` only.
+# They tune EPANET's solver, or belong to its reports. They are kept for `write_inp` only.
 _KEPT_OPTIONS = (
-    *("QUAL", "DIFF", "TOLE", "TRIA", "ACCU", "UNBA", "CHECK", "MAXCH", "DAMP", "HEADERR", "FLOWCH", "SEGM"),
+    *("TRIA", "ACCU", "UNBA", "CHECK", "MAXCH", "DAMP", "HEADERR", "FLOWCH", "SEGM"),
     *("HYDR", "MAP", "VERI", "HTOL", "QTOL", "RQTOL", "PREC"),
 )
-_KEPT_TIMES = ("QUAL", "STAT", "MINI")
+_KEPT_TIMES = ("STAT", "MINI")
+_QUALITY_OPTIONS = {"OPTIONS": ("QUAL", "DIFF", "TOLE"), "TIMES": ("QUAL",)}
+_ANALYSES = {"NONE": "none", "AGE": "age", "TRACE": "trace"}
+# EPANET's tolerance of quality, in the unit of whichever analysis is run.
+QUALITY_TOLERANCE = 0.01
+# A diffusivity above this is relative to chlorine's.
+RELATIVE_DIFFUSIVITY = 1e-4
 _NUMERIC = {
     "SPEC": "specific_gravity",
     "DEMA": "demand_multiplier",
@@ -83,7 +90,11 @@ def _time_option(words: list[str]) -> tuple[str, int] | None:
     name = _TIMES[keyword(first, _TIMES, "the time option")]
     if name == "pattern_step" and second.startswith("STAR"):
         name = "pattern_start"
-    return name, read_time(list(dropwhile(lambda word: not any(map(str.isdigit, word)), words[1:])) or words[-1:])
+    return name, _time(words)
+
+
+def _time(words: list[str]) -> int:
+    return read_time(list(dropwhile(lambda word: not any(map(str.isdigit, word)), words[1:])) or words[-1:])
 
 
 def read_options(sections: dict[str, Rows], verbatim: dict[str, list[str]]) -> tuple[Options, str, dict[str, int]]:
@@ -93,6 +104,8 @@ def read_options(sections: dict[str, Rows], verbatim: dict[str, list[str]]) -> t
     for name, read in ("OPTIONS", _option), ("TIMES", _time_option):
         faults = sections[name].faults
         for line, words in sections[name]:
+            if is_quality_option(name, words[0]):
+                continue
             try:
                 pair = read(words)
             except ValueError as error:
@@ -121,3 +134,39 @@ def read_options(sections: dict[str, Rows], verbatim: dict[str, list[str]]) -> t
         options.minimum_pressure *= units.pressure
     options.start_clock_time %= 86400
     return options, pattern, lines
+
+
+def is_quality_option(section: str, word: str) -> bool:
+    return word.upper().startswith(_QUALITY_OPTIONS[section])
+
+
+def read_quality_options(network: NetworkData, sections: dict[str, Rows]) -> None:
+    """A row that cannot be read is left out with a warning, as in `read_quality`."""
+    options = network.options
+    for name in _QUALITY_OPTIONS:
+        for line, words in sections[name]:
+            if len(words) > 1 and is_quality_option(name, words[0]):
+                with tolerant(sections[name]) as rows, rows.faults.at(line):
+                    vars(options).update({"quality_step": _time(words)} if name == "TIMES" else _quality(network, words))
+    if options.quality_tolerance is not None:
+        options.quality_tolerance *= quality_unit(options.quality)
+
+
+def _quality(network: NetworkData, words: list[str]) -> dict[str, Any]:
+    first, second = words[0].upper(), words[1].upper()
+    if first.startswith("TOLE"):
+        tolerance = to_number(second, "the tolerance")
+        # Nearly every file spells out the default, which should still suit if the analysis is changed.
+        return {"quality_tolerance": None if tolerance == QUALITY_TOLERANCE else tolerance}
+    if first.startswith("DIFF"):
+        value = to_number(second, "the diffusivity")
+        unit = DIFFUSIVITY if value > RELATIVE_DIFFUSIVITY else network.options._units().length ** 2
+        return {"diffusivity": value * unit}
+    analysis = next((name for word, name in _ANALYSES.items() if second.startswith(word)), "chemical")
+    if analysis == "chemical":
+        return {"quality": analysis, **dict(zip(("chemical", "concentration_units"), words[1:], strict=False))}
+    if analysis == "trace":
+        if len(words) < 3:
+            raise ValueError("there is no node to trace")
+        network.node_index(words[2])
+    return {"quality": analysis, "trace_node": words[2] if analysis == "trace" else None}

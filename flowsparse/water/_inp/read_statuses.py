@@ -1,14 +1,11 @@
 """The [STATUS] section of an INP file."""
 
-import re
-
 from ..._files.faults import to_number
 from ..._files.rows import Rows
 from .._elements.network_data import NetworkData
 from .._elements.records import VALVES, LinkStatus
-from .sections import keyword
+from .sections import id_range, keyword
 
-_LEADING_INTEGER = re.compile(r"[+-]?[0-9]+")
 _WITHOUT_SETTING = ("pipe", "GPV")
 
 
@@ -26,7 +23,7 @@ def read_statuses(network: NetworkData, section: Rows) -> None:
                 _set(network, network.link_index(row[0]), value)
                 continue
             # A range passes over the links that cannot take its value.
-            chosen = [k for k in _id_range(network.link_ids, row[0], row[1]) if not network.check_valve[k]]
+            chosen = [k for k in id_range(network.link_ids, row[0], row[1]) if not network.check_valve[k]]
             if not isinstance(value, LinkStatus):
                 chosen = [k for k in chosen if network.link_kind[k] not in _WITHOUT_SETTING]
             if not chosen:
@@ -46,16 +43,3 @@ def _set(network: NetworkData, index: int, value: LinkStatus | float) -> None:
     else:
         network.setting[index] = value * network.options._units().setting(kind)
         network.status[index] = LinkStatus.OPEN if kind == "pump" else LinkStatus.ACTIVE
-
-
-def _number(id: str) -> int:
-    match = _LEADING_INTEGER.match(id)
-    return int(match[0]) if match else 0
-
-
-def _id_range(ids: tuple[str, ...], first: str, last: str) -> list[int]:
-    """If both ends start with a positive number, ids compare by the numbers they start with; otherwise as text."""
-    low, high = _number(first), _number(last)
-    if low > 0 and high > 0:
-        return [k for k, id in enumerate(ids) if low <= _number(id) <= high]
-    return [k for k, id in enumerate(ids) if first <= id <= last]

@@ -1,21 +1,26 @@
 """An INP file cut into sections, rows and words."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import repeat
+
+import numpy as np
 
 from ..._files.faults import Faults
 from ..._files.rows import Rows
+from ..._utils.arrays import Floats, Indices
 
 INTERPRETED = (
     *("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "DEMANDS", "EMITTERS", "LEAKAGE", "STATUS"),
-    *("PATTERNS", "CURVES", "CONTROLS", "RULES", "TIMES", "OPTIONS", "COORDINATES"),
+    *("PATTERNS", "CURVES", "CONTROLS", "RULES", "TIMES", "OPTIONS", "COORDINATES", "VERTICES", "TAGS"),
+    *("ENERGY", "QUALITY", "SOURCES", "REACTIONS", "MIXING"),
 )
-_VERBATIM = (
-    *("TITLE", "TAGS", "ENERGY", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "REPORT", "ROUGHNESS"),
-    *("VERTICES", "LABELS", "BACKDROP"),
-)
+_VERBATIM = ("TITLE", "REPORT", "ROUGHNESS", "LABELS", "BACKDROP")
 _KNOWN = INTERPRETED + _VERBATIM
 _BRACKET = re.compile(r"\[([^\]\n;]*)\]?.*")
+_LEADING_INTEGER = re.compile(r"[+-]?[0-9]+")
 
 
 def keyword(word: str, choices: Iterable[str], what: str) -> str:
@@ -28,6 +33,41 @@ def keyword(word: str, choices: Iterable[str], what: str) -> str:
 
 def spare(words: list[str]) -> str:
     return f"{' '.join(words)[:40]!r} at the end of this row is ignored, as in EPANET"
+
+
+@contextmanager
+def tolerant(section: Rows) -> Iterator[Rows]:
+    """The same rows, whose faults are only warned of."""
+    rows = replace(section, faults=Faults(section.faults.path))
+    yield rows
+    for line, cause in rows.faults._found:
+        section.faults.doubt(line, f"{cause}, so the row is ignored")
+
+
+def positions(index: dict[str, int], ids: list[str]) -> Indices:
+    return np.fromiter(map(index.get, ids, repeat(-1)), np.int32, len(ids))
+
+
+def by_name(names: Sequence[str], owners: Indices, values: Floats) -> dict[str, Floats]:
+    """Gather values under the names at the positions `owners`."""
+    counts = np.bincount(owners)
+    used = np.flatnonzero(counts)
+    stops = np.cumsum(counts[used]).tolist()
+    values = values[np.argsort(owners, kind="stable")]
+    return {names[k]: values[start:stop] for k, start, stop in zip(used.tolist(), [0, *stops], stops, strict=False)}
+
+
+def _number(id: str) -> int:
+    match = _LEADING_INTEGER.match(id)
+    return int(match[0]) if match else 0
+
+
+def id_range(ids: tuple[str, ...], first: str, last: str) -> list[int]:
+    """If both ends start with a positive number, ids compare by the numbers they start with; otherwise as text."""
+    low, high = _number(first), _number(last)
+    if low > 0 and high > 0:
+        return [k for k, id in enumerate(ids) if low <= _number(id) <= high]
+    return [k for k, id in enumerate(ids) if first <= id <= last]
 
 
 def _headers(text: str) -> Iterator[re.Match[str]]:

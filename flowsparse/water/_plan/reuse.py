@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._utils.arrays import Mask
-from .._elements.network_data import NetworkData
-from .._elements.records import Options
+from .._elements.network_data import HYDRAULIC_COLUMNS, NetworkData
+from .._elements.records import HYDRAULIC_OPTIONS
 from .._elements.validation import demand_faults, option_faults, pattern_faults, size_faults
 from .plan import Plan
 
@@ -71,11 +71,11 @@ def _revised(plan: Plan, network: NetworkData, changed: set[str]) -> Plan | None
 
 
 def _columns(network: NetworkData) -> Iterable[tuple[str, Any]]:
-    """All but those that change only when a table grows."""
+    """Those that the hydraulics read, but for the fixed ones: they change with a table's size, or drop the plans."""
     for table in network._nodes, network._links, network._demands:
-        for name, column in table.columns().items():
+        for name in HYDRAULIC_COLUMNS[table.noun]:
             if name not in ("kind", "start", "end", "node"):
-                yield f"{table.noun} {name}", column
+                yield f"{table.noun} {name}", table[name]
 
 
 def _array(values: Any) -> tuple[Any, ...]:
@@ -98,7 +98,7 @@ def _imprint(network: NetworkData, switched: Mask | bool) -> dict[str, Any]:
     """All that a plan depends on, by name, as values that no later edit can reach."""
     return {
         **{name: column.tobytes() for name, column in _columns(network)},
-        **{name: getattr(network.options, name) for name in Options.__dataclass_fields__},
+        **{name: getattr(network.options, name) for name in HYDRAULIC_OPTIONS},
         "switched": _array(switched),
         "pattern names": list(network.patterns),
         "multipliers": [_array(values) for values in network.patterns.values()],
