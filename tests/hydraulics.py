@@ -45,6 +45,81 @@ def epanet(path, network, period=False, accuracy=1e-7):
     )
 
 
+def epanet_quality_data(path, network):
+    """What it has read of quality, energy and vertices, in the file's units and in the order of `network`."""
+    en = pytest.importorskip("epanet.toolkit")
+    project = en.createproject()
+
+    def options(*names):
+        return [en.getoption(project, getattr(en, name)) for name in names]
+
+    def pattern(index):
+        return en.getpatternid(project, int(index)) if index else None
+
+    def source(k):
+        try:
+            kind, value, index = (en.getnodevalue(project, k, w) for w in (en.SOURCETYPE, en.SOURCEQUAL, en.SOURCEPAT))
+        except Exception:  # it has none
+            return -1, 0, None
+        return kind, value, pattern(index)
+
+    def curve(index):
+        points = [en.getcurvevalue(project, index, k + 1) for k in range(en.getcurvelen(project, index))]
+        return np.ravel(np.multiply(points, (FLOW_UNITS[en.getflowunits(project)], 1)))
+
+    def of_tanks(what, default=0):
+        return [en.getnodevalue(project, k, what) if k in tanks else default for k in nodes]
+
+    def of_pipes(what):
+        return [en.getlinkvalue(project, k, what) * (en.getlinktype(project, k) <= en.PIPE) for k in links]
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            en.open(project, str(path), os.devnull, "")
+        nodes = [en.getnodeindex(project, id) for id in network.node_ids]
+        links = [en.getlinkindex(project, id) for id in network.link_ids]
+        tanks = set(np.array(nodes)[network.node_kind == "tank"].tolist())
+        pumps = [k for k in links if en.getlinktype(project, k) == en.PUMP]
+        analysis, trace = en.getqualtype(project)
+        curves = [int(en.getlinkvalue(project, k, en.PUMP_ECURVE)) for k in pumps]
+        tariffs = [*options("GLOBALPATTERN"), *(en.getlinkvalue(project, k, en.PUMP_EPAT) for k in pumps)]
+        return {
+            "analysis": analysis,
+            "trace": en.getnodeid(project, trace) if analysis == en.TRACE else None,
+            "step": en.gettimeparam(project, en.QUALSTEP),
+            "tolerance": options("TOLERANCE")[0],
+            "diffusivity": options("SP_DIFFUS")[0],
+            "orders": options("BULKORDER", "WALLORDER", "TANKORDER", "CONCENLIMIT"),
+            "initial": [en.getnodevalue(project, k, en.INITQUAL) for k in nodes],
+            "sources": [source(k)[:2] for k in nodes],
+            "source patterns": [source(k)[2] for k in nodes],
+            "mixing": of_tanks(en.MIXMODEL),
+            "fraction": of_tanks(en.MIXFRACTION, 1),
+            "tank": of_tanks(en.TANK_KBULK),
+            "bulk": of_pipes(en.KBULK),
+            "wall": of_pipes(en.KWALL),
+            "energy": options("GLOBALEFFIC", "GLOBALPRICE", "DEMANDCHARGE"),
+            "prices": [en.getlinkvalue(project, k, en.PUMP_ECOST) for k in pumps],
+            "tariffs": list(map(pattern, tariffs)),
+            "efficiency in SI": [x for index in curves if index for x in curve(index)],
+            "vertices": [
+                x for k in links for v in range(en.getvertexcount(project, k)) for x in en.getvertex(project, k, v + 1)
+            ],
+        }
+    finally:
+        en.deleteproject(project)
+
+
+def assert_same(found, expected, rtol=1e-6, atol=1e-20):
+    """Of two results of `epanet_quality_data`."""
+    assert list(found) == list(expected)
+    for name in found:
+        if name in ("trace", "tariffs", "source patterns"):
+            assert found[name] == expected[name], name
+        else:
+            np.testing.assert_allclose(found[name], expected[name], rtol, atol, err_msg=name)
+
+
 def line(*parts, **options):
     """A row of nodes 0, 1, 2, ... Numbers are demands, ("head", h) a reservoir, and a dict the link to the next."""
     network = WaterNetwork(**options)

@@ -174,9 +174,7 @@ DISPUTED = {"ky10.inp", "Richmond_standard.inp"}
 
 
 def read_public(name):
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*water quality")
-        return read_inp(DATA / name)
+    return read_inp(DATA / name)
 
 
 @pytest.mark.parametrize("name", sorted(set(CASES["snapshot"]) - DISPUTED))

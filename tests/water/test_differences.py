@@ -277,9 +277,8 @@ def test_report_options(write, line, n_periods):
 
 @row("Quality and energy")
 def test_quality_and_energy(write):
-    with pytest.warns(UserWarning, match="water quality"):
-        extras = "[ENERGY]|GLOBAL EFFIC 50|[OPTIONS]|QUALITY AGE|[QUALITY]|r 1"
-        network = read_inp(path := write(f"{LIFT}HEAD h|{extras}{HOURS}"))
+    extras = "[ENERGY]|GLOBAL EFFIC 50|[OPTIONS]|QUALITY AGE|[QUALITY]|r 1"
+    network = read_inp(path := write(f"{LIFT}HEAD h|{extras}{HOURS}"))
     write_inp(network, path := path.with_name("out.inp"))
     with opened(path) as project:
         en.solveH(project)
@@ -479,7 +478,6 @@ def test_epanet_opens_prvs_in_series_on_consecutive_lines(both):
 
 
 @pytest.mark.skipif("FLOWSPARSE_DATA" not in os.environ, reason="needs the public networks")
-@pytest.mark.filterwarnings("ignore:.*water quality")
 @pytest.mark.parametrize(("name", "link"), [("Richmond_standard.inp", "1956"), ("ky10.inp", "~@RV-4")])
 def test_public_networks_in_which_epanet_leaves_a_link_shut(name, link):
     network = read_inp(path := Path(os.environ["FLOWSPARSE_DATA"], "water", name))

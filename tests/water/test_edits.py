@@ -86,7 +86,11 @@ def outcome(network):
 def test_every_column_that_matters_has_an_edit():
     columns = {name for name in dir(TOWN) if isinstance(getattr(type(TOWN), name, None), Column)}
     fixed = {"node_kind", "link_kind", "start_node", "end_node", "demand_node"}
-    assert columns - set(EDITS) == fixed | {"x", "y", "min_volume", "demand_category"}
+    quality = {"initial_quality", "source_kind", "source_strength", "source_pattern", "mixing", "mixing_fraction"}
+    quality |= {"bulk_reaction", "wall_reaction", "tank_reaction"}
+    energy = {"efficiency_curve", "energy_price", "price_pattern"}
+    labels = {"x", "y", "demand_category", "node_tag", "link_tag"}
+    assert columns - set(EDITS) == fixed | quality | energy | labels | {"min_volume"}
 
 
 @pytest.mark.filterwarnings("ignore::flowsparse.ConvergenceWarning")

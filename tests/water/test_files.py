@@ -103,15 +103,15 @@ def test_other_files_are_refused(tmp_path, data):
         read(tmp_path, data)
 
 
-def test_a_quality_analysis_warns_once_and_is_written_back(tmp_path):
+def test_what_the_hydraulics_do_not_need_is_written_back(tmp_path):
     extra = "[OPTIONS]\nQUALITY AGE\nTRIALS 1\nACCURACY 0.1\n[VERTICES]\n3 1.5 2.5\n[TAGS]\nNODE mill old\n[END]"
-    with pytest.warns(UserWarning, match="water quality") as caught:
-        network = read(tmp_path, TOWN.replace("[END]", extra))
-    assert caught[0].filename == __file__
-    assert len(caught) == 1 and np.array_equal(network.simulate().head, EXPECTED.head)
+    network = read(tmp_path, TOWN.replace("[END]", extra))
+    assert np.array_equal(network.simulate().head, EXPECTED.head)
     write_inp(network, tmp_path / "out.inp")
     written = (tmp_path / "out.inp").read_text()
-    assert all(line in written for line in ("QUALITY AGE", "3 1.5 2.5", "NODE mill old", "hill  2050  1000"))
+    assert all(
+        line in written for line in ("QUALITY  AGE", "TRIALS 1", "3  1.5  2.5", "NODE  mill  old", "hill  2050  1000")
+    )
 
 
 def test_writing_loses_nothing(tmp_path):

@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 import pytest
-from hydraulics import epanet
+from hydraulics import assert_same, epanet, epanet_quality_data
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -67,14 +67,22 @@ GROUPS = [
         "[OPTIONS]\nPRESSURE FEET": "W",
         "[OPTIONS]\nBACKFLOW ALLOWED NO": "W",
         "[OPTIONS]\nSPECIFIC GRAVITY 1.1": "W",
-        "[OPTIONS]\nQUALITY Chemical TIME": "W",
+        "[OPTIONS]\nQUALITY Chemical TIME": "",
+        "[OPTIONS]\nQUALITY Microbes CFU/L": "W",
         "[REPORT]\nFILE out.txt": "W",
-        "[REPORT]\nNODES mill gone": "E",
-        "[REACTIONS]\nGLOB BULK -1": "W",
-        "[ENERGY]\nPUMP intake PATTERN gone": "EW",
-        "[VERTICES]\ngone 1 2": "W",
-        "[SOURCES]\ngone CONCEN 1": "EW",
+        "[REPORT]\nNODES mill gone\nLINKS gone": "",
+        "[VERTICES]\ngone 1 2\n3 1 2\n3 4 5\n[TAGS]\nNODE mill old\nLINK 3 lined": "",
+        '[TAGS]\nLINK 3 "cast iron"': "EW",
         f"[DEMANDS]\nmill 1 ;{'long ' * 300}": "E",
+    },
+    {
+        "[OPTIONS]\nQUALITY AGE\n[QUALITY]\na z 2\n[MIXING]\nhill 2COMP": "",
+        "[OPTIONS]\nQUALITY TRACE hill\nTOLERANCE 1\n[MIXING]\nhill FIFO": "",
+        "[REACTIONS]\nGLOB BULK -1\nWALL 1 5 -0.5\nORDER WALL 0\nTANK hill -2\n[SOURCES]\nriver 2 homes": "",
+        "[ENERGY]\nPUMP intake PRICE 0.25\nPUMP intake EFFI intake\nGLOB PATT shops\nDEMAND CHARGE 4": "",
+        "[SOURCES]\nmill MASS 60": "W",
+        "[REACTIONS]\nORDER BULK 1.5": "W",
+        "[ENERGY]\nGLOBAL PRICE -0.1": "E",
     },
 ]
 PLAIN = [[text for text, warned in group.items() if not warned] for group in GROUPS]
@@ -100,11 +108,19 @@ def check_exchange(network, folder):
     warned, head = write(network, folder / "ours.inp"), network.simulate().head
     assert by_id(read_inp(folder / "ours.inp"), network) == pytest.approx(head, abs=1e-5, nan_ok=True)
     if "E" not in warned:
-        assert epanet(folder / "ours.inp", network, period=True).head == pytest.approx(head, abs=0.02)
+        run = epanet(folder / "ours.inp", network, period=True)
+        # It stops at a step that it cannot balance, as with the PSV at half the demand.
+        balanced = slice(None if run.converged else len(run.head) - 1)
+        assert run.head[balanced] == pytest.approx(head[balanced], abs=0.02)
     if "W" not in warned:
         with warnings.catch_warnings(action="ignore"):
             pytest.importorskip("wntr").network.write_inpfile(in_wntr(folder / "ours.inp"), str(folder / "theirs.inp"))
         assert by_id(read_inp(folder / "theirs.inp"), network) == pytest.approx(head, abs=0.02, nan_ok=True)
+    # WNTR rounds the limits of pressure, at times to what EPANET refuses.
+    if not warned and not network.options.pressure_driven:
+        ours, theirs = (epanet_quality_data(folder / name, network) for name in ("ours.inp", "theirs.inp"))
+        # WNTR writes few digits, and a step of its own.
+        assert_same(theirs | {"step": 0}, ours | {"step": 0}, rtol=1e-4, atol=1e-4)
     return warned
 
 
@@ -112,7 +128,6 @@ def by_id(other, network):
     return other.simulate().head[:, [other.node_index(id) for id in network.node_ids]]
 
 
-@pytest.mark.filterwarnings("ignore:.*water quality")
 @pytest.mark.parametrize(("extra", "warned"), [pair for group in GROUPS for pair in group.items()], ids=lambda _: "")
 def test_each_feature_is_exchanged_or_warned_of(tmp_path, extra, warned):
     assert check_exchange(parse(extra), tmp_path) == warned

@@ -1,9 +1,11 @@
 """From the curves of a network to the laws and polylines of the kernels."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from ..._utils.validation import real_array
 from .._steady.devices import Kind
@@ -27,17 +29,18 @@ class Law(NamedTuple):
     knots: tuple[tuple[float, float], ...] = ()
 
 
-def curve_uses(network: NetworkData) -> Iterator[tuple[str, str, str | None, int]]:
-    """Each curve's id and use, and the table and position of the element that uses it, if there is one."""
+def curve_uses(network: NetworkData) -> Iterator[tuple[str, str, str, int]]:
+    """Each curve's id and use, and the table and position of the element that uses it."""
     for table in network._nodes, network._links:
         for index in table["curve"].astype(bool).nonzero()[0].tolist():
             yield table["curve"][index], table["kind"][index], table.noun, index
-    for index in network.efficiency_curve.astype(bool).nonzero()[0].tolist():
-        yield network.efficiency_curve[index], "efficiency", None, index
+    for index in np.flatnonzero(network.link_kind == "pump").tolist():
+        if name := network.efficiency_curve[index]:
+            yield name, "efficiency", "link", index
 
 
-def _points(network: NetworkData, name: str, least: int) -> Knots:
-    if name not in network.curves:
+def curve_points(network: NetworkData, name: str, least: int) -> Knots:
+    if not isinstance(name, Hashable) or name not in network.curves:
         raise ValueError(f"there is no curve {name!r}")
     array = real_array(network.curves[name], f"curve {name}")
     if array.ndim != 2 or array.shape[1] != 2 or len(array) < least:
@@ -55,7 +58,7 @@ def tank_knots(network: NetworkData, node: int) -> Knots:
     if name is None:
         area = math.pi * nodes["diameter"][node] ** 2 / 4
         return [(bottom, 0.0), (bottom + 1, area)] if area else []
-    points = _points(network, name, 2)
+    points = curve_points(network, name, 2)
     if any(a[1] > b[1] for a, b in pairwise(points)) or points[0][1] == points[-1][1]:
         raise ValueError(f"the volumes of curve {name} must increase")
     if nodes["min_level"][node] < points[0][0] - 1e-6 or nodes["max_level"][node] > points[-1][0] + 1e-6:
@@ -77,11 +80,11 @@ def link_law(network: NetworkData, link: int) -> Law:
             raise ValueError("it needs a head curve or a power")
         return Law(Kind.POWER_PUMP, coefficient=power * _LIFT_PER_WATT, design_flow=power * _LIFT_PER_WATT / 50)
     if kind == "pump":
-        return _pump_law(_points(network, name, 1), name)
+        return _pump_law(curve_points(network, name, 1), name)
     if kind == "GPV":
-        return Law(Kind.GPV, knots=_odd_polyline(_points(network, name, 2)))
+        return Law(Kind.GPV, knots=_odd_polyline(curve_points(network, name, 2)))
     if kind == "PCV":
-        points = [(0.0, 0.0)] if name is None else _points(network, name, 1)
+        points = [(0.0, 0.0)] if name is None else curve_points(network, name, 1)
         # Only where the curve stops short does it run straight to shut, or to fully open.
         shut, wide = [(0.0, 0.0)] * (points[0][0] > 0), [(100.0, 100.0)] * (points[-1][0] < 100)
         return Law(Kind.PCV, knots=(*shut, *points, *wide))

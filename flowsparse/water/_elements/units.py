@@ -11,6 +11,8 @@ VISCOSITY = 1.1e-5 * FOOT**2
 _PSI = FOOT / 0.4333
 # EPANET's molecular diffusivity of chlorine.
 DIFFUSIVITY = 1.3e-8 * FOOT**2
+# Its tolerance of quality, in a file's unit for whichever analysis is run.
+QUALITY_TOLERANCE = 0.01
 DAY, KILOWATT, KILOWATT_HOUR = 86400, 1e3, 3.6e6
 _GALLON = 231 * 0.0254**3
 

@@ -1,6 +1,7 @@
 """What a network must satisfy before it is solved, whether it came from a file or from Python."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,11 @@ class Fault(NamedTuple):
 
 
 def validate(network: NetworkData) -> None:
-    causes = [fault.cause for fault in find_faults(network)]
+    raise_faults(find_faults(network))
+
+
+def raise_faults(faults: list[Fault]) -> None:
+    causes = [fault.cause for fault in faults]
     if causes:
         raise ValueError("\n".join(causes[:10] + [f"and {len(causes) - 10} more faults"] * (len(causes) > 10)))
 
@@ -49,24 +54,28 @@ def _is_number(value: Any) -> bool:
     return is_real(value) and -LARGEST <= value <= LARGEST
 
 
+def is_finite(value: Any) -> bool:
+    return is_real(value) and -math.inf < value < math.inf
+
+
 def _is_flag(value: Any) -> bool:
     return isinstance(value, int | np.integer | np.bool_) and value in (0, 1)
 
 
-def _is_time(value: Any, least: int = 0) -> bool:
+def is_time(value: Any, least: int = 0) -> bool:
     return is_real(value) and least <= value <= LONGEST_TIME and value % 1 == 0
 
 
 def require_time(value: Any, name: str) -> int:
-    if not _is_time(value):
+    if not is_time(value):
         raise ValueError(f"{name} must be a whole number of seconds from 0 to 2**40, not {value!r}")
     return int(value)
 
 
 def option_faults(network: NetworkData) -> Iterator[Fault]:
-    options = vars(network.options)
-    exponents = ("emitter_exponent", "pressure_exponent") if options["pressure_driven"] else ("emitter_exponent",)
-    rules: list[tuple[tuple[str, ...], Any, str]] = [
+    exponents = ("emitter_exponent", "pressure_exponent") if network.options.pressure_driven else ("emitter_exponent",)
+    return option_rules(
+        network,
         (("headloss",), FORMULAS.__contains__, f"one of {', '.join(FORMULAS)}"),
         (("flow_units",), list(FLOWS).__contains__, f"one of {', '.join(FLOWS)}"),
         (("pressure_units",), [None, *PRESSURES].__contains__, f"one of {', '.join(PRESSURES)}"),
@@ -76,19 +85,32 @@ def option_faults(network: NetworkData) -> Iterator[Fault]:
         (exponents, lambda v: _is_number(v) and 0.05 <= v <= 20, "from 0.05 to 20"),
         (("demand_multiplier",), lambda v: _is_number(v) and v >= 0, "at least 0"),
         (("minimum_pressure", "required_pressure"), _is_number, "a number"),
-        (("duration", "pattern_start", "rule_step", "start_clock_time"), _is_time, "whole seconds from 0 to 2**40"),
-        (("hydraulic_step", "pattern_step", "report_step"), lambda v: _is_time(v, 1), "whole seconds from 1 to 2**40"),
-    ]
+        (("duration", "pattern_start", "rule_step", "start_clock_time"), is_time, "whole seconds from 0 to 2**40"),
+        (("hydraulic_step", "pattern_step", "report_step"), lambda v: is_time(v, 1), "whole seconds from 1 to 2**40"),
+    )
+
+
+def option_rules(network: NetworkData, *rules: tuple[tuple[str, ...], Callable[[Any], Any], str]) -> Iterator[Fault]:
+    """Each rule has the names of options, their test, and what it asks in words."""
+    options = vars(network.options)
     for names, holds, rule in rules:
         for name in names:
             if not holds(options[name]):
                 yield Fault("option", name, f"the option {name} must be {rule}, not {options[name]!r}")
 
 
-def _where(network: NetworkData, table: str, broken: Any, cause: str) -> Iterator[Fault]:
+def faults_where(network: NetworkData, table: str, broken: Any, cause: str) -> Iterator[Fault]:
     if broken.any():
         rows = network._nodes if table == "node" else network._links
         for index in np.flatnonzero(broken):
+            yield Fault(table, index, f"{rows['kind'][index]} {rows.ids[index]}: {cause}")
+
+
+def missing_patterns(network: NetworkData, table: str, among: Any, column: str) -> Iterator[Fault]:
+    rows, names = network._nodes if table == "node" else network._links, getattr(network, column)
+    for index in np.flatnonzero(among).tolist():
+        if (name := names[index]) is not None and not (isinstance(name, Hashable) and name in network.patterns):
+            cause = f"there is no pattern {name!r} for its {column}"
             yield Fault(table, index, f"{rows['kind'][index]} {rows.ids[index]}: {cause}")
 
 
@@ -98,8 +120,8 @@ def _range_faults(network: NetworkData, table: str, among: Any, least: float, *n
         values = getattr(network, name)
         broken = among & ~((values >= least) & (values <= LARGEST))
         if broken.any():
-            yield from _where(network, table, broken & ~(values >= least), f"its {name} must be {rule}")
-            yield from _where(network, table, broken & (values > LARGEST), f"its {name} is too large")
+            yield from faults_where(network, table, broken & ~(values >= least), f"its {name} must be {rule}")
+            yield from faults_where(network, table, broken & (values > LARGEST), f"its {name} is too large")
 
 
 def pressure_limits(network: NetworkData) -> tuple[Any, Any]:
@@ -115,15 +137,19 @@ def _node_faults(network: NetworkData) -> Iterator[Fault]:
         yield Fault("network", None, "the network has no reservoir and no tank")
     yield from _range_faults(network, "node", True, -LARGEST, "elevation")
     yield from _range_faults(network, "node", junction, 0, "emitter")
-    yield from _where(network, "node", ~junction & (network.emitter != 0), "only a junction can have an emitter")
+    yield from faults_where(network, "node", ~junction & (network.emitter != 0), "only a junction can have an emitter")
     yield from _range_faults(network, "node", tank, 0, "initial_level", "min_level", "max_level", "tank_diameter")
     outside = (network.initial_level < network.min_level) | (network.initial_level > network.max_level)
     outside &= (network.tank_diameter != 0) | network.volume_curve.astype(bool)
-    yield from _where(network, "node", tank & outside, "its initial level must lie between its lowest and its highest")
+    yield from faults_where(
+        network, "node", tank & outside, "its initial level must lie between its lowest and its highest"
+    )
     if network.options.pressure_driven:
         least, enough = pressure_limits(network)
         apart = (least < enough) & (np.abs(least) + np.abs(enough) < LARGEST)
-        yield from _where(network, "node", junction & ~apart, "its required pressure must exceed its minimum pressure")
+        yield from faults_where(
+            network, "node", junction & ~apart, "its required pressure must exceed its minimum pressure"
+        )
 
 
 def demand_faults(network: NetworkData) -> Iterator[Fault]:
@@ -145,7 +171,9 @@ def size_faults(network: NetworkData) -> Iterator[Fault]:
 def _link_faults(network: NetworkData) -> Iterator[Fault]:
     kind = network.link_kind
     pipe, pump = kind == "pipe", kind == "pump"
-    yield from _where(network, "link", network.start_node == network.end_node, "it starts and ends at the same node")
+    yield from faults_where(
+        network, "link", network.start_node == network.end_node, "it starts and ends at the same node"
+    )
     yield from _range_faults(network, "link", pipe, SMALLEST, "length")
     yield from _range_faults(network, "link", True, 0, "leak_area", "leak_expansion", "power")
     signed = np.zeros(len(kind), bool)
@@ -153,9 +181,9 @@ def _link_faults(network: NetworkData) -> Iterator[Fault]:
     yield from _range_faults(network, "link", signed, -LARGEST, "setting")
     yield from _range_faults(network, "link", ~pipe & ~signed, 0, "setting")
     unknown = (network.status < 0) | (network.status > np.where(pipe | pump, 1, 2))
-    yield from _where(network, "link", unknown, "its status must be CLOSED or OPEN, or for a valve ACTIVE")
+    yield from faults_where(network, "link", unknown, "its status must be CLOSED or OPEN, or for a valve ACTIVE")
     extras = network.check_valve | (network.leak_area != 0) | (network.leak_expansion != 0)
-    yield from _where(network, "link", ~pipe & extras, "only a pipe can leak or have a check valve")
+    yield from faults_where(network, "link", ~pipe & extras, "only a pipe can leak or have a check valve")
 
 
 def pattern_faults(network: NetworkData) -> Iterator[Fault]:

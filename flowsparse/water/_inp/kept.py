@@ -1,20 +1,31 @@
-"""The lines that are kept but not interpreted, made fit to be written again."""
+"""The lines that are kept but not interpreted, made fit to be written again; and those that old pickles still keep."""
 
 import re
-from collections.abc import Container, Iterator
 from contextlib import suppress
+from dataclasses import replace
 
+from ..._files.faults import Faults
 from ..._utils.messages import clock
 from .._elements.network_data import NetworkData
+from .read_map import read_map
+from .read_options import is_quality_option
+from .read_quality import read_energy, read_quality
+from .sections import INTERPRETED, label, split_sections
 from .times import read_time
 
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 # WNTR knows an option only by its whole name.
 _OPTIONS = (
-    *("QUALITY", "DIFFUSIVITY", "TOLERANCE", "TRIALS", "ACCURACY", "UNBALANCED", "CHECKFREQ", "MAXCHECK"),
-    *("DAMPLIMIT", "HEADERROR", "FLOWCHANGE", "HYDRAULICS"),
+    "TRIALS",
+    "ACCURACY",
+    "UNBALANCED",
+    "CHECKFREQ",
+    "MAXCHECK",
+    "DAMPLIMIT",
+    "HEADERROR",
+    "FLOWCHANGE",
+    "HYDRAULICS",
 )
-_TIMES = {"QUAL": "QUALITY TIMESTEP", "REPO": "REPORT START"}
 _STATISTICS = ("NONE", "AVERAGED", "MINIMUM", "MAXIMUM", "RANGE")
 # EPANET still opens these, and does nothing with them. WNTR refuses them.
 _OBSOLETE = ("SEGM", "VERI", "MINI")
@@ -40,51 +51,51 @@ def _same(word: str, name: str) -> bool:
 def _time(line: str) -> str:
     """WNTR takes every time for hours, whatever unit follows."""
     words = line.upper().split()
-    if name := _TIMES.get(words[0][:4]):
+    if words[0].startswith("REPO"):
         with suppress(ValueError):
-            return f"{name} {clock(read_time(words[-2:] if words[-1].isalpha() else words[-1:]))}"
+            return f"REPORT START {clock(read_time(words[-2:] if words[-1].isalpha() else words[-1:]))}"
     elif statistic := next((name for name in _STATISTICS if _same(words[-1], name)), None):
         return f"STATISTIC {statistic}"
     return line
+
+
+def _report(network: NetworkData, line: str) -> str:
+    """EPANET refuses to report on an element that is gone."""
+    first, *ids = _words(line) or [""]
+    table = {"NODE": network._nodes, "LINK": network._links}.get(first[:4].upper())
+    if table is None or not ids or ids[-1].upper().startswith(("ALL", "NONE")):
+        return line
+    left = [id for id in ids if id in table.index]
+    return line if left == ids else " ".join([first, *map(label, left)]) if left else ""
 
 
 def kept_lines(network: NetworkData) -> dict[str, list[str]]:
     lines = dict(network._verbatim)
     for section, spell in ("OPTIONS", _option), ("TIMES", _time):
         lines[section] = [spell(line) for line in lines.get(section, ()) if not line.upper().startswith(_OBSOLETE)]
+    lines["REPORT"] = [_report(network, line) for line in lines.get("REPORT", ())]
     if not kept_rows(network, "ROUGHNESS"):
         lines.pop("ROUGHNESS", None)
     return lines
 
 
-def _references(section: str, row: list[str]) -> Iterator[tuple[str, str]]:
-    """The noun and the id of each thing that a row names. The ends of a range need not exist."""
-    first, last = row[0].upper(), row[-1].upper()
-    if section == "VERTICES":
-        yield "link", row[0]
-    elif section in ("SOURCES", "MIXING") or (section == "QUALITY" and len(row) == 2):
-        yield "node", row[0]
-        if section == "SOURCES" and len(row) == 4 and last not in ("*", ""):
-            yield "pattern", row[3]
-    elif section in ("TAGS", "REPORT") and first.startswith(("NODE", "LINK")):
-        ids = row[1:2] if section == "TAGS" else [] if last.startswith(("ALL", "NONE")) else row[1:]
-        yield from ((first[:4].lower(), id) for id in ids)
-    elif section == "OPTIONS" and first.startswith("QUAL") and len(row) > 2 and row[1].upper() == "TRACE":
-        yield "node", row[2]
-    elif section == "REACTIONS" and first in ("BULK", "WALL", "TANK") and len(row) == 3:
-        yield "node" if first == "TANK" else "link", row[1]
-    elif section == "ENERGY" and len(row) > 2:
-        if first.startswith("PUMP"):
-            yield "link", row[1]
-        if row[-2].upper().startswith("PATT"):
-            yield "pattern", row[-1]
-        elif first.startswith("PUMP") and row[-2].upper().startswith("EFFI"):
-            yield "curve", row[-1]
-
-
-def strangers(network: NetworkData, *sections: str) -> list[str]:
-    """The ids that the kept rows of these sections name, and the network lacks."""
-    known: dict[str, Container[str]] = {"node": network._nodes.index, "link": network._links.index}
-    known |= {"pattern": network.patterns, "curve": network.curves}
-    named = (pair for name in sections for row in kept_rows(network, name) for pair in _references(name, row))
-    return list(dict.fromkeys(id for noun, id in named if id not in known[noun]))
+def read_kept(network: NetworkData) -> None:
+    """Read what a pickle before format 3 holds as text: quality, energy, tags and vertices."""
+    kept, due = {}, []
+    for name, lines in network._verbatim.items():
+        if name in ("OPTIONS", "TIMES"):
+            kept[name] = [line for line in lines if not is_quality_option(name, line)]
+            due += [f"[{name}]", *(line for line in lines if is_quality_option(name, line))]
+        elif name in INTERPRETED:
+            due += [f"[{name}]", *lines]
+        else:
+            kept[name] = lines
+    if due:
+        # Another network in the same pickle may share the options.
+        network._verbatim, network.options = kept, replace(network.options)
+        faults = Faults("<the rows kept in a pickle>")
+        sections, _ = split_sections("\n".join(due), faults)
+        read_energy(network, sections["ENERGY"], converted=True)
+        read_quality(network, sections)
+        read_map(network, sections)
+        faults.warn()

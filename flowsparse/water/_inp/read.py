@@ -11,9 +11,11 @@ from ..._utils.arrays import Indices
 from .._elements.columns import Table
 from .._elements.curves import curve_uses
 from .._elements.records import VALVES, LinkStatus
+from .._elements.tables import NetworkTables
 from .._elements.validation import find_faults, option_faults
 from .._network import WaterNetwork
 from .comments import read_comments
+from .kept import read_kept
 from .read_controls import read_controls, read_rules
 from .read_map import read_map
 from .read_options import read_options
@@ -22,6 +24,8 @@ from .read_statuses import read_statuses
 from .sections import by_name, keyword, positions, spare, split_sections
 
 _PUMP_WORDS = ("HEAD", "POWE", "SPEE", "PATT")
+# Unpickling needs the reader, which `_elements` cannot import.
+NetworkTables._read_kept = staticmethod(read_kept)
 
 
 def read_inp(path: Source, *, encoding: str | None = None) -> WaterNetwork:
@@ -86,10 +90,10 @@ class _Reader:
         self.pipes()
         self.pumps()
         self.valves()
-        read_energy(self.network, self.sections["ENERGY"])
         self.convert_curves()
         self.demands()
         self.outflows()
+        read_energy(self.network, self.sections["ENERGY"])
         read_quality(self.network, self.sections)
         read_map(self.network, self.sections)
         read_statuses(self.network, self.sections["STATUS"])
@@ -268,7 +272,7 @@ class _Reader:
             scale = self.units.curve(use)
             if name not in converted and name in self.network.curves:
                 self.network.curves[name] *= scale
-            if converted.setdefault(name, scale) != scale and noun:
+            if converted.setdefault(name, scale) != scale:
                 self.faults.add(self.lines[noun][index], f"curve {name} is also used for another purpose")
 
     def demands(self) -> None:

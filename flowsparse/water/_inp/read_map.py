@@ -7,15 +7,17 @@ from ..._files.rows import Rows
 from ..._utils.arrays import Floats, Indices
 from .._elements.columns import Table
 from .._elements.network_data import NetworkData
-from .sections import by_name, positions
+from .sections import by_name, positions, tolerant
 
 
 def read_map(network: NetworkData, sections: dict[str, Rows]) -> None:
-    nodes, points = _points(network._nodes, sections["COORDINATES"])
-    network.x[nodes], network.y[nodes] = points.T
-    links, points = _points(network._links, sections["VERTICES"])
-    network.vertices = by_name(network.link_ids, links, points) if len(links) else {}
-    _tags(network, sections["TAGS"])
+    if len(sections["COORDINATES"]):
+        nodes, points = _points(network._nodes, sections["COORDINATES"])
+        network.x[nodes], network.y[nodes] = points.T
+    if len(sections["VERTICES"]):
+        network.vertices = by_name(network.link_ids, *_points(network._links, sections["VERTICES"]))
+    if len(sections["TAGS"]):
+        _tags(network, sections["TAGS"])
 
 
 def _points(table: Table, section: Rows) -> tuple[Indices, Floats]:
@@ -31,10 +33,11 @@ def _points(table: Table, section: Rows) -> tuple[Indices, Floats]:
 
 
 def _tags(network: NetworkData, section: Rows) -> None:
-    starts = np.array([word[:4].lower() for word in section.words(0)], "U4")
-    for line in section.lines[~np.isin(starts, ("node", "link"))]:
-        section.faults.doubt(line, "a tag is for a NODE or a LINK, so the row is ignored")
-    for table in network._nodes, network._links:
-        rows = section.select((starts == table.noun) & (section.lengths > 2))
-        found = positions(table.index, rows.words(1))
-        table["tag"][found[found >= 0]] = [tag or None for tag in rows.select(found >= 0).words(2)]
+    nouns = np.array([word[:4].lower() for word in section.words(0)], "U4")
+    with tolerant(section) as rows:
+        rows.blame(~np.isin(nouns, ("node", "link")), "{} is neither NODE nor LINK", 0)
+        for table in network._nodes, network._links:
+            tagged = rows.select(nouns == table.noun).complete("kind", "id", "tag")
+            found = positions(table.index, tagged.words(1))
+            tagged.blame(found < 0, f"there is no {table.noun} {{}}", 1)
+            table["tag"][found[found >= 0]] = [tag or None for tag in tagged.select(found >= 0).words(2)]

@@ -7,8 +7,8 @@ from ..._files.faults import to_number
 from ..._files.rows import Rows
 from .._elements.network_data import NetworkData
 from .._elements.records import FORMULAS, Options
-from .._elements.units import DIFFUSIVITY, FLOWS, PRESSURES, VISCOSITY, quality_unit
-from .sections import keyword, tolerant
+from .._elements.units import DIFFUSIVITY, FLOWS, PRESSURES, QUALITY_TOLERANCE, VISCOSITY, quality_unit
+from .sections import at_least_zero, keyword, tolerant
 from .times import read_time
 
 # They tune EPANET's solver, or belong to its reports. They are kept for `write_inp` only.
@@ -18,9 +18,7 @@ _KEPT_OPTIONS = (
 )
 _KEPT_TIMES = ("STAT", "MINI")
 _QUALITY_OPTIONS = {"OPTIONS": ("QUAL", "DIFF", "TOLE"), "TIMES": ("QUAL",)}
-_ANALYSES = {"NONE": "none", "AGE": "age", "TRACE": "trace"}
-# EPANET's tolerance of quality, in the unit of whichever analysis is run.
-QUALITY_TOLERANCE = 0.01
+ANALYSIS_WORDS = {"NONE": "none", "AGE": "age", "TRACE": "trace"}
 # A diffusivity above this is relative to chlorine's.
 RELATIVE_DIFFUSIVITY = 1e-4
 _NUMERIC = {
@@ -147,7 +145,9 @@ def read_quality_options(network: NetworkData, sections: dict[str, Rows]) -> Non
         for line, words in sections[name]:
             if len(words) > 1 and is_quality_option(name, words[0]):
                 with tolerant(sections[name]) as rows, rows.faults.at(line):
-                    vars(options).update({"quality_step": _time(words)} if name == "TIMES" else _quality(network, words))
+                    vars(options).update(
+                        {"quality_step": _time(words)} if name == "TIMES" else _quality(network, words)
+                    )
     if options.quality_tolerance is not None:
         options.quality_tolerance *= quality_unit(options.quality)
 
@@ -155,16 +155,22 @@ def read_quality_options(network: NetworkData, sections: dict[str, Rows]) -> Non
 def _quality(network: NetworkData, words: list[str]) -> dict[str, Any]:
     first, second = words[0].upper(), words[1].upper()
     if first.startswith("TOLE"):
-        tolerance = to_number(second, "the tolerance")
+        tolerance = at_least_zero(words[1], "the tolerance")
         # Nearly every file spells out the default, which should still suit if the analysis is changed.
         return {"quality_tolerance": None if tolerance == QUALITY_TOLERANCE else tolerance}
     if first.startswith("DIFF"):
-        value = to_number(second, "the diffusivity")
+        value = at_least_zero(words[1], "the diffusivity")
         unit = DIFFUSIVITY if value > RELATIVE_DIFFUSIVITY else network.options._units().length ** 2
         return {"diffusivity": value * unit}
-    analysis = next((name for word, name in _ANALYSES.items() if second.startswith(word)), "chemical")
+    analysis = next((name for word, name in ANALYSIS_WORDS.items() if second.startswith(word)), "chemical")
     if analysis == "chemical":
-        return {"quality": analysis, **dict(zip(("chemical", "concentration_units"), words[1:], strict=False))}
+        # After the word CHEMICAL, EPANET reads no further, and files have other things than units there.
+        if second.startswith("CHEM") and "/" not in "".join(words[2:3]):
+            words = words[:2]
+        return {
+            "quality": analysis,
+            **dict(zip(("chemical", "concentration_units"), filter(None, words[1:]), strict=False)),
+        }
     if analysis == "trace":
         if len(words) < 3:
             raise ValueError("there is no node to trace")

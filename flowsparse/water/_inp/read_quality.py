@@ -9,7 +9,9 @@ import numpy as np
 
 from ..._files.faults import to_number
 from ..._files.rows import Rows
+from ..._utils.arrays import Offsets
 from .._elements.columns import Table
+from .._elements.curves import curve_uses
 from .._elements.network_data import NetworkData
 from .._elements.quality import correlated_wall_rates
 from .._elements.units import DAY, KILOWATT, KILOWATT_HOUR, US_FLOWS, quality_unit, source_unit
@@ -25,11 +27,27 @@ def read_quality(network: NetworkData, sections: dict[str, Rows]) -> None:
     _initial_quality(network, sections["QUALITY"])
     _each_row(network, sections["SOURCES"], 2, _source)
     _each_row(network, sections["MIXING"], 2, _mixing)
-    _reactions(network, sections["REACTIONS"])
+    if len(sections["REACTIONS"]):
+        _reactions(network, sections["REACTIONS"])
 
 
-def read_energy(network: NetworkData, section: Rows) -> None:
+def read_energy(network: NetworkData, section: Rows, *, converted: bool = False) -> None:
+    """The curves of tanks and links must be in SI by now, and those of efficiency are if `converted`."""
+    units = network.options._units()
+    others = {name: use for name, use, _, _ in curve_uses(network)} if len(section) else {}
     _each_row(network, section, 3, _energy)
+    for name in dict.fromkeys(filter(None, network.efficiency_curve.tolist())):
+        if name in others:
+            # A curve has one pair of units, so one that serves twice is copied.
+            copy = name
+            while copy in network.curves:
+                copy += "_"
+            network.curves[copy] = np.divide(network.curves[name], units.curve(others[name])) * units.curve(
+                "efficiency"
+            )
+            network.efficiency_curve[network.efficiency_curve == name] = copy
+        elif not converted:
+            network.curves[name] *= units.curve("efficiency")
 
 
 def _each_row(network: NetworkData, section: Rows, least: int, read: Callable[[NetworkData, list[str]], None]) -> None:
@@ -42,15 +60,15 @@ def _each_row(network: NetworkData, section: Rows, least: int, read: Callable[[N
             section.faults.doubt(line, f"{error}, so the row is ignored")
 
 
-def _fill(table: Table, column: str, section: Rows, first: int, what: str) -> None:
-    """From rows that have an id at `first`, or the two ends of a range, and then a value. The last row counts."""
-    if not len(section):
-        return
+def _fill(table: Table, column: str, section: Rows, first: int, place: Offsets, *, signed: bool) -> None:
+    """From rows that have an id at `first`, or the two ends of a range, and a value at `place`. The last one counts."""
+    what = column.replace("_", " ")
     with tolerant(section) as rows:
-        rows.blame(rows.lengths < first + 2, "this row is cut short")
-        values = rows.numbers(np.where(rows.lengths < first + 2, -1, np.minimum(rows.lengths - 1, first + 2)), what)
+        rows.blame(place <= first, "this row is cut short")
+        values = rows.numbers(place, what)
+        rows.blame((values < 0) & (not signed), f"the {what} is negative")
         found = positions(table.index, rows.words(first))
-        rows.blame((rows.lengths == first + 2) & (found < 0), f"there is no {table.noun} {{}}", first)
+        rows.blame((place == first + 1) & (found < 0), f"there is no {table.noun} {{}}", first)
     sound = ~np.isin(section.lines, rows.faults.lines())
     section, found, values = section.select(sound), found[sound], values[sound]
     start = 0
@@ -62,8 +80,9 @@ def _fill(table: Table, column: str, section: Rows, first: int, what: str) -> No
 
 
 def _initial_quality(network: NetworkData, section: Rows) -> None:
-    _fill(network._nodes, "initial_quality", section, 0, "initial quality")
-    network.initial_quality *= quality_unit(network.options.quality)
+    if len(section):
+        _fill(network._nodes, "initial_quality", section, 0, np.minimum(section.lengths - 1, 2), signed=False)
+        network.initial_quality *= quality_unit(network.options.quality)
 
 
 def _pattern(network: NetworkData, name: str) -> str:
@@ -86,7 +105,9 @@ def _mixing(network: NetworkData, row: list[str]) -> None:
     node = network.node_index(row[0])
     if network.node_kind[node] == "tank":
         model = MIXING_WORDS[keyword(row[1], MIXING_WORDS, "the mixing model")]
-        fraction = to_number(row[2], "the fraction") if model == "two_compartment" and len(row) > 2 else 1
+        fraction = to_number(row[2], "the fraction") if model == "two_compartment" and len(row) == 3 else 1
+        if not 0 <= fraction <= 1:
+            raise ValueError("the fraction must be from 0 to 1")
         network.mixing[node], network.mixing_fraction[node] = model, fraction or 1
 
 
@@ -112,8 +133,8 @@ def _reactions(network: NetworkData, section: Rows) -> None:
     # The order of the wall reaction sets its unit, and may come last.
     wall = options._units().wall_reaction(options.wall_order)
     for word, (table, column) in columns.items():
-        if (starts == word).any():
-            _fill(table, column, section.select(starts == word), 1, "reaction rate")
+        if len(rows := section.select(starts == word)):
+            _fill(table, column, rows, 1, rows.lengths - 1, signed=True)
             table[column][:] *= wall if word == "WALL" else 1 / DAY
             table[column][table["kind"] != ("tank" if word == "TANK" else "pipe")] = np.nan
     options.bulk_reaction /= DAY
@@ -124,6 +145,7 @@ def _reactions(network: NetworkData, section: Rows) -> None:
         rates = correlated_wall_rates(network, units.diameter / units.roughness)
         unset = np.isnan(network.wall_reaction) & (network.link_kind == "pipe")
         network.wall_reaction[unset] = rates[unset]
+        options.roughness_correlation = 0.0
 
 
 def correlates_in_file_units(network: NetworkData) -> bool:
@@ -145,8 +167,10 @@ def _energy(network: NetworkData, row: list[str]) -> None:
         options.energy_price = to_number(row[-1], "the price") / KILOWATT_HOUR
     elif name == "PATT":
         options.price_pattern = _pattern(network, row[-1])
+    elif (efficiency := to_number(row[-1], "the efficiency")) > 0:
+        options.pump_efficiency = efficiency
     else:
-        options.pump_efficiency = to_number(row[-1], "the efficiency")
+        raise ValueError("the efficiency is not positive")
 
 
 def _pump_energy(network: NetworkData, id: str, name: str, value: str) -> None:

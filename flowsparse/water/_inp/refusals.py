@@ -7,11 +7,12 @@ import numpy as np
 
 from ..._utils.arrays import Floats, Mask
 from ..._utils.messages import listing
+from .._elements.energy import energy_reference_faults
 from .._elements.network_data import NetworkData
+from .._elements.quality import quality_reference_faults
 from .._elements.records import Control
 from .._elements.units import US_FLOWS
 from .._elements.validation import pressure_limits
-from .kept import strangers
 
 # In the file's unit of pressure: the least that EPANET allows between the minimum and the required pressure.
 LEAST_PRESSURE_RANGE = 0.1
@@ -37,6 +38,20 @@ def refusals(network: NetworkData, data: bytes) -> Iterator[str]:
     yield from _options(network)
     yield from (f"{cause} ({listing(ids)})" for cause, ids in _elements(network).items() if ids)
     yield from _valves(network)
+    yield from broken_references(network)
+
+
+def broken_references(network: NetworkData) -> Iterator[str]:
+    """Of quality and energy, which are written whether or not they could be computed."""
+    if causes := [fault.cause for fault in (*quality_reference_faults(network), *energy_reference_faults(network))]:
+        yield listing(causes)
+
+
+def written_names(network: NetworkData) -> list[str]:
+    options = network.options
+    labels = [*filter(None, network.node_tag.tolist()), *filter(None, network.link_tag.tolist())]
+    labels += [options.chemical, options.concentration_units] * (options.quality == "chemical")
+    return [*network.node_ids, *network.link_ids, *network.patterns, *network.curves, *labels]
 
 
 def misreadings(network: NetworkData) -> Iterator[str]:
@@ -66,6 +81,8 @@ def _options(network: NetworkData) -> Iterator[str]:
     options, units = network.options, network.options._units()
     if not options.demand_multiplier:
         yield "the demand multiplier is 0"
+    if min(options.energy_price, options.demand_charge) < 0:
+        yield "the price of energy or the demand charge is negative"
     if options.pressure_driven:
         least, enough = (limit[network.node_kind == "junction"] / units.pressure for limit in pressure_limits(network))
         if too_close(least, enough).any():
@@ -78,23 +95,20 @@ def _elements(network: NetworkData) -> dict[str, list[str]]:
     nodes, links = np.array(network.node_ids, object), np.array(network.link_ids, object)
     alone = network.node_kind == "junction"
     alone[network.start_node] = alone[network.end_node] = False
-    names = (*network.node_ids, *network.link_ids, *network.patterns, *network.curves)
     negative = [
         rule.id
         for rule in network.rules
         if any(not isinstance(action, str) and action < 0 for _, action in (*rule.then, *rule.otherwise))
     ]
     return {
-        "ids hold blanks": [id for id in names if " " in id or "\t" in id],
+        "ids or labels hold blanks": [id for id in written_names(network) if " " in id or "\t" in id],
         "junctions have no link": nodes[alone].tolist(),
         "pipes have a roughness of 0": links[(network.link_kind == "pipe") & (network.roughness == 0)].tolist(),
         "tanks have a negative minimum volume": nodes[
             (network.node_kind == "tank") & (network.min_volume < 0)
         ].tolist(),
         "rules give a negative setting": negative,
-        "kept rows name what does not exist": strangers(
-            network, "SOURCES", "MIXING", "QUALITY", "ENERGY", "OPTIONS", "REPORT"
-        ),
+        "pumps have a negative price": links[(network.link_kind == "pump") & (network.energy_price < 0)].tolist(),
     }
 
 

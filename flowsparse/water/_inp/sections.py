@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import repeat
+from typing import Any
 
 import numpy as np
 
-from ..._files.faults import Faults
+from ..._files.faults import Faults, to_number
 from ..._files.rows import Rows
 from ..._utils.arrays import Floats, Indices
 
@@ -35,12 +36,27 @@ def spare(words: list[str]) -> str:
     return f"{' '.join(words)[:40]!r} at the end of this row is ignored, as in EPANET"
 
 
+def at_least_zero(word: str, what: str) -> float:
+    if (value := to_number(word, what)) < 0:
+        raise ValueError(f"{what} is negative")
+    return value
+
+
+def label(text: Any) -> str:
+    """A tag or a name as one word of a row."""
+    quoted = isinstance(text, str) and re.search(r'[\0- ;]|^"', text)
+    if not isinstance(text, str) or re.search(r'["\r\n]' if quoted else "^$", text):
+        raise ValueError(f"{text!r} cannot be written: it must be one line of text, with quotes only inside a word")
+    return f'"{text}"' if quoted else text
+
+
 @contextmanager
 def tolerant(section: Rows) -> Iterator[Rows]:
     """The same rows, whose faults are only warned of."""
     rows = replace(section, faults=Faults(section.faults.path))
     yield rows
-    for line, cause in rows.faults._found:
+    # One cause is enough for a row.
+    for line, cause in sorted(dict(reversed(rows.faults._found)).items()):
         section.faults.doubt(line, f"{cause}, so the row is ignored")
 
 

@@ -8,23 +8,14 @@ import numpy as np
 from ..._utils.messages import listing
 from .._elements.network_data import NetworkData
 from .._elements.units import US_FLOWS
-from .kept import kept_rows, strangers
-from .refusals import watching
+from .kept import kept_rows
+from .refusals import broken_references, watching, written_names
 from .times import trigger_time
 
 # WNTR starts a new clause at each of these, wherever on a line it stands.
 _RULE_WORDS = ("RULE", "IF", "THEN", "ELSE", "AND", "OR", "PRIORITY")
-# By section, how the kept rows start that WNTR refuses: ranges, words left out or cut short, and options that it lacks.
-_REFUSED = {
-    "OPTIONS": r"HTOL|R?QTOL|QUAL\S* (?!NONE |AGE |TRACE )\S+ (?!\S*[mu]g)",
-    "REPORT": r"FILE |\S+$",
-    "QUALITY": r"\S+ \S+ ",
-    "REACTIONS": r"(?!(ORDER|GLOBAL|BULK|WALL|TANK|LIMITING|ROUGHNESS) \S+ \S+$)",
-    "SOURCES": r"\S+ ([-+.\d]|\S+ \S+ \*)",
-    "MIXING": r"\S+( 2COMP)?$",
-    "TAGS": r"(NODE|LINK) \S+$",
-    "ROUGHNESS": r"",
-}
+# By section, how the kept rows start that WNTR refuses.
+_REFUSED = {"OPTIONS": r"HTOL|R?QTOL", "REPORT": r"FILE |\S+$", "ROUGHNESS": r""}
 
 
 def wntr_limits(network: NetworkData, data: bytes) -> Iterator[str]:
@@ -39,18 +30,17 @@ def wntr_limits(network: NetworkData, data: bytes) -> Iterator[str]:
         for line in map(" ".join, kept_rows(network, section))
         if re.match(start, line, re.IGNORECASE)
     ]
-    naming = "VERTICES", "TAGS", "SOURCES", "MIXING", "QUALITY", "REACTIONS", "ENERGY"
-    found["kept rows name what does not exist"] = strangers(network, *naming)
     yield from (f"{cause} ({listing(ids)})" for cause, ids in found.items() if len(ids))
     yield from _options(network)
+    yield from broken_references(network)
 
 
 def _elements(network: NetworkData) -> dict[str, list[str]]:
     nodes, links = np.array(network.node_ids, object), np.array(network.link_ids, object)
-    names = (*network.node_ids, *network.link_ids, *network.patterns, *network.curves)
     outside = (network.initial_level < network.min_level) | (network.initial_level > network.max_level)
     return {
-        "ids hold blanks": list(filter(re.compile(r"\s").search, names)),
+        "ids or labels hold blanks": list(filter(re.compile(r"\s").search, written_names(network))),
+        "it takes sources of mass for concentrations": nodes[network.source_kind == "mass"].tolist(),
         "it has no PCV": links[network.link_kind == "PCV"].tolist(),
         "it has no [LEAKAGE]": links[network.leak_area + network.leak_expansion > 0].tolist(),
         "pipes have a roughness of 0": links[(network.link_kind == "pipe") & (network.roughness == 0)].tolist(),
@@ -96,6 +86,10 @@ def _options(network: NetworkData) -> Iterator[str]:
         yield "it converts pressures without the specific gravity"
     if not options.emitter_backflow:
         yield "it has no option BACKFLOW ALLOWED"
+    if options.bulk_order % 1 or options.tank_order % 1:
+        yield "it takes the orders of reactions for whole numbers"
+    if options.quality == "chemical" and not re.search("[mu]g", options.concentration_units.lower()):
+        yield "it has concentrations only in mg and ug"
 
 
 def _has_pressures(network: NetworkData) -> bool:

@@ -1,7 +1,6 @@
 """Writing an EPANET input file."""
 
 import re
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,17 +10,19 @@ from ..._utils.messages import clock
 from ..._utils.warnings import warn
 from .._elements.actions import plain_action, status_word
 from .._elements.curves import curve_uses
+from .._elements.energy import energy_faults
+from .._elements.quality import quality_faults
 from .._elements.records import LINK_ATTRIBUTES, VALVES, Condition, LinkStatus
+from .._elements.tables import vertices_of
 from .._elements.units import VISCOSITY
-from .._elements.validation import pressure_limits, validate
+from .._elements.validation import pressure_limits, raise_faults, validate
 from .._network import WaterNetwork
 from .kept import kept_lines
 from .refusals import LEAST_PRESSURE_RANGE, misreadings, refusals, too_close
+from .sections import label
 from .times import time_of_day, trigger_time
 from .wntr_limits import wntr_limits
-
-Lines = Iterator[tuple[Any, ...]]
-
+from .write_quality import Lines, QualityRows
 
 # Only these part words and lines. Python's other blanks, such as U+0085, are bytes of letters in some code pages.
 _BLANKS = re.compile(r"[\0- ]+")
@@ -35,8 +36,8 @@ _NOUNS = dict.fromkeys(("junctions", "reservoirs", "tanks"), "node") | dict.from
 def write_inp(network: WaterNetwork, path: FilePath, *, encoding: str | None = None) -> None:
     """Write a network as an input file that EPANET 2.3 and WNTR open, in the units of its options.
 
-    Comments on elements are kept. So are coordinates, and the sections and options that flowsparse does not
-    interpret, which are not converted to other units.
+    Comments on elements are kept. So are the sections and options that flowsparse does not interpret, which are not
+    converted to other units.
 
     Parameters
     ----------
@@ -60,6 +61,7 @@ def write_inp(network: WaterNetwork, path: FilePath, *, encoding: str | None = N
         PCV. Each program has a warning of its own.
     """
     validate(network)
+    raise_faults([*quality_faults(network), *energy_faults(network)])
     try:
         data = _Writer(network, encoding or network._encoding).data()
     except UnicodeEncodeError as error:
@@ -81,6 +83,10 @@ def write_inp(network: WaterNetwork, path: FilePath, *, encoding: str | None = N
 
 def _word(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def _lines(rows: Lines) -> list[str]:
+    return ["  ".join(map(_word, row)).rstrip(" ") for row in rows]
 
 
 def _comment(text: Any) -> str:
@@ -119,13 +125,28 @@ class _Writer:
         sections = {"TITLE": [re.sub(r"^\s*\[", "(", line) for line in title]}
         for name in (
             *("junctions", "reservoirs", "tanks", "pipes", "pumps", "valves", "demands", "emitters", "leakage"),
-            *("status", "patterns", "curves", "controls", "rules", "times", "options", "coordinates"),
+            *(
+                "status",
+                "patterns",
+                "curves",
+                "controls",
+                "rules",
+                "times",
+                "options",
+                "coordinates",
+                "vertices",
+                "tags",
+            ),
         ):
             rows = getattr(self, f"_{name}")()
             if noun := _NOUNS.get(name):
                 rows = ((*row, self.comment(noun, row[0].strip('"'))) for row in rows)
-            sections[name.upper()] = ["  ".join(map(_word, row)).rstrip(" ") for row in rows]
-        for name, lines in kept_lines(self.network).items():
+            sections[name.upper()] = _lines(rows)
+        quality = QualityRows(self.network, self.nodes, self.links, self.id).sections()
+        for name, lines in (
+            *((name, _lines(rows)) for name, rows in quality.items()),
+            *kept_lines(self.network).items(),
+        ):
             sections[name] = sections.get(name, []) + lines
         blocks = ["\n".join([f"[{name}]", *lines]) for name, lines in sections.items() if lines]
         return "\n\n".join([*blocks, "[END]\n"]).encode(self.encoding, "surrogateescape")
@@ -222,10 +243,13 @@ class _Writer:
             yield self.constant, 1
 
     def _curves(self) -> Lines:
-        uses = {name: use for name, use, _, _ in reversed(list(curve_uses(self.network)))}
+        scales: dict[str, tuple[float, float]] = {}
+        for name, use, _, _ in curve_uses(self.network):
+            if scales.setdefault(name, self.units.curve(use)) != self.units.curve(use):
+                raise ValueError(f"curve {name} serves two purposes, whose units differ in the file; copy it for one")
         for name, points in self.network.curves.items():
             yield from self._heading("curve", name)
-            for x, y in np.asarray(points, float) / self.units.curve(uses.get(name, "")):
+            for x, y in np.asarray(points, float) / scales.get(name, 1):
                 yield self.id(name), x, y
 
     def _action(self, link: str, action: Any) -> tuple[str, Any]:
@@ -288,9 +312,13 @@ class _Writer:
         yield from (("DURATION", clock(options.duration)), ("PATTERN START", clock(options.pattern_start)))
         yield "START CLOCKTIME", time_of_day(options.start_clock_time)
         yield from ((f"{word} TIMESTEP", clock(step)) for word, step in steps.items())
-        # WNTR has a default of its own, and takes 0 for a second.
-        if options.rule_step or self.network.rules:
-            yield "RULE TIMESTEP", clock(options.rule_step or max(min(steps.values()) // 10, 1))
+        # WNTR has defaults of its own, and takes 0 for a second.
+        for word, step, used in (
+            ("RULE", options.rule_step, self.network.rules),
+            ("QUALITY", options.quality_step, options.quality != "none"),
+        ):
+            if step or used:
+                yield f"{word} TIMESTEP", clock(step or max(min(steps.values()) // 10, 1))
 
     def _options(self) -> Lines:
         options = self.options
@@ -325,3 +353,13 @@ class _Writer:
     def _coordinates(self) -> Lines:
         x, y = self.network.x, self.network.y
         return ((self.nodes[k], x[k], y[k]) for k in np.flatnonzero(np.isfinite(x + y)))
+
+    def _vertices(self) -> Lines:
+        for id in self.network.vertices:
+            points = vertices_of(self.network, id)
+            link = self.links[self.network.link_index(id)]
+            yield from ((link, x, y) for x, y in points.tolist())
+
+    def _tags(self) -> Lines:
+        for word, ids, tags in ("NODE", self.nodes, self.network.node_tag), ("LINK", self.links, self.network.link_tag):
+            yield from ((word, ids[k], label(tags[k])) for k in np.flatnonzero(tags.astype(bool)))

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._utils.arrays import Mask
-from .._elements.network_data import HYDRAULIC_COLUMNS, NetworkData
+from .._elements.network_data import NetworkData
 from .._elements.records import HYDRAULIC_OPTIONS
+from .._elements.tables import HYDRAULIC_COLUMNS
 from .._elements.validation import demand_faults, option_faults, pattern_faults, size_faults
 from .plan import Plan
 
