@@ -485,3 +485,18 @@ def test_public_networks_in_which_epanet_leaves_a_link_shut(name, link):
     network = read_inp(path := Path(os.environ["FLOWSPARSE_DATA"], "water", name))
     k = network.link_index(link)
     assert abs(epanet(path, network, accuracy=1e-5).flow[k]) < 1e-6 and network.solve().flow[k] > 4e-4
+
+
+@pytest.mark.parametrize("mark", ["BELOW 20", "BELOW 70", "ABOVE 20", "ABOVE 70"])
+@pytest.mark.parametrize("stub", ["0", "1", "-1", "0|[EMITTERS]|s 1"])
+@pytest.mark.parametrize(
+    "order",
+    ["[CONTROLS]|LINK q CLOSED IF NODE {} {}", "[RULES]|RULE 1|IF NODE {} PRESSURE {}|THEN PIPE q STATUS IS CLOSED"],
+)
+def test_what_controls_and_rules_see_at_a_node_that_is_cut_off(both, write, order, stub, mark):
+    """EPANET is asked about one node, since on more its heads are mostly rounding."""
+    shut = TWINS + "shut a s 10 100 100 0 CLOSED"
+    _, theirs = both(f"[JUNCTIONS]|s 0 {stub}|{shut}{HOURS}{order.format('s', mark)}", accuracy=1e-5)
+    zone = f"[JUNCTIONS]|t 0|s 0 {stub}|{shut}|spur s t 10 100 100{HOURS}{order.format('t', mark)}"
+    ours = read_inp(write(zone)).simulate(nodes="t", links="q")
+    assert np.isnan(ours.head).all() and np.array_equal(ours.flow[:, 0] > 1e-3, theirs.flow["q"] > 1)

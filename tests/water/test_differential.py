@@ -19,7 +19,10 @@ HOURS, TOP = 8, 6
 
 
 class RandomFile:
-    """A ring that a reservoir always feeds, with a tank, a pump, a chord and two valves. Numbers are drawn in SI."""
+    """A ring that a reservoir always feeds, with a tank, a pump, a chord, two valves and a stub that is shut off.
+
+    Numbers are drawn in SI.
+    """
 
     def __init__(self, seed):
         self.rng = np.random.default_rng(seed)
@@ -63,6 +66,7 @@ class RandomFile:
     def nodes(self):
         yield "[JUNCTIONS]"
         yield from (f"{name} {self.draw(0, 3, self.length)}" for name in ("a", "b", "c", "d", "v1", "v2", "w1", "w2"))
+        yield "tip 2"
         yield "[DEMANDS]"
         for name in "abcd":
             yield f"{name} {self.draw(0.002, 0.008, self.flow)} day"
@@ -79,6 +83,7 @@ class RandomFile:
         yield from ("[PIPES]", self.pipe("main", "r", "a", 900, 0.2), self.pipe("riser", "c", "t", 600, 0.125))
         yield from (self.pipe(a + b, a, b, 1200, 0.15) for a, b in ("ab", "bc", "cd", "da"))
         yield self.pipe("chord", "a", "c", 1500, 0.1)
+        yield f"{self.pipe('shut', 'b', 'tip', 50, 0.1)} CLOSED"
         for name, end in ("v", "c"), ("w", "d"):
             yield self.pipe(f"{name}_in", "a", f"{name}1", 400, 0.1)
             yield self.pipe(f"{name}_out", f"{name}2", end, 400, 0.1)
@@ -120,7 +125,7 @@ class RandomFile:
             yield f"LINK {link} {self.order(link)} {when} {'DISABLED' * self.chance(0.1)}"
         if self.chance(0.3):
             mark = f"{self.pick('ABOVE', 'BELOW')} {self.draw(50, 58, self.pressure)}"
-            yield f"LINK chord {self.pick('OPEN', 'CLOSED')} IF NODE {self.pick(*'bcd')} {mark}"
+            yield f"LINK chord {self.pick('OPEN', 'CLOSED')} IF NODE {self.pick(*'bcd', 'tip')} {mark}"
 
     def condition(self):
         link, node = self.pick(*self.kinds), self.pick(*"abcd")
@@ -132,7 +137,7 @@ class RandomFile:
             f"SYSTEM CLOCKTIME {any_relation} {self.time(24)}",
             f"SYSTEM DEMAND {order} {self.draw(0.012, 0.03, self.flow)}",
             f"JUNCTION {node} DEMAND {order} {self.draw(0.002, 0.008, self.flow)}",
-            f"JUNCTION {node} PRESSURE {order} {self.draw(52, 58, self.pressure)}",
+            f"JUNCTION {self.pick(node, 'tip')} PRESSURE {order} {self.draw(52, 58, self.pressure)}",
             f"NODE {self.pick(node, 't')} HEAD {order} {self.draw(54, 59, self.length)}",
             f"NODE {self.pick('r', 't')} DEMAND {order} {self.draw(-0.02, 0.005, self.flow)}",
             f"TANK t LEVEL {order} {self.draw(2, TOP, self.length)}",
@@ -187,4 +192,5 @@ def test_random_file(tmp_path, seed):
     full = (expected.head[:, tank] > network.elevation[tank] + TOP - 1e-6) & ~network.overflow[tank]
     rows = ~np.logical_or.accumulate(full)
     assert run.flow[rows] == pytest.approx(expected.flow[rows], abs=5e-5)
-    assert run.head[rows] == pytest.approx(expected.head[rows], abs=0.01)
+    expected.head[:, network.node_index("tip")] = np.nan
+    assert run.head[rows] == pytest.approx(expected.head[rows], abs=0.01, nan_ok=True)

@@ -41,6 +41,8 @@ cdef class Operations:
     cdef const double[::1] pattern_values, demand_bases
     cdef const int[::1] pattern_start, demand_nodes, demand_patterns
     cdef double[::1] multipliers, ordered_at
+    cdef int[::1] region
+    cdef unsigned char[::1] in_region
     cdef unsigned char[::1] passes_for_open  # valves that follow a setting, but that rules see as OPEN
     cdef int64_t pattern_step, pattern_offset, start_clock, period
     cdef bint fixed_demands, scaled_demands
@@ -56,6 +58,7 @@ cdef class Operations:
     cdef void apply_controls(self, int64_t time) noexcept nogil
     cdef void close_tanks(self) noexcept nogil
     cdef void find_spills(self) noexcept nogil
+    cdef double sensed_head(self, int node) noexcept nogil
     cdef bint is_pressed(self, const Control* control) noexcept nogil
     cdef int apply_pressure_controls(self) noexcept nogil
     cdef int64_t next_event(self, int64_t time, int64_t step) noexcept nogil

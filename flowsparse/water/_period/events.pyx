@@ -3,10 +3,20 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport fabs, round
+from libc.math cimport INFINITY, NAN, fabs, isnan, round
 from libc.string cimport memset
 
-from flowsparse.water._steady.devices cimport ACTIVE, CLOSED, OPEN, Device, interpolate, invert, is_pump, reported
+from flowsparse.water._steady.devices cimport (
+    ACTIVE,
+    CLOSED,
+    OPEN,
+    OUTLET,
+    Device,
+    interpolate,
+    invert,
+    is_pump,
+    reported,
+)
 from flowsparse.water._steady.switching cimport NO_INFLOW, NO_OUTFLOW
 
 # EPANET's: a tank with less flow than this is at rest.
@@ -31,6 +41,8 @@ cdef class Operations:
         self.pattern_step, self.pattern_offset = plan.options.pattern_step, plan.options.pattern_start
         self.ordered_at = np.zeros(self.circuit.n_devices)
         self.passes_for_open = np.zeros(self.circuit.n_devices, np.uint8)
+        self.region = np.zeros(self.circuit.n_core, np.int32)
+        self.in_region = np.zeros(self.circuit.n_core, np.uint8)
         self.start_clock = plan.options.start_clock_time
 
     cdef inline double volume_at(self, const Source* tank, double head) noexcept nogil:
@@ -163,16 +175,43 @@ cdef class Operations:
                 if self.sources[s].node == (device.head if self.circuit.flow[k] > 0 else device.tail):
                     self.sources[s].spills = True
 
-    cdef bint is_pressed(self, const Control* control) noexcept nogil:
-        """Whether a control on a junction's pressure wants a change.
+    cdef double sensed_head(self, int node) noexcept nogil:
+        """The head that controls and rules see at a node of the core, even if it is cut off.
 
-        A node that is cut off has no pressure, unless a demand in its zone drains it, which counts as the lowest.
+        A region that is cut off is as if its shut links seeped, as EPANET's do: a demand drains it, a well fills it,
+        an outlet lets it down to the open air, and otherwise it stands at the mean of the heads around it.
         """
+        if not isnan(self.circuit.head[node]):
+            return self.circuit.head[node]
+        cdef int p, arc, far, done = 0, size = 1, n_around = 0
+        cdef double around = 0, load = 0, air = INFINITY
+        cdef bint starved = False
+        self.region[0], self.in_region[node] = node, True
+        while done < size:
+            node, done = self.region[done], done + 1
+            starved, load = starved or self.steady.switches.starved[node], load + self.circuit.load[node]
+            for p in range(self.steady.zones.arc_start[node], self.steady.zones.arc_start[node + 1]):
+                arc = self.steady.zones.arcs[p]
+                far = self.circuit.tails[arc] + self.circuit.arc_heads[arc] - node
+                if far == self.circuit.ground:
+                    if self.circuit.devices[arc].kind == OUTLET:
+                        air = min(air, self.circuit.devices[arc].offset)
+                elif not isnan(self.circuit.head[far]):
+                    around, n_around = around + self.circuit.head[far], n_around + 1
+                elif not self.in_region[far]:
+                    self.region[size], self.in_region[far], size = far, True, size + 1
+        for p in range(size):
+            self.in_region[self.region[p]] = False
+        if starved or load < -self.steady.switches.tolerance.flow:
+            return -INFINITY if starved else INFINITY
+        return min(air, around / n_around) if n_around else NAN
+
+    cdef bint is_pressed(self, const Control* control) noexcept nogil:
+        """Whether a control on a junction's pressure wants a change."""
         if control.trigger >= AT_TIME or control.source >= 0 or not self.would_change(&control.order):
             return False
-        if control.trigger == ABOVE:
-            return is_near(self.circuit.head[control.node], control.value)
-        return is_near(control.value, self.circuit.head[control.node]) or self.steady.switches.starved[control.node]
+        cdef double head = self.sensed_head(control.node)
+        return is_near(head, control.value) if control.trigger == ABOVE else is_near(control.value, head)
 
     cdef int apply_pressure_controls(self) noexcept nogil:
         cdef int k, count = 0

@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, NAN, fabs, isnan
+from libc.math cimport NAN, fabs
 
 from flowsparse.water._steady.devices cimport ACTIVE, CLOSED, OPEN, PBV, TCV, Device, is_pump, reported
 from flowsparse.water._period.events cimport DAY, Source
@@ -50,7 +50,7 @@ cdef class Rules:
         cdef Device* device
         cdef Source* tank
         if premise.attribute == NODE_HEAD:
-            return -INFINITY if isnan(self.circuit.head[k]) else self.circuit.head[k]
+            return self.operations.sensed_head(k)
         if premise.attribute == NODE_DEMAND:
             return self.circuit.inflow[k]
         if premise.attribute == SYSTEM_DEMAND:

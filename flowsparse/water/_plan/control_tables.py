@@ -19,8 +19,9 @@ _TOLERANCE = 1e-3
 # A rule's new setting is compared with the old one in feet and cfs instead, whatever the file's units.
 _SETTING_UNITS = {"PRV": FOOT, "PSV": FOOT, "PBV": FOOT, "FCV": CFS}
 _DAY = 86400
+_OF_THE_HEAD = ("head", "pressure", "level")
 _ATTRIBUTES = {
-    **dict.fromkeys(("head", "pressure", "level"), Attribute.NODE_HEAD),
+    **dict.fromkeys(_OF_THE_HEAD, Attribute.NODE_HEAD),
     "demand": Attribute.NODE_DEMAND,
     "fill_time": Attribute.FILL_TIME,
     "drain_time": Attribute.DRAIN_TIME,
@@ -41,6 +42,7 @@ def involved(network: NetworkData) -> tuple[list[int], list[int]]:
         if rule.enabled:
             links += [link for link, _ in (*rule.then, *rule.otherwise)]
             links += [str(part.subject) for part in rule.conditions if part.attribute in LINK_ATTRIBUTES]
+            nodes += [part.subject for part in rule.conditions if part.attribute in _OF_THE_HEAD]
     return [network.node_index(str(node)) for node in nodes], [network.link_index(link) for link in links]
 
 
