@@ -5,20 +5,23 @@ of `_steady` and `_period`; `_studies` runs those.
 """
 
 from .._utils.pickling import publish as _publish
+from ._accounts import ChangeLog, PumpEnergy, WaterBalance
 from ._elements.records import Condition, Control, LinkStatus, Options, Rule
 from ._inp.read import read_inp
 from ._inp.write import write_inp
 from ._network import WaterNetwork
-from ._results import HydraulicWarning, WaterBalance, WaterResult
+from ._results import HydraulicWarning, WaterResult
 from ._studies.convex import HeadLoss  # noqa: F401 - the pickles of `to_problem` name it
 from ._studies.sensitivity import WaterSensitivity
 
 __all__ = [
+    "ChangeLog",
     "Condition",
     "Control",
     "HydraulicWarning",
     "LinkStatus",
     "Options",
+    "PumpEnergy",
     "Rule",
     "WaterBalance",
     "WaterNetwork",

@@ -1,6 +1,7 @@
 """A pipe network, and what can be asked of it."""
 
 import copy
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
@@ -122,6 +123,7 @@ class WaterNetwork(NetworkData):
         nodes: Names = None,
         links: Names = None,
         quantities: Names = None,
+        energy: bool = False,
         tanks: str = "explicit",
         level_tol: float = LEVEL_TOL,
         tol: float = 1e-8,
@@ -137,7 +139,10 @@ class WaterNetwork(NetworkData):
         nodes, links : sequence of str, optional
             The ids to keep results for; all by default.
         quantities : sequence of str, optional
-            Which to keep of "head", "pressure", "demand", "leakage", "flow" and "link_status"; all by default.
+            Which to keep of "head", "pressure", "demand", "leakage", "flow", "velocity", "headloss", "unit_headloss",
+            "link_status" and "changes"; all by default.
+        energy : bool, default=False
+            Account for the pumps' energy and its cost.
         tanks : {"explicit", "implicit"}, default="explicit"
             "explicit" moves the tanks as EPANET does, with each step's first flows. "implicit" is stable at any step,
             chooses its steps by their error, and lets a tank at its limit throttle its links.
@@ -160,7 +165,7 @@ class WaterNetwork(NetworkData):
         ConvergenceWarning
             If a step could not be verified. The run ends there.
         """
-        keep: dict[str, Any] = {"nodes": nodes, "links": links, "quantities": quantities}
+        keep: dict[str, Any] = {"nodes": nodes, "links": links, "quantities": quantities, "energy": energy}
         plan, duration = plan_of(self, implicit=is_implicit(tanks)), self._duration(duration)
         job = Job(self, plan, duration=duration, tol=tol, level_tol=level_tol, max_steps=max_steps, **keep)
         return _warn(job.run_once(progress=progress))
@@ -174,6 +179,7 @@ class WaterNetwork(NetworkData):
         diameter: ArrayLike | None = None,
         source_head: ArrayLike | None = None,
         status: ArrayLike | None = None,
+        setting: ArrayLike | None = None,
         time: int = 0,
         nodes: Names = None,
         links: Names = None,
@@ -193,8 +199,8 @@ class WaterNetwork(NetworkData):
             In place of ``demand_at(time)``.
         demand_factor : array_like of shape (n_scenarios, n_nodes), optional
             Multiplies each node's demand.
-        roughness, diameter, status : array_like of shape (n_scenarios, n_links), optional
-            In place of the network's columns. Controls still act.
+        roughness, diameter, status, setting : array_like of shape (n_scenarios, n_links), optional
+            In place of the network's columns; a pump's setting is its speed. Controls still act.
         source_head : array_like of shape (n_scenarios, n_sources), optional
             The head of each reservoir, before its pattern, and of each tank, in the order of the nodes.
         time, tol
@@ -214,7 +220,7 @@ class WaterNetwork(NetworkData):
             With a leading scenario axis. A scenario that is invalid or fails is marked there, and raises nothing.
         """
         changes = {"demand": demand, "demand_factor": demand_factor, "roughness": roughness, "diameter": diameter}
-        changes |= {"source_head": source_head, "status": status}
+        changes |= {"source_head": source_head, "status": status, "setting": setting}
         job = {
             "start": require_time(time, "time"),
             "nodes": nodes,
@@ -232,10 +238,14 @@ class WaterNetwork(NetworkData):
         diameter: ArrayLike | None = None,
         source_head: ArrayLike | None = None,
         status: ArrayLike | None = None,
+        setting: ArrayLike | None = None,
+        patterns: Mapping[str, ArrayLike] | None = None,
+        schedule: Mapping[str, ArrayLike] | None = None,
         duration: int | None = None,
         nodes: Names = None,
         links: Names = None,
         quantities: Names = None,
+        energy: bool = False,
         tanks: str = "explicit",
         level_tol: float = LEVEL_TOL,
         tol: float = 1e-8,
@@ -244,17 +254,26 @@ class WaterNetwork(NetworkData):
         executor: Executor | None = None,
         progress: bool = False,
     ) -> WaterResult:
-        """Run many variants of a whole period. The parameters are those of `solve_many` and of `simulate`.
+        """Run many variants of a whole period. The other parameters are those of `solve_many` and of `simulate`.
+
+        Parameters
+        ----------
+        patterns : dict of array_like of shape (n_scenarios, n_periods), optional
+            By id, in place of those patterns: of demands, heads, speeds, sources or prices.
+        schedule : dict of array_like of shape (n_scenarios, n_periods), optional
+            By the id of a pump, its speed in each pattern step from the start, over and over; 0 stops it. It then
+            follows no control, rule or pattern of the network's.
 
         Returns
         -------
         WaterResult
             With a scenario axis and then a time axis.
         """
-        changes = {"demand_factor": demand_factor, "roughness": roughness, "diameter": diameter}
-        changes |= {"source_head": source_head, "status": status}
-        job = {"duration": self._duration(duration), "nodes": nodes, "links": links, "quantities": quantities}
-        limits = {"tol": tol, "level_tol": level_tol, "max_steps": max_steps}
+        changes: dict[str, Any] = {"demand_factor": demand_factor, "roughness": roughness, "diameter": diameter}
+        changes |= {"source_head": source_head, "status": status, "setting": setting}
+        changes |= {"patterns": patterns, "schedule": schedule}
+        job = {"nodes": nodes, "links": links, "quantities": quantities, "energy": energy}
+        limits = {"duration": self._duration(duration), "tol": tol, "level_tol": level_tol, "max_steps": max_steps}
         return run_many(self, changes, job | limits, n_threads, executor, progress, is_implicit(tanks))
 
     def sensitivity(self, time: int = 0, *, tol: float = 1e-10) -> WaterSensitivity:

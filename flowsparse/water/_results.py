@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._utils.arrays import Floats
-from .._utils.extras import require_extra
 from .._utils.messages import clock, listing
 from .._utils.pickling import Versioned
+from ._accounts import ChangeLog, PumpEnergy, WaterBalance, labelled_frame
 
 MEANINGS = {
     "cut_off": "cut off from every source, so their demand is not met",
@@ -54,34 +54,6 @@ class HydraulicWarning(Versioned):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class WaterBalance(Versioned):
-    """Where the water of a period came from and went, in m3. For many scenarios each is an array.
-
-    Attributes
-    ----------
-    supplied : float
-        The net outflow of the reservoirs, and what negative demands brought in.
-    delivered, leaked : float
-        What the demands took, and what left through emitters and leaks.
-    stored : float
-        What the tanks gained.
-    spilled : float
-        What tanks lost by overflowing, a well's surplus included.
-    """
-
-    supplied: Any
-    delivered: Any
-    leaked: Any
-    stored: Any
-    spilled: Any
-
-    @property
-    def error(self) -> Any:
-        """What is unaccounted for. Explicit steps lose or make a little water whenever a tank reaches a limit."""
-        return self.supplied - self.delivered - self.leaked - self.stored - self.spilled
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
 class WaterResult(Versioned):
     """Heads and flows in SI. The last axis of each array is over `node_ids` or `link_ids`.
 
@@ -106,6 +78,12 @@ class WaterResult(Versioned):
         What leaves through emitters and pipe leaks.
     flow : ndarray
         Exactly 0 in a closed link.
+    velocity : ndarray
+        The mean speed of the water, whichever way it flows; 0 in a pump.
+    headloss : ndarray
+        The head lost in the direction of the flow, in m: negative in a pump, and 0 without flow.
+    unit_headloss : ndarray
+        That for each metre of a pipe; 0 in other links.
     link_status : ndarray of int8
         See `LinkStatus`.
     head_residual, flow_residual : float
@@ -114,10 +92,14 @@ class WaterResult(Versioned):
         The instants that were solved, and all the Newton iterations that the run took.
     balance : WaterBalance or None
         Of a period.
+    energy : PumpEnergy or None
+        Of a period that was run with ``energy=True``.
+    changes : ChangeLog or None
+        Of a period: every change of a status or a setting, with its time and cause.
     """
 
-    # Format 2 added `balance`.
-    _format_version = 2
+    # Format 2 added `balance`, and 3 the other fields that have a default.
+    _format_version = 3
 
     success: Any
     message: Any
@@ -128,6 +110,8 @@ class WaterResult(Versioned):
     n_steps: Any
     n_iter: Any
     balance: WaterBalance | None = None
+    energy: PumpEnergy | None = field(default=None, repr=False)
+    changes: ChangeLog | None = field(default=None, repr=False)
     node_ids: tuple[str, ...] = field(repr=False)
     link_ids: tuple[str, ...] = field(repr=False)
     head: Any = field(repr=False)
@@ -136,11 +120,38 @@ class WaterResult(Versioned):
     flow: Any = field(repr=False)
     link_status: Any = field(repr=False)
     _elevation: Floats = field(repr=False)
+    # The links' "kind", "length" and "diameter"; and the head at their starts less that at their ends, or else the
+    # "start" and "end" among the kept nodes from which it follows.
+    _links: dict[str, Any] | None = field(default=None, repr=False)
+    _drop: Any = field(default=None, repr=False)
 
     @cached_property
     def pressure(self) -> Any:
         """Head less elevation."""
         return None if self.head is None else self.head - self._elevation
+
+    @cached_property
+    def velocity(self) -> Any:
+        """Flow over the area of the bore."""
+        if self.flow is None or self._links is None:
+            return None
+        bore = np.where(self._links["kind"] == "pump", np.inf, self._links["diameter"])
+        return np.abs(self.flow) / (np.pi / 4 * bore**2)
+
+    @cached_property
+    def headloss(self) -> Any:
+        """The head upstream less that downstream."""
+        drop = self._drop
+        if drop is None and self._links is not None and "start" in self._links:
+            drop = self.head[..., self._links["start"]] - self.head[..., self._links["end"]]
+        return None if drop is None or self.flow is None else np.where(self.flow == 0, 0, drop * np.sign(self.flow))
+
+    @cached_property
+    def unit_headloss(self) -> Any:
+        """Head loss over length."""
+        if self.headloss is None or self._links is None:
+            return None
+        return self.headloss / np.where(self._links["kind"] == "pipe", self._links["length"], np.inf) + 0.0
 
     def node_frame(self) -> Any:
         """Return the nodes' results as a pandas frame, indexed by any scenario and time, and then by id."""
@@ -148,21 +159,19 @@ class WaterResult(Versioned):
 
     def link_frame(self) -> Any:
         """Return the links' results as `node_frame` does the nodes'."""
-        return self._frame("link", self.link_ids, ("flow", "link_status"))
+        return self._frame("link", self.link_ids, ("flow", "link_status", "velocity", "headloss", "unit_headloss"))
 
     def _frame(self, noun: str, ids: tuple[str, ...], names: tuple[str, ...]) -> Any:
-        pandas, axes = require_extra("pandas", "tables"), dict[str, Any]()
+        axes = dict[str, Any]()
         if np.ndim(self.success):
             axes["scenario"] = range(len(self.success))
         if np.ndim(self.times):
             axes["time"] = self.times
-        index = pandas.MultiIndex.from_product([*axes.values(), ids], names=[*axes, noun])
-        columns = {name: getattr(self, name).ravel() for name in names if getattr(self, name) is not None}
-        return pandas.DataFrame(columns, index if axes else index.get_level_values(0))
+        return labelled_frame(axes | {noun: ids}, {name: getattr(self, name) for name in names})
 
     @classmethod
     def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
-        return state | {"balance": None}
+        return dict.fromkeys(("balance", "energy", "changes", "_links", "_drop")) | state
 
     def _state(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "pressure"}
+        return {name: value for name, value in vars(self).items() if name in self.__dataclass_fields__}

@@ -17,7 +17,7 @@ Knots = list[tuple[float, float]]
 # A GPV whose curve starts above zero loss reaches that loss at this flow, so that its law has no jump.
 _CRACK = 1e-10
 # EPANET's feet of head times cfs for one horsepower.
-_LIFT_PER_WATT = 8.814 * FOOT * CFS / HORSEPOWER
+LIFT_PER_WATT = 8.814 * FOOT * CFS / HORSEPOWER
 
 
 class Law(NamedTuple):
@@ -78,7 +78,7 @@ def link_law(network: NetworkData, link: int) -> Law:
         power = network._links["power"][link]
         if not power > 0:
             raise ValueError("it needs a head curve or a power")
-        return Law(Kind.POWER_PUMP, coefficient=power * _LIFT_PER_WATT, design_flow=power * _LIFT_PER_WATT / 50)
+        return Law(Kind.POWER_PUMP, coefficient=power * LIFT_PER_WATT, design_flow=power * LIFT_PER_WATT / 50)
     if kind == "pump":
         return _pump_law(curve_points(network, name, 1), name)
     if kind == "GPV":

@@ -16,6 +16,8 @@ from .units import FLOWS, PRESSURES
 # Sizes outside these limits would overflow a resistance.
 SMALLEST, LARGEST = 1e-12, 1e15
 LONGEST_TIME = 2**40
+# The valves whose setting may be negative.
+SIGNED_VALVES = ("PRV", "PSV", "PBV")
 
 
 class Fault(NamedTuple):
@@ -177,7 +179,7 @@ def _link_faults(network: NetworkData) -> Iterator[Fault]:
     yield from _range_faults(network, "link", pipe, SMALLEST, "length")
     yield from _range_faults(network, "link", True, 0, "leak_area", "leak_expansion", "power")
     signed = np.zeros(len(kind), bool)
-    signed[~pipe] = np.isin(kind[~pipe], ("PRV", "PSV", "PBV"))
+    signed[~pipe] = np.isin(kind[~pipe], SIGNED_VALVES)
     yield from _range_faults(network, "link", signed, -LARGEST, "setting")
     yield from _range_faults(network, "link", ~pipe & ~signed, 0, "setting")
     unknown = (network.status < 0) | (network.status > np.where(pipe | pump, 1, 2))
@@ -213,7 +215,7 @@ def _reference_faults(network: NetworkData) -> Iterator[Fault]:
                 yield Fault(table, index, f"{rows['kind'][index]} {rows.ids[index]}: {error}")
 
 
-def _check_action(network: NetworkData, link: str, action: Any) -> None:
+def check_action(network: NetworkData, link: str, action: Any) -> None:
     kind = network.link_kind[network.link_index(link)]
     plain = plain_action(network, link, action)
     if plain is None or (isinstance(plain, str) and plain in ("open", "closed")):
@@ -222,14 +224,14 @@ def _check_action(network: NetworkData, link: str, action: Any) -> None:
         raise ValueError(f'GPV {link} can be "open" or "closed", but not {action!r}')
     if not _is_number(plain) or isinstance(plain, bool):
         raise ValueError(f'the action on {kind} {link} must be "open", "closed" or a setting, not {action!r}')
-    if plain < 0 and kind not in ("PRV", "PSV", "PBV"):
+    if plain < 0 and kind not in SIGNED_VALVES:
         raise ValueError(f"{kind} {link} cannot be set to {action!r}")
 
 
 def _check_control(network: NetworkData, control: Control) -> None:
     if not isinstance(control, Control):
         raise ValueError(f"{control!r} is not a Control")
-    _check_action(network, control.link, control.action)
+    check_action(network, control.link, control.action)
     if plain_action(network, control.link, control.action) is None:
         raise ValueError(f"link {control.link} has no setting to hold, so it cannot be made active")
     given = [name for name in ("below", "above", "time", "clock_time") if getattr(control, name) is not None]
@@ -255,7 +257,7 @@ def _check_rule(network: NetworkData, rule: Rule) -> None:
     for pair in (*rule.then, *rule.otherwise):
         if not isinstance(pair, list | tuple) or len(pair) != 2:
             raise ValueError(f'its actions must be a list of pairs, such as [("pump", "closed")], but one is {pair!r}')
-        _check_action(network, *pair)
+        check_action(network, *pair)
     for condition in rule.conditions:
         if not isinstance(condition, Condition):
             raise ValueError(f"{condition!r} is not a Condition")

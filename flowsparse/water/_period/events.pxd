@@ -9,6 +9,15 @@ cpdef enum Trigger:
     AT_TIME
     AT_CLOCK
 
+# Why a link's status or setting changed.
+cpdef enum Cause:
+    CONTROLLED
+    RULED
+    PATTERNED
+    USER
+    TANK
+    HYDRAULICS
+
 cdef enum:
     DAY = 86400
 
@@ -25,6 +34,7 @@ cdef struct Source:
 cdef struct Order:
     int device, status  # ACTIVE for a new setting
     double setting
+    int cause, origin   # the position of its control or rule, or -1
 
 cdef struct Control:
     Order order
@@ -36,23 +46,29 @@ cdef class Operations:
     cdef Steady steady
     cdef Circuit circuit
     cdef readonly Source[::1] sources
-    cdef readonly double[::1] demand_factors
-    cdef Control[::1] controls
-    cdef const double[::1] pattern_values, demand_bases
+    # By node. A demand that is not NaN stands in place of the node's own.
+    cdef readonly double[::1] demand_factors, overrides
+    cdef readonly Control[::1] controls
+    # The last order that changed each device.
+    cdef readonly Order[::1] obeyed
+    cdef const double[::1] demand_bases
     cdef const int[::1] pattern_start, demand_nodes, demand_patterns
-    cdef double[::1] multipliers, ordered_at
+    cdef double[::1] pattern_values, multipliers, ordered_at
     cdef int[::1] region
     cdef unsigned char[::1] in_region
-    cdef unsigned char[::1] passes_for_open  # valves that follow a setting, but that rules see as OPEN
+    cdef readonly unsigned char[::1] passes_for_open  # valves that follow a setting, but that rules see as OPEN
     cdef int64_t pattern_step, pattern_offset, start_clock, period
     cdef bint fixed_demands, scaled_demands
+    cdef public bint overridden
     # How often an order has changed something, and the tank whose limit ends the next step, or -1.
-    cdef int n_changes, limiting
+    cdef public int n_changes, limiting
 
     cdef double volume_at(self, const Source* tank, double head) noexcept nogil
     cdef void reset(self) noexcept nogil
     cdef bint would_change(self, const Order* order) noexcept nogil
     cdef void obey(self, const Order* order) noexcept nogil
+    cdef void take_period(self, int64_t time) noexcept nogil
+    cdef void take_demands(self) noexcept nogil
     cdef void apply_patterns(self, int64_t time) noexcept nogil
     cdef void catch_up(self, int64_t time) noexcept nogil
     cdef void apply_controls(self, int64_t time) noexcept nogil

@@ -34,10 +34,12 @@ cdef class Operations:
     def __init__(self, Steady steady, plan):
         self.steady, self.circuit = steady, steady.circuit
         self.sources, self.controls = plan.sources.copy(), plan.orders.controls.copy()
-        self.pattern_values, self.pattern_start = plan.patterns.values, plan.patterns.start
+        self.pattern_values, self.pattern_start = plan.patterns.values.copy(), plan.patterns.start
         self.demand_nodes, self.demand_bases, self.demand_patterns = plan.demands
         self.multipliers = np.ones(len(plan.patterns.start))
-        self.demand_factors = np.ones(self.circuit.n_nodes)
+        self.demand_factors, self.overrides = np.ones(self.circuit.n_nodes), np.empty(self.circuit.n_nodes)
+        self.overrides[:] = NAN
+        self.obeyed = np.zeros(self.circuit.n_devices, CONTROL["order"])
         self.pattern_step, self.pattern_offset = plan.options.pattern_step, plan.options.pattern_start
         self.ordered_at = np.zeros(self.circuit.n_devices)
         self.passes_for_open = np.zeros(self.circuit.n_devices, np.uint8)
@@ -71,7 +73,8 @@ cdef class Operations:
 
     cdef void obey(self, const Order* order) noexcept nogil:
         cdef Device* device = &self.circuit.devices[order.device]
-        self.n_changes += self.would_change(order)
+        if self.would_change(order):
+            self.n_changes, self.obeyed[order.device] = self.n_changes + 1, order[0]
         device.command, self.passes_for_open[order.device] = order.status, False
         if is_pump(device):
             device.command = OPEN if order.setting > 0 else CLOSED
@@ -79,12 +82,12 @@ cdef class Operations:
         elif order.status == ACTIVE:
             device.setting = order.setting
 
-    cdef void apply_patterns(self, int64_t time) noexcept nogil:
+    cdef void take_period(self, int64_t time) noexcept nogil:
+        """Find the multipliers at this time, and the demands."""
         cdef int64_t period = (time + self.pattern_offset) // self.pattern_step
         cdef int k, start
         cdef double multiplier
         cdef bint changed = self.period < 0
-        cdef Order order
         for k in range(self.pattern_start.shape[0] - 1 if period != self.period else 0):
             start = self.pattern_start[k]
             multiplier = self.pattern_values[start + period % (self.pattern_start[k + 1] - start)]
@@ -92,21 +95,33 @@ cdef class Operations:
             self.multipliers[k] = multiplier
         self.period = period
         if changed:
-            if not self.fixed_demands:
-                memset(&self.circuit.required[0], 0, self.circuit.n_nodes * sizeof(double))
-                for k in range(self.demand_nodes.shape[0]):
-                    multiplier = self.multipliers[self.demand_patterns[k]]
-                    self.circuit.required[self.demand_nodes[k]] += self.demand_bases[k] * multiplier
-            for k in range(self.circuit.n_nodes if self.scaled_demands else 0):
-                self.circuit.required[k] *= self.demand_factors[k]
-            self.circuit.take_demands()
+            self.take_demands()
+
+    cdef void take_demands(self) noexcept nogil:
+        cdef int k
+        cdef double* required = &self.circuit.required[0]
+        if not self.fixed_demands:
+            memset(required, 0, self.circuit.n_nodes * sizeof(double))
+            for k in range(self.demand_nodes.shape[0]):
+                required[self.demand_nodes[k]] += self.demand_bases[k] * self.multipliers[self.demand_patterns[k]]
+        for k in range(self.circuit.n_nodes if self.scaled_demands else 0):
+            required[k] *= self.demand_factors[k]
+        for k in range(self.circuit.n_nodes if self.overridden else 0):
+            required[k] = required[k] if isnan(self.overrides[k]) else self.overrides[k]
+        self.circuit.take_demands()
+
+    cdef void apply_patterns(self, int64_t time) noexcept nogil:
+        cdef int k
+        cdef double multiplier
+        cdef Order order
+        self.take_period(time)
         for k in range(self.sources.shape[0]):
             if self.sources[k].pattern >= 0:
                 multiplier = self.multipliers[self.sources[k].pattern]
                 self.circuit.head[self.sources[k].node] = self.sources[k].head * multiplier
         for k in range(self.circuit.n_devices):
             if self.circuit.devices[k].pattern >= 0:
-                order = Order(k, ACTIVE, self.multipliers[self.circuit.devices[k].pattern])
+                order = Order(k, ACTIVE, self.multipliers[self.circuit.devices[k].pattern], PATTERNED, -1)
                 self.obey(&order)
 
     cdef void catch_up(self, int64_t time) noexcept nogil:

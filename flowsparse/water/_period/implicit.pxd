@@ -1,8 +1,8 @@
 from libc.stdint cimport int64_t
 
 from flowsparse.water._period.events cimport Operations, Source
+from flowsparse.water._period.meter cimport Meter
 from flowsparse.water._period.rules cimport Rules
-from flowsparse.water._period.totals cimport Flows
 from flowsparse.water._steady.circuit cimport Circuit
 from flowsparse.water._steady.newton cimport Outcome, Steady
 
@@ -19,18 +19,19 @@ cdef struct Stage:
 cdef class ImplicitTanks:
     cdef Operations operations
     cdef Rules rules
+    cdef Meter meter
     cdef Steady steady
     cdef Circuit circuit
-    cdef Stage[::1] stages
+    cdef readonly Stage[::1] stages
     cdef const int[::1] link_start, links
     cdef double[::1] shares
     cdef double level_tol
-    cdef int64_t wanted, crossed_by
+    cdef public int64_t wanted, crossed_by
 
     cdef void reset(self) noexcept nogil
     cdef Outcome instant(self) noexcept nogil
-    cdef Outcome advance(self, int64_t* time, int64_t longest, Flows* total) noexcept nogil
-    cdef Outcome attempt(self, int64_t step, Flows* flows, double* error) noexcept nogil
+    cdef Outcome advance(self, int64_t* time, int64_t longest) noexcept nogil
+    cdef Outcome attempt(self, int64_t step, double* error) noexcept nogil
     cdef int64_t until_crossing(self, int64_t time, int64_t step, double length) noexcept nogil
     cdef void commit(self, double length) noexcept nogil
     cdef Outcome solve(self, double length) noexcept nogil

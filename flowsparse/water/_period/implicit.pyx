@@ -14,7 +14,6 @@ cimport cython
 from libc.math cimport INFINITY, ceil, fabs, sqrt
 
 from flowsparse.water._period.events cimport ABOVE, AT_TIME, Control, is_near
-from flowsparse.water._period.totals cimport add_flows, measure_flows
 from flowsparse.water._steady.devices cimport Device, interpolate
 from flowsparse.water._steady.newton cimport SOLVED, UNSETTLED
 
@@ -36,8 +35,8 @@ _STAGE = np.asarray(<Stage[:1]>&_stage).dtype
 cdef class ImplicitTanks:
     """`links` lists each source's devices: ``2 device + 1`` where its flow enters, and ``2 device`` where it leaves."""
 
-    def __init__(self, Operations operations, Rules rules, double level_tol):
-        self.operations, self.rules, self.level_tol = operations, rules, level_tol
+    def __init__(self, Operations operations, Rules rules, Meter meter, double level_tol):
+        self.operations, self.rules, self.meter, self.level_tol = operations, rules, meter, level_tol
         self.steady, self.circuit = operations.steady, operations.circuit
         devices, sources = self.circuit.devices.base, operations.sources.base
         ends = np.column_stack([devices["tail"], devices["head"]]).ravel()
@@ -63,11 +62,10 @@ cdef class ImplicitTanks:
             self.stages[k].base = self.operations.sources[k].volume
         return self.solve(0)
 
-    cdef Outcome advance(self, int64_t* time, int64_t longest, Flows* total) noexcept nogil:
+    cdef Outcome advance(self, int64_t* time, int64_t longest) noexcept nogil:
         """Take the longest step that is accurate enough and passes no control's mark. It lasts whole seconds."""
         cdef int64_t step, crossing
         cdef double error, factor
-        cdef Flows flows
         cdef Outcome outcome
         if self.rules.consequences.shape[0]:
             longest = min(longest, self.rules.step - time[0] % self.rules.step)
@@ -75,7 +73,7 @@ cdef class ImplicitTanks:
             longest = min(longest, max((self.crossed_by - time[0]) // 2, 1))
         while True:
             step = min(self.wanted, longest)
-            outcome = self.attempt(step, &flows, &error)
+            outcome = self.attempt(step, &error)
             factor = min(max(SAFETY * sqrt(self.level_tol / error), MOST_CUT), MOST_GROWTH) if error else MOST_GROWTH
             if step < self.wanted and error <= self.level_tol:
                 self.wanted = max(self.wanted, <int64_t>(step * factor))
@@ -89,14 +87,13 @@ cdef class ImplicitTanks:
                 longest = crossing
         if outcome == SOLVED:
             self.commit(GAMMA * step if step > 1 else 1)
-            add_flows(total, flows, step)
             time[0] += step
             if self.rules.consequences.shape[0]:
                 self.rules.act(time[0] - step + 1, time[0])
         return outcome
 
-    cdef Outcome attempt(self, int64_t step, Flows* flows, double* error) noexcept nogil:
-        """Find the mean `flows` over a step, and its `error` in metres, which is infinite if it fails.
+    cdef Outcome attempt(self, int64_t step, double* error) noexcept nogil:
+        """Sample a step for the meter, and find its `error` in metres, which is infinite if it fails.
 
         A step of one second cannot be cut, and is a single stage: backward Euler's. It fails if the throttles
         leave a tank past its limit.
@@ -105,13 +102,14 @@ cdef class ImplicitTanks:
         cdef double flow, missed, length = GAMMA * step if step > 1 else 1
         cdef Source* tank
         cdef Stage* stage
-        flows[0], error[0] = Flows(0, 0, 0), INFINITY
+        error[0] = INFINITY
+        self.meter.clear()
         for k in range(self.stages.shape[0]):
             self.stages[k].base = self.operations.sources[k].volume
         cdef Outcome outcome = self.solve(length)
         if outcome != SOLVED:
             return outcome
-        add_flows(flows, measure_flows(self.operations), 1 - GAMMA if step > 1 else 1)
+        self.meter.sample(1 - GAMMA if step > 1 else 1)
         if step == 1:
             error[0] = 0
             for k in range(self.stages.shape[0]):
@@ -125,7 +123,7 @@ cdef class ImplicitTanks:
             stage.base += (step - length) * stage.first
         if (outcome := self.solve(length)) != SOLVED:
             return outcome
-        add_flows(flows, measure_flows(self.operations), GAMMA)
+        self.meter.sample(GAMMA)
         error[0] = 0
         for k in range(self.stages.shape[0]):
             tank, stage = &self.operations.sources[k], &self.stages[k]

@@ -1,5 +1,7 @@
 from libc.stdint cimport int64_t
 
+from flowsparse.water._period.records cimport Records
+
 cpdef enum Event:
     # Of nodes.
     CUT_OFF
@@ -20,12 +22,10 @@ cdef struct Entry:
     int64_t first, last
 
 
-cdef class Journal:
-    cdef Entry* entries
-    cdef Py_ssize_t size, room, run_start
+cdef class Journal(Records):
+    cdef Py_ssize_t run_start
     cdef Py_ssize_t[:, ::1] latest
     cdef int run
-    cdef bint full
 
     cdef void begin(self, int run) noexcept nogil
     cdef void note(self, Event event, int element, int64_t time) noexcept nogil

@@ -1,5 +1,6 @@
 from enum import IntEnum
-from typing import Any
+
+from .records import Records
 
 class Event(IntEnum):
     CUT_OFF = 0
@@ -13,5 +14,4 @@ class Event(IntEnum):
     CONTROL_CONFLICT = 8
     NOT_CONVERGED = 9
 
-class Journal:
-    def drain(self) -> Any: ...
+class Journal(Records): ...

@@ -3,44 +3,32 @@
 import numpy as np
 
 cimport cython
-from libc.stdlib cimport free, realloc
 
 cdef Entry _entry
 ENTRY = np.asarray(<Entry[:1]>&_entry).dtype
 
 
 @cython.final
-cdef class Journal:
+cdef class Journal(Records):
     def __init__(self, n_elements):
+        Records.__init__(self, ENTRY)
         self.latest = np.zeros((N_EVENTS, n_elements), np.intp)
-
-    def __dealloc__(self):
-        free(self.entries)
 
     cdef void begin(self, int run) noexcept nogil:
         self.run, self.run_start = run, self.size
 
     cdef void note(self, Event event, int element, int64_t time) noexcept nogil:
         cdef Py_ssize_t place = self.latest[<int>event, element]
-        cdef Entry* moved
+        cdef Entry* entry
         if self.run_start <= place < self.size:
-            if self.entries[place].event == event and self.entries[place].element == element:
-                self.entries[place].last = time
+            entry = <Entry*>self.data + place
+            if entry.event == event and entry.element == element:
+                entry.last = time
                 return
-        if self.size == self.room:
-            moved = <Entry*>realloc(self.entries, (2 * self.room + 64) * sizeof(Entry))
-            if moved == NULL:
-                self.full = True
-                return
-            self.entries, self.room = moved, 2 * self.room + 64
-        self.entries[self.size] = Entry(self.run, event, element, time, time)
-        self.latest[<int>event, element] = self.size
-        self.size += 1
+        if (entry := <Entry*>self.append()) != NULL:
+            entry[0] = Entry(self.run, event, element, time, time)
+            self.latest[<int>event, element] = self.size - 1
 
-    def drain(self):
-        """Return the entries, and start afresh."""
-        if self.full:
-            raise MemoryError("no memory is left for the warnings")
-        entries = np.frombuffer((<char*>self.entries)[:self.size * sizeof(Entry)] if self.size else b"", ENTRY)
-        self.size = 0
-        return entries
+    def load(self, entries):
+        Records.load(self, entries)
+        self.latest.base[entries["event"], entries["element"]] = np.arange(len(entries))

@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport NAN, fabs
+from libc.math cimport NAN, fabs, isnan
 
 from flowsparse.water._steady.devices cimport ACTIVE, CLOSED, OPEN, PBV, TCV, Device, is_pump, reported
 from flowsparse.water._period.events cimport DAY, Source
@@ -41,7 +41,10 @@ cdef class Rules:
             demand = self.operations.demand_bases[k] * self.operations.multipliers[self.operations.demand_patterns[k]]
             if self.operations.scaled_demands:
                 demand *= self.operations.demand_factors[self.operations.demand_nodes[k]]
-            total += max(demand, 0.0)
+            if isnan(self.operations.overrides[self.operations.demand_nodes[k]]):
+                total += max(demand, 0.0)
+        for k in range(self.circuit.n_nodes if self.operations.overridden else 0):
+            total += self.operations.overrides[k] if self.operations.overrides[k] > 0 else 0
         return total
 
     cdef double observe(self, const Premise* premise) noexcept nogil:

@@ -5,23 +5,10 @@ import numpy as np
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, isnan
-from libc.stdint cimport INT64_MAX, int64_t
-from libc.string cimport memcpy
+from libc.stdint cimport INT64_MAX
+from libc.string cimport memcpy, memset
 
-from flowsparse.water._steady.circuit cimport Circuit
-from flowsparse.water._steady.devices cimport (
-    ACTIVE,
-    AT_LOWER,
-    CLOSED,
-    DEMAND,
-    FREE,
-    OPEN,
-    OUTLET,
-    POWER_PUMP,
-    Device,
-    is_pump,
-    reported,
-)
+from flowsparse.water._period.events cimport Source
 from flowsparse.water._period.journal cimport (
     CONTROL_CONFLICT,
     CUT_OFF,
@@ -31,20 +18,9 @@ from flowsparse.water._period.journal cimport (
     PUMP_CANNOT_DELIVER,
     SETTING_NOT_HELD,
     SURPLUS,
-    Journal,
 )
-from flowsparse.water._period.events cimport Operations, Source
-from flowsparse.water._period.rules cimport Rules
-from flowsparse.water._period.implicit cimport ImplicitTanks
-from flowsparse.water._period.totals cimport Flows, add_flows, measure_flows
-from flowsparse.water._period.stability cimport Stability
-from flowsparse.water._steady.newton cimport NO_MEMORY, SOLVED, TOO_MANY_STEPS, UNSETTLED, Outcome, Steady
-
-cdef struct Summary:
-    int outcome, n_rows
-    int64_t time, n_steps, n_iter
-    double head_error, flow_error
-    double supplied, delivered, leaked, stored, spilled
+from flowsparse.water._steady.devices cimport ACTIVE, AT_LOWER, CLOSED, DEMAND, FREE, OUTLET, POWER_PUMP, is_pump
+from flowsparse.water._steady.newton cimport NO_MEMORY, SOLVED, TOO_MANY_STEPS, UNSETTLED
 
 cdef Summary _summary
 SUMMARY = np.asarray(<Summary[:1]>&_summary).dtype
@@ -56,63 +32,19 @@ cdef double EXCESSIVE_LIFT = 1e4
 
 
 @cython.final
-cdef class Recorder:
-    """Where results go: arrays of shape (scenario, time, element), which have no elements if not wanted."""
-
-    cdef const int[::1] nodes, links
-    cdef const double[::1] signs
-    cdef double[:, :, ::1] head, demand, leakage, flow
-    cdef signed char[:, :, ::1] status
-
-    def __init__(self, layout, nodes, links, head, demand, leakage, flow, link_status):
-        self.nodes, self.links, self.signs = layout.node_slots[nodes], layout.link_slots[links], layout.signs[links]
-        self.head, self.demand, self.leakage, self.flow, self.status = head, demand, leakage, flow, link_status
-
-    cdef void record(self, Circuit circuit, const double* delivered, const double* leaked, bint any_dead,
-                     Py_ssize_t run, Py_ssize_t row) noexcept nogil:
-        cdef int k, p
-        for k in range(self.head.shape[2]):
-            self.head[run, row, k] = circuit.head[self.nodes[k]]
-        for k in range(self.demand.shape[2]):
-            self.demand[run, row, k] = delivered[self.nodes[k]] + leaked[self.nodes[k]]
-        for k in range(self.leakage.shape[2]):
-            self.leakage[run, row, k] = leaked[self.nodes[k]]
-        for k in range(self.flow.shape[2]):
-            # Adding zero turns the negative zero of a reversed pipe into a plain one.
-            self.flow[run, row, k] = circuit.flow[self.links[k]] * self.signs[k] + 0.0
-        for k in range(self.flow.shape[2] if any_dead else 0):
-            if isnan(circuit.head[circuit.tails[self.links[k]]]):
-                self.flow[run, row, k] = 0
-        for k in range(self.status.shape[2]):
-            p = self.links[k]
-            self.status[run, row, k] = reported(&circuit.devices[p]) if p < circuit.n_devices else OPEN
-
-
-@cython.final
 cdef class Simulation:
-    cdef readonly Steady steady
-    cdef readonly Circuit circuit
-    cdef readonly Journal journal
-    cdef Operations operations
-    cdef Rules rules
-    cdef ImplicitTanks implicit
-    cdef Stability stability
-    cdef const double[::1] elevations
-    cdef int64_t hydraulic_step, report_step, max_steps, work
-    # What each run starts from.
-    cdef Device[::1] first_devices
-    cdef double[::1] first_flow, first_head, delivered, leaked
-    cdef bint first_warm, any_dead
-    cdef public bint cancelled
-    cdef public object on_progress
+    """It keeps a log of changes if `logged`, and the pumps' accounts if it has a `tariff`."""
 
-    def __init__(self, plan, double tol, double level_tol=INFINITY, int64_t max_steps=INT64_MAX):
+    def __init__(self, plan, double tol, double level_tol=INFINITY, int64_t max_steps=INT64_MAX, bint logged=False,
+                 tariff=None):
         self.steady, self.max_steps = Steady(plan, tol), max_steps
         self.circuit = self.steady.circuit
         self.operations = Operations(self.steady, plan)
         self.rules = Rules(self.operations, plan)
         self.journal = Journal(self.circuit.n_nodes + self.circuit.n_pipes)
-        self.implicit = ImplicitTanks(self.operations, self.rules, level_tol) if plan.implicit else None
+        self.changes = Changes(self.operations, plan.device_links) if logged else None
+        self.meter = Meter(self.operations, tariff)
+        self.implicit = ImplicitTanks(self.operations, self.rules, self.meter, level_tol) if plan.implicit else None
         self.stability = Stability(self.operations, self.journal, plan.hydraulic_step)
         self.elevations, self.hydraulic_step = plan.elevations, plan.hydraulic_step
         self.report_step = plan.options.report_step
@@ -130,11 +62,12 @@ cdef class Simulation:
 
     def run(self, int64_t start, int64_t duration, int n_runs, Recorder recorder, const double[:, ::1] demand=None,
             const double[:, ::1] demand_factor=None, const double[:, :, ::1] coefficients=None,
-            const double[:, ::1] source_head=None, const int[:, ::1] status=None):
+            const double[:, ::1] source_head=None, const int[:, ::1] status=None,
+            const double[:, ::1] setting=None, const double[:, ::1] multipliers=None):
         """Run scenarios and return a summary of each. Changes come one row a scenario, in our numbering."""
         cdef Summary[::1] summaries = np.zeros(n_runs, SUMMARY)
         cdef int run, k
-        cdef Device* device
+        self.recorder, self.start, self.end = recorder, start, start + duration
         self.operations.fixed_demands = demand is not None
         self.operations.scaled_demands = demand_factor is not None
         with nogil:
@@ -153,13 +86,22 @@ cdef class Simulation:
                     self.operations.sources[k].head = source_head[run, k]
                 for k in range(status.shape[1] if status is not None else 0):
                     self.circuit.devices[k].command = status[run, k]
-                for k in range(self.circuit.n_devices):
-                    device = &self.circuit.devices[k]
-                    if is_pump(device) and (device.command == CLOSED or device.setting == 0):
-                        device.command, device.setting = CLOSED, 0
-                self.journal.begin(run)
-                self.simulate(start, start + duration, recorder, run, &summaries[run])
+                for k in range(setting.shape[1] if setting is not None else 0):
+                    self.circuit.devices[k].setting = setting[run, k]
+                for k in range(multipliers.shape[1] if multipliers is not None else 0):
+                    self.operations.pattern_values[k] = multipliers[run, k]
+                self.begin(run)
+                self.arrive()
+                while self.is_running():
+                    self.advance(self.next_step())
+                self.sum_up()
+                summaries[run] = self.summary
         return summaries.base
+
+    def summarise(self):
+        """The summary of the run in hand, so far."""
+        self.sum_up()
+        return np.asarray(<Summary[:1]>&self.summary).copy()
 
     def release(self):
         """Return the devices with the bounds that their commands give, undoing what the last solve conceded."""
@@ -177,41 +119,56 @@ cdef class Simulation:
             self.circuit.head[k] = self.first_head[k]
         self.steady.warm, self.steady.n_iter = self.first_warm, 0
 
-    cdef int simulate(self, int64_t start, int64_t end, Recorder recorder, int run, Summary* summary) except -1 nogil:
-        cdef int64_t step, time = start
-        cdef Flows total = Flows(0, 0, 0)
+    cdef void begin(self, int scenario) noexcept nogil:
+        cdef int k
+        cdef Device* device
+        for k in range(self.circuit.n_devices):
+            device = &self.circuit.devices[k]
+            if is_pump(device) and (device.command == CLOSED or device.setting == 0):
+                device.command, device.setting = CLOSED, 0
+        memset(&self.summary, 0, sizeof(Summary))
+        self.scenario, self.summary.time = scenario, self.start
+        self.journal.begin(scenario)
+        if self.changes is not None:
+            self.changes.begin(scenario)
         self.operations.reset()
-        self.operations.catch_up(start)
+        self.operations.catch_up(self.start)
         self.stability.reset()
+        self.meter.reset()
         if self.implicit is not None:
             self.implicit.reset()
-        while True:
-            self.operations.apply_patterns(time)
-            self.operations.apply_controls(time)
-            summary.outcome, summary.time = self.balance(), time
-            summary.n_steps += 1
-            self.breathe(summary.outcome == NO_MEMORY, time - start)
-            if summary.outcome != SOLVED:
-                break
-            summary.head_error = max(summary.head_error, self.steady.head_error)
-            summary.flow_error = max(summary.flow_error, self.steady.flow_error)
-            self.inspect(time)
-            if (time - start) % self.report_step == 0:
-                recorder.record(self.circuit, &self.delivered[0], &self.leaked[0], self.any_dead, run, summary.n_rows)
-                summary.n_rows += 1
-            if time >= end:
-                break
-            if summary.n_steps > self.max_steps:
-                summary.outcome = TOO_MANY_STEPS
-                break
-            step = min(self.hydraulic_step, self.report_step - (time - start) % self.report_step, end - time)
-            summary.outcome = self.advance(&time, self.operations.next_event(time, step), &total)
-            if summary.outcome != SOLVED:
-                break
-        if summary.outcome != SOLVED and summary.outcome != TOO_MANY_STEPS:
-            self.breathe(summary.outcome == NO_MEMORY, time - start)
-            self.blame(<Outcome>summary.outcome, time)
-        self.sum_up(summary, total)
+
+    cdef bint is_running(self) noexcept nogil:
+        return self.summary.outcome == SOLVED and self.summary.time < self.end
+
+    cdef int arrive(self) except -1 nogil:
+        """Do what is due at the present time, and solve."""
+        self.operations.apply_patterns(self.summary.time)
+        self.operations.apply_controls(self.summary.time)
+        self.summary.n_steps += 1
+        return self.settle()
+
+    cdef int settle(self) except -1 nogil:
+        """Solve the present instant, and report it."""
+        cdef Summary* summary = &self.summary
+        cdef int64_t elapsed = summary.time - self.start
+        summary.outcome = self.balance()
+        self.breathe()
+        summary.n_rows = (elapsed + self.report_step - 1) // self.report_step
+        if summary.outcome != SOLVED:
+            self.blame()
+            return 0
+        summary.head_error = max(summary.head_error, self.steady.head_error)
+        summary.flow_error = max(summary.flow_error, self.steady.flow_error)
+        self.inspect(summary.time)
+        if self.changes is not None:
+            self.changes.look(summary.time)
+        if elapsed % self.report_step == 0:
+            self.recorder.record(self.circuit, &self.delivered[0], &self.leaked[0], self.any_dead, self.scenario,
+                                 summary.n_rows)
+            summary.n_rows += 1
+        if summary.time < self.end and summary.n_steps > self.max_steps:
+            summary.outcome = TOO_MANY_STEPS
         return 0
 
     cdef Outcome balance(self) noexcept nogil:
@@ -226,51 +183,65 @@ cdef class Simulation:
         self.operations.find_spills()
         return self.steady.verify() if outcome == SOLVED else outcome
 
-    cdef Outcome advance(self, int64_t* time, int64_t step, Flows* total) noexcept nogil:
-        """Move the tanks and the time on by at most `step`, and add what flows meanwhile to `total`."""
-        cdef Flows rates
-        if self.implicit is not None:
-            return self.implicit.advance(time, step, total)
-        rates = measure_flows(self.operations)
-        self.stability.watch(time[0], step, rates.delivered)
-        step = self.rules.advance(time[0], step)
-        add_flows(total, rates, step)
-        time[0] += step
-        return SOLVED
+    cdef int64_t next_step(self) noexcept nogil:
+        """The time to the next event that can be foreseen."""
+        cdef int64_t time = self.summary.time, to_report = self.report_step - (time - self.start) % self.report_step
+        return self.operations.next_event(time, min(self.hydraulic_step, to_report, self.end - time))
 
-    cdef void sum_up(self, Summary* summary, Flows total) noexcept nogil:
+    cdef int advance(self, int64_t step) except -1 nogil:
+        """Move the tanks and the time on by at most `step`, and solve there."""
+        cdef int64_t time = self.summary.time
+        if self.implicit is None:
+            self.meter.clear()
+            self.meter.sample(1)
+            self.stability.watch(time, step, self.meter.rates.delivered)
+            self.summary.time += self.rules.advance(time, step)
+        else:
+            self.meter.note_peak()
+            self.summary.outcome = self.implicit.advance(&self.summary.time, step)
+        if self.summary.outcome != SOLVED:
+            self.breathe()
+            self.blame()
+            return 0
+        self.meter.commit(self.summary.time - time)
+        return self.arrive()
+
+    cdef void sum_up(self) noexcept nogil:
         cdef int k
+        cdef Summary* summary = &self.summary
         cdef Source* tank
-        summary.n_iter = self.steady.n_iter
-        summary.supplied, summary.delivered, summary.leaked = total.supplied, total.delivered, total.leaked
+        summary.n_iter, summary.supplied = self.steady.n_iter, self.meter.total.supplied
+        summary.delivered, summary.leaked = self.meter.total.delivered, self.meter.total.leaked
+        summary.stored = summary.spilled = 0
         for k in range(self.operations.sources.shape[0]):
             tank = &self.operations.sources[k]
             if tank.n_points:
                 summary.stored += tank.volume - self.operations.volume_at(tank, tank.head)
                 summary.spilled += tank.spilled
+        self.recorder.close(self.meter, self.scenario)
 
-    cdef int breathe(self, bint out_of_memory, int64_t elapsed) except -1 nogil:
+    cdef int breathe(self) except -1 nogil:
         self.work += self.circuit.n_pipes + 100
-        if out_of_memory or self.work > WORK_BETWEEN_CHECKS:
+        if self.summary.outcome == NO_MEMORY or self.work > WORK_BETWEEN_CHECKS:
             self.work = 0
             with gil:
-                if out_of_memory:
+                if self.summary.outcome == NO_MEMORY:
                     raise MemoryError("no memory is left for the factorisation")
                 if self.cancelled:
                     raise InterruptedError("the run was cancelled")
                 if self.on_progress:
-                    self.on_progress(elapsed)
+                    self.on_progress(self.summary.time - self.start)
                 PyErr_CheckSignals()
         return 0
 
-    cdef void blame(self, Outcome outcome, int64_t time) noexcept nogil:
+    cdef void blame(self) noexcept nogil:
         """Note the links at fault: those that kept switching, or the one furthest from its law."""
         cdef int k
-        if outcome != UNSETTLED:
-            self.journal.note(NOT_CONVERGED, self.steady.worst_arc, time)
-        for k in range(self.circuit.n_devices if outcome == UNSETTLED else 0):
+        if self.summary.outcome != UNSETTLED:
+            self.journal.note(NOT_CONVERGED, self.steady.worst_arc, self.summary.time)
+        for k in range(self.circuit.n_devices if self.summary.outcome == UNSETTLED else 0):
             if 2 * self.circuit.devices[k].switched_at > self.steady.switches.iteration:
-                self.journal.note(NOT_CONVERGED, k, time)
+                self.journal.note(NOT_CONVERGED, k, self.summary.time)
 
     cdef void inspect(self, int64_t time) noexcept nogil:
         """Work out what each node gets, and note whatever an engineer should be told."""

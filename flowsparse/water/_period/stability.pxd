@@ -11,10 +11,11 @@ cdef struct History:
 cdef class Stability:
     cdef Operations operations
     cdef Journal journal
-    cdef History[::1] tanks
-    cdef int64_t hydraulic_step, period
-    cdef double demand
-    cdef int n_changes
+    cdef readonly History[::1] tanks
+    cdef int64_t hydraulic_step
+    cdef public int64_t period
+    cdef public double demand
+    cdef public int n_changes
 
     cdef void reset(self) noexcept nogil
     cdef void watch(self, int64_t time, int64_t step, double demand) noexcept nogil

@@ -9,7 +9,7 @@ from .._elements.curves import tank_knots
 from .._elements.network_data import NetworkData
 from .._elements.records import LINK_ATTRIBUTES, RELATIONS, Condition, Control
 from .._elements.units import CFS, FOOT
-from .._period.events import CONTROL, Trigger
+from .._period.events import CONTROL, Cause, Trigger
 from .._period.rules import CONSEQUENCE, PREMISE, Attribute
 from .._steady.devices import Status
 from .layout import Layout
@@ -54,23 +54,24 @@ class Orders(NamedTuple):
 
 
 def compile_orders(network: NetworkData, layout: Layout) -> Orders:
-    compiler = _Compiler(network, layout)
-    controls = [compiler.control(item) for item in network.controls if item.enabled]
-    rules = [rule for rule in network.rules if rule.enabled]
+    compiler = Compiler(network, layout)
+    controls = [compiler.control(item, k) for k, item in enumerate(network.controls) if item.enabled]
+    rules = [(origin, rule) for origin, rule in enumerate(network.rules) if rule.enabled]
     premises, consequences = [], []
-    for index, rule in enumerate(rules):
+    for index, (origin, rule) in enumerate(rules):
         for k, condition in enumerate(rule.conditions):
             premises.append((index, k and condition.alternative, *compiler.premise(condition)))
         for when, actions in (1, rule.then), (0, rule.otherwise):
             for link, action in actions:
                 if order := compiler.order(link, action):
-                    consequences.append((order, index, when, rule.priority, compiler.slack(link)))
+                    caused = (*order, Cause.RULED, origin)
+                    consequences.append((caused, index, when, rule.priority, compiler.slack(link)))
     return Orders(
         np.array(controls, CONTROL), len(rules), np.array(premises, PREMISE), np.array(consequences, CONSEQUENCE)
     )
 
 
-class _Compiler:
+class Compiler:
     def __init__(self, network: NetworkData, layout: Layout) -> None:
         self._network = network
         self._layout = layout
@@ -95,8 +96,8 @@ class _Compiler:
     def _source(self, slot: int) -> int:
         return slot - self._layout.ground - 1 if self._layout.ground < slot < self._layout.n_core else -1
 
-    def control(self, control: Control) -> tuple[Any, ...]:
-        order = self.order(control.link, control.action)
+    def control(self, control: Control, origin: int) -> tuple[Any, ...]:
+        order = (*(self.order(control.link, control.action) or ()), Cause.CONTROLLED, origin)
         if control.time is not None:
             return order, Trigger.AT_TIME, 0, -1, 0, control.time
         if control.clock_time is not None:

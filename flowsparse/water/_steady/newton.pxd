@@ -16,12 +16,13 @@ cpdef enum Outcome:
 cdef class Steady:
     cdef readonly Circuit circuit
     cdef Zones zones
-    cdef Switches switches
+    cdef readonly Switches switches
     cdef readonly BorderedSystem system
     cdef double[::1] surplus, terms, errors
     cdef double tol, head_error, flow_error
-    cdef int worst_arc, n_iter
-    cdef bint warm
+    cdef int worst_arc
+    cdef public int n_iter
+    cdef public bint warm
     cdef uint64_t random_state
 
     cdef double measure(self) noexcept nogil

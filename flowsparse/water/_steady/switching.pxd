@@ -18,7 +18,7 @@ cdef class Switches:
     cdef Circuit circuit
     cdef Zones zones
     cdef Tolerance tolerance
-    cdef unsigned char[::1] refuses, dead, starved
+    cdef readonly unsigned char[::1] refuses, dead, starved
     cdef double[:, ::1] throttles
     cdef int[::1] wanted
     cdef Way[:, ::1] ways

@@ -14,23 +14,40 @@ from ..._utils.validation import is_real, require_choice
 from .._elements.columns import Table
 from .._elements.network_data import NetworkData
 from .._period.journal import Event
-from .._period.simulation import Recorder, Simulation
+from .._period.pumping import COLUMNS
+from .._period.recorder import Recorder
+from .._period.simulation import Simulation
 from .._plan.plan import Plan
-from .._results import HydraulicWarning, WaterBalance, WaterResult
+from .._plan.tariff import tariff_of
+from .._results import HydraulicWarning, WaterResult
 from .._steady.newton import Outcome
+from .reports import change_log, describe, pump_energy, water_balance
 
-QUANTITIES = ("head", "pressure", "demand", "leakage", "flow", "link_status")
+# Each quantity, and those that are kept so that it can be derived.
+QUANTITIES = {
+    **dict.fromkeys(("head", "demand", "leakage", "flow", "link_status", "changes"), ()),
+    "pressure": ("head",),
+    "velocity": ("flow",),
+    "headloss": ("flow", "drop"),
+    "unit_headloss": ("flow", "drop"),
+}
 MOST_STEPS, LEVEL_TOL = 10_000_000, 0.01
 TANK_SCHEMES = ("explicit", "implicit")
 Names = Sequence[str] | None
+OF_NODES = {Event.CUT_OFF, Event.NEGATIVE_PRESSURE, Event.SURPLUS, Event.TANK_OSCILLATION, Event.TANK_CHATTER}
 
 _EVENTS = {event.value: event.name.lower() for event in Event}
-_OF_NODES = {Event.CUT_OFF, Event.NEGATIVE_PRESSURE, Event.SURPLUS, Event.TANK_OSCILLATION, Event.TANK_CHATTER}
-_FAILURES = {
-    Outcome.UNSETTLED: "the valves and pumps found no statuses that agree",
-    Outcome.UNCONVERGED: "Newton's method did not reach the tolerance",
-    Outcome.TOO_MANY_STEPS: "the run had taken max_steps; raise that limit if it is meant",
-}
+_EVERYTHING = frozenset(QUANTITIES).union(*QUANTITIES.values())
+_AT_NODES, _IN_LINKS = ("head", "demand", "leakage"), ("flow", "link_status", "drop")
+
+
+def _kept(quantities: Names) -> frozenset[str]:
+    if quantities is None:
+        return _EVERYTHING
+    names = [quantities] if isinstance(quantities, str) else list(quantities)
+    for name in names:
+        require_choice(name, "a quantity", tuple(QUANTITIES))
+    return frozenset(names).union(*(QUANTITIES[name] for name in names))
 
 
 def positions(table: Table, ids: Names) -> Indices:
@@ -55,6 +72,7 @@ class Job:
         quantities: Names = None,
         level_tol: float = LEVEL_TOL,
         max_steps: int = MOST_STEPS,
+        energy: bool = False,
     ) -> None:
         self.network, self.plan, self.start, self.duration, self.tol = network, plan, start, duration, tol
         if not is_real(tol) or not 1e-13 <= tol <= 1e-2:
@@ -66,12 +84,12 @@ class Job:
         self._limits = level_tol, int(min(max_steps, np.iinfo(np.int64).max))
         self.nodes = positions(network._nodes, nodes)
         self.links = positions(network._links, links)
-        quantities = QUANTITIES if quantities is None else quantities
-        self.quantities = {quantities} if isinstance(quantities, str) else set(quantities)
-        for name in self.quantities:
-            require_choice(name, "a quantity", QUANTITIES)
-        if "pressure" in self.quantities:
-            self.quantities.add("head")
+        self.quantities, self._all_heads = _kept(quantities), nodes is None
+        self._all_heads &= "head" in self.quantities
+        if self._all_heads:
+            self.quantities -= {"drop"}
+        self.logged = duration is not None and "changes" in self.quantities
+        self.tariff = tariff_of(network, plan) if _flag(energy, "energy") else None
         shortest = plan.rule_step if plan.orders.n_rules else plan.hydraulic_step
         if (duration or 0) // shortest > max_steps:
             raise ValueError(
@@ -80,38 +98,47 @@ class Job:
             )
         self.n_rows = (duration or 0) // int(plan.options.report_step) + 1
 
+    def instant(self, time: int) -> "Job":
+        """A job that keeps everything of one instant of this one."""
+        return Job(self.network, self.plan, start=time, tol=self.tol)
+
     def simulation(self) -> Simulation:
-        return Simulation(self.plan, self.tol, *self._limits)
+        return Simulation(self.plan, self.tol, *self._limits, self.logged, self.tariff)
 
     def allocate(self, n_runs: int) -> dict[str, Any]:
         """The arrays of a `Recorder`."""
-        widths = dict.fromkeys(("head", "demand", "leakage"), len(self.nodes))
-        widths |= dict.fromkeys(("flow", "link_status"), len(self.links))
+        widths = dict.fromkeys(_AT_NODES, len(self.nodes)) | dict.fromkeys(_IN_LINKS, len(self.links))
         for name in widths:
             if name not in self.quantities or (name == "leakage" and not self.plan.has_leakage):
                 widths[name] = 0
         row_bytes = 8 * sum(widths.values()) - 7 * widths["link_status"]
         advice = "keep fewer nodes, links or quantities, or lengthen the report step"
         require_memory(n_runs * self.n_rows * row_bytes, "the result", advice)
-        return {
+        arrays = {
             name: np.zeros((n_runs, self.n_rows, width), np.int8 if name == "link_status" else np.float64)
             for name, width in widths.items()
         }
+        if self.tariff:
+            arrays["accounts"] = np.zeros((n_runs, len(self.tariff.pumps) + 1, len(COLUMNS)))
+        return arrays
 
-    def run(self, simulation: Simulation, arrays: dict[str, Any], **changes: Any) -> tuple[Any, Any]:
-        """Fill `arrays` with one scenario a row; return their summaries and their journal."""
-        recorder = Recorder(self.plan.layout, self.nodes, self.links, **arrays)
+    def recorder(self, arrays: dict[str, Any]) -> Recorder:
+        return Recorder(self.plan.layout, self.nodes, self.links, **arrays)
+
+    def run(self, simulation: Simulation, arrays: dict[str, Any], **changes: Any) -> tuple[Any, Any, Any]:
+        """Fill `arrays` with one scenario a row; return their summaries, their journal and any log of changes."""
+        recorder = self.recorder(arrays)
         with self.plan.layout.analysis.blas():
             summaries = simulation.run(self.start, self.duration or 0, len(arrays["head"]), recorder, **changes)
         for run in np.flatnonzero(summaries["outcome"]):
             blank(arrays, (run, slice(summaries["n_rows"][run], None)))
-        return summaries, simulation.journal.drain()
+        return summaries, simulation.journal.drain(), None if simulation.changes is None else simulation.changes.drain()
 
     def warnings(self, entries: Any) -> list[HydraulicWarning]:
         found = []
         for event in sorted(set(entries["event"].tolist())):
             own = entries[entries["event"] == event]
-            names = self._node_names if event in _OF_NODES else self._arc_names
+            names = self._node_names if event in OF_NODES else self._arc_names
             found.append(
                 HydraulicWarning(_EVENTS[event], tuple(names[own["element"]]), own["first"].copy(), own["last"].copy())
             )
@@ -129,26 +156,35 @@ class Job:
         names[outlets] = [f"the outflow of {node}" for node in self._node_names[self.plan.layout.tails[outlets]]]
         return names
 
-    def result(self, arrays: dict[str, Any], summaries: Any, warnings: Any, messages: Any) -> WaterResult:
+    def result(
+        self, arrays: dict[str, Any], summaries: Any, warnings: Any, messages: Any, log: Any = None
+    ) -> WaterResult:
         """`summaries` is one record for a single run, whose arrays then lose their scenario axis."""
         single, network = summaries.ndim == 0, self.network
         if not arrays["leakage"].size and "leakage" in self.quantities:
             # Zeros that are never written take no memory.
-            arrays["leakage"] = np.zeros((len(arrays["head"]), self.n_rows, len(self.nodes)))
+            arrays["leakage"] = np.zeros((*arrays["head"].shape[:2], len(self.nodes)))
         axes = (0 if single else slice(None), 0 if self.duration is None else slice(None))
+        kept = {name: arrays[name][axes] if name in self.quantities else None for name in (*_AT_NODES, *_IN_LINKS)}
         fields = {"success": summaries["outcome"] == Outcome.SOLVED, "n_steps": summaries["n_steps"]}
         fields |= {"head_residual": summaries["head_error"], "flow_residual": summaries["flow_error"]}
         fields |= {"n_iter": summaries["n_iter"]}
+        columns = ("kind", "length", "diameter", *(("start", "end") * self._all_heads))
+        times = np.arange(arrays["head"].shape[1]) * int(self.plan.options.report_step)
         return WaterResult(
+            _drop=kept.pop("drop"),
             **{name: value.item() if single else value.copy() for name, value in fields.items()},
-            **{name: array[axes] if name in self.quantities else None for name, array in arrays.items()},
-            balance=None if self.duration is None else _balance(summaries),
+            **kept,
+            balance=None if self.duration is None else water_balance(summaries),
+            energy=self.tariff and pump_energy(arrays["accounts"][axes[0]], summaries, self.tariff, network.link_ids),
+            changes=None if log is None else change_log(log, network.link_ids, not single),
             message=messages,
             warnings=warnings,
-            times=self.start if self.duration is None else np.arange(self.n_rows) * int(self.plan.options.report_step),
+            times=self.start if self.duration is None else times,
             node_ids=_chosen(network.node_ids, self.nodes),
             link_ids=_chosen(network.link_ids, self.links),
             _elevation=network.elevation[self.nodes],
+            _links={name: network._links[name].take(self.links) for name in columns},
         )
 
     def run_once(self, simulation: Simulation | None = None, *, progress: bool = False) -> WaterResult:
@@ -156,10 +192,16 @@ class Job:
         simulation = simulation or self.simulation()
         with progress_bar(progress, self.duration or 0, "%") as bar:
             simulation.on_progress = lambda time: bar.update(time - bar.n)
-            summaries, entries = self.run(simulation, arrays)
+            summaries, entries, log = self.run(simulation, arrays)
             simulation.on_progress(summaries["time"][0] - self.start)
         warnings = self.warnings(entries)
-        return self.result(arrays, summaries[0], warnings, describe(summaries[0], warnings))
+        return self.result(arrays, summaries[0], warnings, describe(summaries[0], warnings), log)
+
+
+def _flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def is_implicit(tanks: str) -> bool:
@@ -167,20 +209,9 @@ def is_implicit(tanks: str) -> bool:
     return tanks == "implicit"
 
 
-def _balance(summaries: Any) -> WaterBalance:
-    return WaterBalance(**{name: summaries[name].copy()[()] for name in WaterBalance.__annotations__})
-
-
 def blank(arrays: dict[str, Any], place: Any) -> None:
     for name, array in arrays.items():
         array[place] = -1 if name == "link_status" else np.nan
-
-
-def describe(summary: Any, warnings: list[HydraulicWarning]) -> str:
-    if not summary["outcome"]:
-        return "verified"
-    blamed = [f"; {warning}" for warning in warnings if warning.kind == "not_converged"]
-    return f"at {clock(summary['time'])} {_FAILURES[summary['outcome']]}{''.join(blamed)}"
 
 
 def _chosen(ids: tuple[str, ...], chosen: Indices) -> tuple[str, ...]:

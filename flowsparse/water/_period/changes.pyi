@@ -1,0 +1,7 @@
+from typing import Any
+
+from .records import Records
+
+CHANGE: Any
+
+class Changes(Records): ...

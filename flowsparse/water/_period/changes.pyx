@@ -1,0 +1,58 @@
+"""The log of the links' statuses and settings: each verified instant is compared with the one before."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, NAN
+
+from flowsparse.water._period.events cimport HYDRAULICS, TANK
+from flowsparse.water._steady.devices cimport ACTIVE, GPV, OPEN, Device, is_pump, reported
+
+cdef Change _change
+cdef Seen _seen
+CHANGE, _SEEN = np.asarray(<Change[:1]>&_change).dtype, np.asarray(<Seen[:1]>&_seen).dtype
+
+
+@cython.final
+cdef class Changes(Records):
+    """`links` are the network's positions of the first devices; the others are outlets."""
+
+    def __init__(self, Operations operations, links):
+        Records.__init__(self, CHANGE)
+        self.operations, self.links, self.seen = operations, links, np.zeros(len(links), _SEEN)
+
+    cdef void begin(self, int run) noexcept nogil:
+        """Take every link to be as it is told to be."""
+        cdef int k
+        cdef Device* device
+        self.run = run
+        for k in range(self.seen.shape[0]):
+            device = &self.operations.circuit.devices[k]
+            self.seen[k] = Seen(device.command, device.command, False, device.setting)
+            if device.kind == GPV and device.command == ACTIVE:
+                self.seen[k].status = OPEN
+
+    cdef inline bint is_limited(self, int k) noexcept nogil:
+        cdef Device* device = &self.operations.circuit.devices[k]
+        cdef const unsigned char* refuses = &self.operations.steady.switches.refuses[0]
+        cdef const double* throttle = &self.operations.steady.switches.throttles[k, 0]
+        return refuses[device.tail] or refuses[device.head] or throttle[0] > -INFINITY or throttle[1] < INFINITY
+
+    cdef void look(self, int64_t time) noexcept nogil:
+        cdef int k
+        cdef bint ordered
+        cdef Device* device
+        cdef Seen now, before
+        cdef Change* change
+        for k in range(self.seen.shape[0]):
+            device, before = &self.operations.circuit.devices[k], self.seen[k]
+            now = self.seen[k] = Seen(reported(device), device.command, self.is_limited(k), device.setting)
+            ordered = now.command != before.command or now.setting != before.setting
+            if (ordered or now.status != before.status) and (change := <Change*>self.append()) != NULL:
+                change[0] = Change(self.run, self.links[k], now.status, HYDRAULICS, -1, time, NAN)
+                if is_pump(device) or (now.command == ACTIVE and device.kind != GPV):
+                    change.setting = now.setting
+                if ordered:
+                    change.cause, change.origin = self.operations.obeyed[k].cause, self.operations.obeyed[k].origin
+                elif now.limited or before.limited:
+                    change.cause = TANK

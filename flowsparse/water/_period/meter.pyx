@@ -1,0 +1,74 @@
+"""What adds up over a period: the water that enters and leaves, and the pumps' energy.
+
+A step is cleared, sampled at each of the solutions that stand for it, and committed once its length is known.
+"""
+
+cimport cython
+from libc.math cimport isnan
+
+from flowsparse.water._steady.devices cimport DEMAND, OUTLET, Device
+
+
+cdef Flows _measure(Operations operations) noexcept nogil:
+    """The rates in a verified solution. Nothing passes a node that is cut off."""
+    cdef Flows rates = Flows(0, 0, 0)
+    cdef const double* required = &operations.circuit.required[0]
+    cdef const double* head = &operations.circuit.head[0]
+    cdef double demand
+    cdef int k
+    cdef Device* device
+    for k in range(operations.circuit.n_nodes):
+        demand = 0 if isnan(head[k]) else required[k]
+        rates.delivered += max(demand, 0.0)
+        rates.supplied -= min(demand, 0.0)
+    for k in range(operations.sources.shape[0]):
+        if not operations.sources[k].n_points:
+            rates.supplied -= operations.circuit.inflow[operations.sources[k].node]
+    for k in range(operations.circuit.n_devices):
+        device = &operations.circuit.devices[k]
+        if device.kind == OUTLET:
+            rates.leaked += operations.circuit.flow[k]
+        elif device.kind == DEMAND and not isnan(head[device.tail]):
+            rates.delivered -= device.setting - operations.circuit.flow[k]
+    return rates
+
+
+cdef inline void _add(Flows* total, Flows rates, double factor) noexcept nogil:
+    total.supplied += factor * rates.supplied
+    total.delivered += factor * rates.delivered
+    total.leaked += factor * rates.leaked
+
+
+@cython.final
+cdef class Meter:
+    def __init__(self, Operations operations, tariff):
+        self.operations = operations
+        self.pumping = None if tariff is None else Pumping(operations, tariff.pumps, tariff.knots, tariff.weight)
+
+    cdef void reset(self) noexcept nogil:
+        self.total = Flows(0, 0, 0)
+        if self.pumping is not None:
+            self.pumping.reset()
+
+    cdef void note_peak(self) noexcept nogil:
+        """Count the pumps' present power towards their peaks, though it stands for no time."""
+        if self.pumping is not None:
+            self.pumping.clear()
+            self.pumping.sample(0)
+            self.pumping.commit(0)
+
+    cdef void clear(self) noexcept nogil:
+        self.rates = Flows(0, 0, 0)
+        if self.pumping is not None:
+            self.pumping.clear()
+
+    cdef void sample(self, double share) noexcept nogil:
+        """Let the present solution stand for this share of the step."""
+        _add(&self.rates, _measure(self.operations), share)
+        if self.pumping is not None:
+            self.pumping.sample(share)
+
+    cdef void commit(self, int64_t step) noexcept nogil:
+        _add(&self.total, self.rates, step)
+        if self.pumping is not None:
+            self.pumping.commit(step)

@@ -1,0 +1,25 @@
+from flowsparse.water._period.events cimport Operations
+
+cdef struct Pump:
+    int device, pattern
+    int curve, n_points  # efficiency against flow at full speed; with no points it is `efficiency`
+    double efficiency, price
+
+cdef enum:
+    # The columns of a pump's account: joules, money, seconds, percent times seconds, and watts.
+    USED, COST, RUNNING, EFFICIENCY, PEAK, N_COLUMNS
+
+
+cdef class Pumping:
+    cdef Operations operations
+    cdef const Pump[::1] pumps
+    cdef const double[:, ::1] knots
+    cdef double weight
+    cdef double[:, ::1] rates
+    cdef readonly double[:, ::1] accounts
+
+    cdef void reset(self) noexcept nogil
+    cdef void clear(self) noexcept nogil
+    cdef double efficiency(self, const Pump* pump) noexcept nogil
+    cdef void sample(self, double share) noexcept nogil
+    cdef void commit(self, double seconds) noexcept nogil

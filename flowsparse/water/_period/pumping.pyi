@@ -1,0 +1,4 @@
+from typing import Any
+
+PUMP: Any
+COLUMNS: tuple[str, ...]

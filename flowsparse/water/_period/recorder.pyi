@@ -1,0 +1,6 @@
+from typing import Any
+
+from ..._utils.arrays import Indices
+
+class Recorder:
+    def __init__(self, layout: Any, nodes: Indices, links: Indices, **arrays: Any) -> None: ...
