@@ -13,6 +13,7 @@ from ._network import WaterNetwork
 from ._results import HydraulicWarning, WaterResult
 from ._studies.convex import HeadLoss  # noqa: F401 - the pickles of `to_problem` name it
 from ._studies.sensitivity import WaterSensitivity
+from ._studies.stepper import WaterStepper
 
 __all__ = [
     "ChangeLog",
@@ -27,6 +28,7 @@ __all__ = [
     "WaterNetwork",
     "WaterResult",
     "WaterSensitivity",
+    "WaterStepper",
     "read_inp",
     "write_inp",
 ]

@@ -21,6 +21,7 @@ from ._studies.convex import convex_problem
 from ._studies.job import LEVEL_TOL, MOST_STEPS, Job, Names, is_implicit
 from ._studies.scenarios import run_many
 from ._studies.sensitivity import WaterSensitivity
+from ._studies.stepper import WaterStepper
 
 
 def _warn(result: WaterResult) -> WaterResult:
@@ -169,6 +170,30 @@ class WaterNetwork(NetworkData):
         plan, duration = plan_of(self, implicit=is_implicit(tanks)), self._duration(duration)
         job = Job(self, plan, duration=duration, tol=tol, level_tol=level_tol, max_steps=max_steps, **keep)
         return _warn(job.run_once(progress=progress))
+
+    def stepper(
+        self,
+        *,
+        duration: int | None = None,
+        nodes: Names = None,
+        links: Names = None,
+        quantities: Names = None,
+        energy: bool = False,
+        tanks: str = "explicit",
+        level_tol: float = LEVEL_TOL,
+        tol: float = 1e-8,
+        max_steps: int = MOST_STEPS,
+    ) -> WaterStepper:
+        """Start an extended period that your own code steers. The parameters are those of `simulate`.
+
+        Returns
+        -------
+        WaterStepper
+            At time 0.
+        """
+        keep = {"nodes": nodes, "links": links, "quantities": quantities, "energy": energy}
+        limits = {"duration": self._duration(duration), "tol": tol, "level_tol": level_tol, "max_steps": max_steps}
+        return WaterStepper(self, is_implicit(tanks), copy.deepcopy(keep) | limits)
 
     def solve_many(
         self,

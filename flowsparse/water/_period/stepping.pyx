@@ -1,0 +1,76 @@
+"""One run of a `Simulation`, taken a piece at a time."""
+
+cimport cython
+from libc.math cimport NAN
+from libc.stdint cimport int64_t
+
+from flowsparse.water._period.events cimport USER, Order
+from flowsparse.water._period.recorder cimport Recorder
+from flowsparse.water._period.simulation cimport Simulation
+
+
+@cython.final
+cdef class Stepping:
+    cdef readonly Simulation simulation
+
+    def __init__(self, Simulation simulation, Recorder recorder, int64_t duration):
+        self.simulation, simulation.recorder, simulation.start, simulation.end = simulation, recorder, 0, duration
+        simulation.restart()
+        simulation.begin(0)
+
+    @property
+    def time(self):
+        return self.simulation.summary.time
+
+    @property
+    def running(self):
+        return self.simulation.is_running()
+
+    def arrive(self):
+        """Solve the first instant."""
+        with nogil:
+            self.simulation.arrive()
+
+    def resume(self):
+        """Derive again what follows from a state that was put back."""
+        self.simulation.operations.period = -1
+        self.simulation.operations.take_period(self.simulation.summary.time)
+        self.simulation.steady.zones.survey()
+
+    def step(self):
+        """Take the next step as a whole run would. Return whether the run goes on."""
+        with nogil:
+            self.simulation.advance(self.simulation.next_step())
+        return self.simulation.is_running()
+
+    def proceed(self, int64_t until, bint cut):
+        """Take the steps that are sure to end by `until`; or, with `cut`, shorten the last so that it does."""
+        cdef int64_t step, left
+        with nogil:
+            while self.simulation.is_running() and (left := until - self.simulation.summary.time) > 0:
+                step = self.simulation.next_step()
+                if step > left and not cut:
+                    break
+                self.simulation.advance(min(step, left))
+
+    def order(self, int device, int status, double setting):
+        """Return whether that changed anything."""
+        cdef Order order = Order(device, status, setting, USER, -1)
+        changes = self.simulation.operations.would_change(&order)
+        self.simulation.operations.obey(&order)
+        return changes
+
+    def set_demand(self, int node, demand):
+        self.simulation.operations.overrides[node] = NAN if demand is None else demand
+        self.simulation.operations.overridden = True
+        self.simulation.operations.take_demands()
+
+    def settle(self):
+        """Solve the present instant again."""
+        with nogil:
+            self.simulation.settle()
+
+    def record(self, Recorder recorder):
+        """Put the present instant in a recorder's first row."""
+        cdef Simulation own = self.simulation
+        recorder.record(own.circuit, &own.delivered[0], &own.leaked[0], own.any_dead, 0, 0)

@@ -1,0 +1,155 @@
+"""A period taken in pieces, beside `simulate`."""
+
+import pickle
+
+import numpy as np
+import pytest
+from hydraulics import crowded_network, line, pipe, valve
+from random_files import RandomFile
+
+from flowsparse import ConvergenceWarning
+from flowsparse.water import Condition, Control, LinkStatus, Rule, read_inp
+
+HOUR = 3600
+SCHEMES = pytest.mark.parametrize("tanks", ["explicit", "implicit"])
+
+
+@pytest.fixture(params=range(12))
+def network(request, tmp_path):
+    if request.param % 2:
+        return crowded_network(request.param)
+    (tmp_path / "in.inp").write_text(RandomFile(request.param).text())
+    return read_inp(tmp_path / "in.inp")
+
+
+def assert_same(run, expected):
+    for name in "head", "flow", "demand", "leakage", "link_status", "times", "n_steps", "n_iter", "success":
+        assert np.array_equal(getattr(run, name), getattr(expected, name), equal_nan=True), name
+    assert list(map(str, run.warnings)) == list(map(str, expected.warnings))
+    assert vars(run.balance) == vars(expected.balance) and run.changes.frame().equals(expected.changes.frame())
+    assert run.energy.frame().equals(expected.energy.frame())
+
+
+@SCHEMES
+def test_left_alone_it_equals_simulate(network, tanks):
+    run, expected = network.stepper(tanks=tanks, energy=True), network.simulate(tanks=tanks, energy=True)
+    network.roughness *= 1.1
+    while not run.done:
+        if run.advance() in expected.times:
+            assert np.array_equal(run.state.head, expected.head[run.time // HOUR], equal_nan=True)
+    assert_same(run.result(), expected)
+
+
+@SCHEMES
+def test_looking_copying_and_pickling_change_nothing(network, tanks):
+    run, rng = network.stepper(tanks=tanks, energy=True), np.random.default_rng(0)
+    while not run.done:
+        until = min(run.time + rng.integers(1, 2500), network.options.duration)
+        assert run.advance(until) == until == run.state.times and len(run.result().times) == until // HOUR + 1
+        run = [run, run.copy(), pickle.loads(pickle.dumps(run))][rng.integers(3)]
+    assert_same(run.result(), network.simulate(tanks=tanks, energy=True))
+
+
+def test_between_steps_the_state_is_that_of_a_run_that_ends_there(network):
+    run = network.stepper()
+    run.advance(HOUR + 1000)
+    short = network.stepper(duration=HOUR + 1000)
+    while not short.done:
+        short.advance()
+    assert np.array_equal(run.state.head, short.state.head, equal_nan=True)
+
+
+def town(**options):
+    network = line(("head", 50), pipe(), 0.01, pipe(), 0, valve("PRV", 30), 0.01, duration=4 * HOUR, **options)
+    network.add_tank("T", elevation=40, initial_level=5, max_level=20, diameter=20)
+    network.add_pipe("riser", "2", "T", **pipe(diameter=0.15))
+    network.add_pipe("twin", "1", "2", **pipe(diameter=0.2))
+    network.add_junction("hill", elevation=60, demand=1e-3, emitter=1e-4)
+    network.add_pipe("up", "1", "hill", **pipe())
+    network.add_pump("pump", "0", "2", curve=[(0.02, 5)], status=LinkStatus.CLOSED)
+    return network
+
+
+@SCHEMES
+@pytest.mark.parametrize("pressure_driven", [False, True])
+def test_changes_act_as_timed_controls_do(tanks, pressure_driven):
+    network = town(pressure_driven=pressure_driven)
+    orders = [(0, "pump", 1.2), (1000, "L1", "closed"), (HOUR, "L2", 20.0), (HOUR, "twin", "closed")]
+    orders += [(9000, "L1", "open"), (9000, "L2", "open"), (12000, "L2", "active")]
+    run = network.stepper(tanks=tanks, level_tol=1e-4)
+    for time, link, action in orders:
+        run.advance(time)
+        (run.set_status if isinstance(action, str) else run.set_setting)(link, action)
+        run = pickle.loads(pickle.dumps(run))
+    run.advance(4 * HOUR)
+    network.controls = [Control(link, action, time=time) for time, link, action in orders]
+    result, expected = run.result(), network.simulate(tanks=tanks, level_tol=1e-4)
+    assert result.head == pytest.approx(expected.head, abs=1e-4) and result.flow == pytest.approx(
+        expected.flow, abs=1e-6
+    )
+    assert list(map(str, result.warnings)) == list(map(str, expected.warnings))
+    user = result.changes.cause == "user"
+    assert sorted(zip(result.changes.times[user], result.changes.link_ids[user], strict=True)) == sorted(
+        order[:2] for order in orders
+    )
+
+
+@pytest.mark.parametrize("pressure_driven", [False, True])
+def test_a_demand_acts_as_a_pattern_does(pressure_driven):
+    network = town(pressure_driven=pressure_driven, required_pressure=60.0)
+    network.rules.append(Rule("busy", [Condition(None, "demand", ">", 0.04)], [("pump", "open")], [("pump", "closed")]))
+    run = network.stepper()
+    for time, demand in (HOUR, 0.03), (3 * HOUR, None):
+        run.advance(time)
+        run.set_demand("2", demand)
+    run.advance(4 * HOUR)
+    network.patterns["fire"] = [0, 1, 1, 0, 0]
+    network.add_demand("2", 0.03, pattern="fire")
+    expected = network.simulate()
+    assert run.result().flow == pytest.approx(expected.flow, abs=1e-8) and expected.flow[2, -1] > 0
+
+
+def test_a_copy_goes_its_own_way():
+    run = town().stepper()
+    run.advance(5000)
+    other = run.copy()
+    other.set_status("riser", LinkStatus.CLOSED)
+    other.set_status("twin", "closed")
+    for each in other, run:
+        each.advance(4 * HOUR)
+    assert np.array_equal(run.result().head, town().simulate().head)
+    assert other.state.head[4] < run.state.head[4] and other.state.flow[4] == 0 != run.state.flow[4]
+
+
+def test_what_cannot_be_done_is_said():
+    run = town().stepper()
+    run.advance(10)
+    for call, cause in [
+        (lambda: run.advance(5), "from the present 10 s"),
+        (lambda: run.advance(5 * HOUR), "to the end"),
+        (lambda: run.advance(10.5), "whole number"),
+        (lambda: run.set_status("none", "open"), "no link"),
+        (lambda: run.set_status("L0", 0), "must be"),
+        (lambda: run.set_status("L0", "active"), "no setting"),
+        (lambda: run.set_setting("L0", 1), "no setting"),
+        (lambda: run.set_setting("pump", -1), "cannot be set"),
+        (lambda: run.set_setting("pump", np.nan), "must be"),
+        (lambda: run.set_demand("T", 1), "not a junction"),
+        (lambda: run.set_demand("1", np.inf), "finite"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            call()
+    run.advance(4 * HOUR)
+    with pytest.raises(ValueError, match="ended at 4:00"):
+        run.advance()
+
+
+def test_a_failure_ends_the_run():
+    network = town()
+    network.controls = [Control("L2", 20 + k, time=60 * k) for k in range(9)]
+    run = network.stepper(max_steps=5)
+    with pytest.warns(ConvergenceWarning, match="max_steps"):
+        assert run.advance(HOUR) == 300
+    assert run.done and not run.result().success
+    with pytest.raises(ValueError, match="failed"):
+        run.set_status("L0", "closed")
