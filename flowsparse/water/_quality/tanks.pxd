@@ -1,0 +1,25 @@
+from flowsparse.water._quality.parcels cimport Queue, Signal
+
+# In the order of `MIXING_MODELS`.
+cdef enum Mixing:
+    MIXED
+    TWO_COMPARTMENT
+    FIFO
+    LIFO
+
+cdef struct Tank:
+    int node, mixing
+    double inlet_zone  # the most that the first compartment holds
+    double volume
+    double gain        # in m3/s: what the hydraulics make, beyond the flows, in the present step
+
+# The volumes that enter, leave and spill in one step.
+cdef struct Exchange:
+    double entering, leaving, spilling
+
+cdef struct Outflows:
+    Signal leaving, spilling
+
+
+cdef int fill_tank(Tank* tank, Queue* queues, double volume, double value) except -1 nogil
+cdef int exchange(Tank* tank, Queue* queues, Exchange volumes, Signal entering, Outflows* out) except -1 nogil

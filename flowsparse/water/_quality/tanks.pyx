@@ -1,0 +1,95 @@
+"""How a tank mixes. Each has two queues, and draws on the front of the first when that faces forward.
+
+A stirred compartment is a queue of one parcel. The second queue is the far compartment, which only one model fills.
+"""
+
+from libc.math cimport INFINITY, expm1, fabs, log1p, tanh
+
+from flowsparse.water._quality.parcels cimport Parcel, bounded, face, fill, parcel_at, pull, push
+
+# Below this many turnovers in a step, a series replaces a difference that cancels.
+cdef double FEW_TURNOVERS = 1e-2
+
+
+cdef int fill_tank(Tank* tank, Queue* queues, double volume, double value) except -1 nogil:
+    tank.volume = volume
+    fill(&queues[0], min(volume, tank.inlet_zone), value)
+    return fill(&queues[1], max(volume - tank.inlet_zone, 0.0), value)
+
+
+cdef int exchange(Tank* tank, Queue* queues, Exchange volumes, Signal entering, Outflows* out) except -1 nogil:
+    """Take one step, and say what leaves and what spills."""
+    cdef double net = volumes.entering - volumes.leaving - volumes.spilling
+    tank.volume = max(tank.volume + net, 0.0)
+    if tank.mixing == MIXED or tank.mixing == TWO_COMPARTMENT:
+        out[0] = stir_both(tank, queues, volumes, entering)
+        return 0
+    out.leaving = entering
+    if tank.mixing == FIFO:
+        if volumes.entering > 0:
+            push(queues, volumes.entering, entering)
+        if volumes.leaving + volumes.spilling > 0:
+            out.leaving = pull(queues, volumes.leaving + volumes.spilling)
+    elif net > 0:
+        face(queues, -1)
+        push(queues, net, entering)
+    elif net < 0:
+        face(queues, 1)
+        out.leaving = blend(entering, volumes.entering, pull(queues, -net), -net)
+    out.spilling = out.leaving
+    return 0
+
+
+cdef inline Signal blend(Signal one, double volume, Signal other, double other_volume) noexcept nogil:
+    cdef double share = other_volume / (volume + other_volume)
+    return Signal(one.mean + share * (other.mean - one.mean), one.rise + share * (other.rise - one.rise))
+
+
+cdef Outflows stir_both(const Tank* tank, Queue* queues, Exchange volumes, Signal entering) noexcept nogil:
+    """The first compartment overflows into the second, which spills, and is drawn on before the first falls."""
+    cdef Outflows out
+    cdef double onward = parcel_at(queues, queues.head).volume + volumes.entering - volumes.leaving
+    onward -= min(tank.volume, tank.inlet_zone)
+    if onward >= 0:
+        out.leaving = stir(&queues[0], volumes.entering, entering, volumes.leaving + onward)
+        out.spilling = stir(&queues[1], onward, out.leaving, volumes.spilling)
+    else:
+        out.spilling = stir(&queues[1], 0, end_signal(queues), volumes.spilling - onward)
+        entering = blend(entering, volumes.entering, out.spilling, -onward)
+        out.leaving = stir(&queues[0], volumes.entering - onward, entering, volumes.leaving)
+    return out
+
+
+cdef inline Signal end_signal(const Queue* queue) noexcept nogil:
+    return Signal(parcel_at(queue, queue.head).value, 0)
+
+
+cdef Signal stir(Queue* queue, double entering, Signal signal, double leaving) noexcept nogil:
+    """Pass steady flows through a stirred compartment, and return its outflow.
+
+    Of the old water, the share exp(-x) stays, where x is the integral of outflow / volume. The new water that stays is
+    mostly the latest: its centre lies coth(x / 2) - 2 / x of the way from the middle of the step to its end.
+    """
+    cdef Parcel* water = parcel_at(queue, queue.head)
+    cdef double before = water.volume, after = max(before + entering - leaving, 0.0), old = water.value
+    cdef double change, turnovers = INFINITY if leaving > 0 else 0
+    if before > 0 and after > 0:
+        change = (after - before) / before
+        turnovers = leaving / before * (log1p(change) / change if change != 0 else 1)
+    cdef double gone = min(-expm1(-turnovers) * before, leaving), passed = min(leaving - gone, entering)
+    cdef double kept = entering - passed
+    cdef double centre = turnovers / 6 if turnovers < FEW_TURNOVERS else 1 / tanh(turnovers / 2) - 2 / turnovers
+    cdef double surplus = min(kept * centre, passed) * signal.rise
+    if before - gone + kept > 0:
+        water.value += (kept * (signal.mean - old) + surplus) / (before - gone + kept)
+    elif entering > 0:
+        water.value = signal.mean + signal.rise
+    water.volume, queue.mass = after, after * water.value
+    if leaving <= 0:
+        return Signal(water.value, 0)
+    return bounded(
+        old + (passed * (signal.mean - old) - surplus) / leaving,
+        0.5 * (water.value - old),
+        min(old, signal.mean - fabs(signal.rise)),
+        max(old, signal.mean + fabs(signal.rise)),
+    )
