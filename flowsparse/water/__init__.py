@@ -10,6 +10,7 @@ from ._elements.records import Condition, Control, LinkStatus, Options, Rule
 from ._inp.read import read_inp
 from ._inp.write import write_inp
 from ._network import WaterNetwork
+from ._quality.balance import MassBalance
 from ._results import HydraulicWarning, WaterResult
 from ._studies.convex import HeadLoss  # noqa: F401 - the pickles of `to_problem` name it
 from ._studies.sensitivity import WaterSensitivity
@@ -21,6 +22,7 @@ __all__ = [
     "Control",
     "HydraulicWarning",
     "LinkStatus",
+    "MassBalance",
     "Options",
     "PumpEnergy",
     "Rule",

@@ -66,6 +66,19 @@ class WaterNetwork(NetworkData):
     controls : list of Control
     rules : list of Rule
     options : Options
+    initial_quality, source_kind, source_strength, source_pattern : ndarray of shape (n_nodes,)
+        A source is of the kind "concentration", "mass" (per second), "setpoint" or "flow_paced", or None.
+    mixing, mixing_fraction, tank_reaction : ndarray of shape (n_nodes,)
+        A tank is "mixed", "two_compartment", "fifo" or "lifo". A rate of NaN takes that of `options`.
+    bulk_reaction, wall_reaction : ndarray of shape (n_links,)
+        Likewise, and in the units of `Options`.
+    efficiency_curve, energy_price, price_pattern : ndarray of shape (n_links,)
+        Of pumps: a key of `curves` with flow and percent, the price of a J, and a key of `patterns`. None and NaN
+        take those of `options`.
+    node_tag, link_tag : ndarray
+        Labels, or None.
+    vertices : dict
+        By the id of a link, the points of shape (n_points, 2) that it passes on a map, from its start to its end.
     title : str
 
     Examples
@@ -124,6 +137,7 @@ class WaterNetwork(NetworkData):
         nodes: Names = None,
         links: Names = None,
         quantities: Names = None,
+        quality: bool = False,
         energy: bool = False,
         tanks: str = "explicit",
         level_tol: float = LEVEL_TOL,
@@ -141,7 +155,9 @@ class WaterNetwork(NetworkData):
             The ids to keep results for; all by default.
         quantities : sequence of str, optional
             Which to keep of "head", "pressure", "demand", "leakage", "flow", "velocity", "headloss", "unit_headloss",
-            "link_status" and "changes"; all by default.
+            "link_status", "quality", "link_quality" and "changes"; all by default.
+        quality : bool, default=False
+            Compute the water's age, a trace or a chemical, as ``options.quality`` says.
         energy : bool, default=False
             Account for the pumps' energy and its cost.
         tanks : {"explicit", "implicit"}, default="explicit"
@@ -166,7 +182,13 @@ class WaterNetwork(NetworkData):
         ConvergenceWarning
             If a step could not be verified. The run ends there.
         """
-        keep: dict[str, Any] = {"nodes": nodes, "links": links, "quantities": quantities, "energy": energy}
+        keep: dict[str, Any] = {
+            "nodes": nodes,
+            "links": links,
+            "quantities": quantities,
+            "quality": quality,
+            "energy": energy,
+        }
         plan, duration = plan_of(self, implicit=is_implicit(tanks)), self._duration(duration)
         job = Job(self, plan, duration=duration, tol=tol, level_tol=level_tol, max_steps=max_steps, **keep)
         return _warn(job.run_once(progress=progress))
@@ -178,6 +200,7 @@ class WaterNetwork(NetworkData):
         nodes: Names = None,
         links: Names = None,
         quantities: Names = None,
+        quality: bool = False,
         energy: bool = False,
         tanks: str = "explicit",
         level_tol: float = LEVEL_TOL,
@@ -191,7 +214,7 @@ class WaterNetwork(NetworkData):
         WaterStepper
             At time 0.
         """
-        keep = {"nodes": nodes, "links": links, "quantities": quantities, "energy": energy}
+        keep = {"nodes": nodes, "links": links, "quantities": quantities, "quality": quality, "energy": energy}
         limits = {"duration": self._duration(duration), "tol": tol, "level_tol": level_tol, "max_steps": max_steps}
         return WaterStepper(self, is_implicit(tanks), copy.deepcopy(keep) | limits)
 
@@ -266,10 +289,16 @@ class WaterNetwork(NetworkData):
         setting: ArrayLike | None = None,
         patterns: Mapping[str, ArrayLike] | None = None,
         schedule: Mapping[str, ArrayLike] | None = None,
+        initial_quality: ArrayLike | None = None,
+        source_strength: ArrayLike | None = None,
+        bulk_reaction: ArrayLike | None = None,
+        wall_reaction: ArrayLike | None = None,
+        tank_reaction: ArrayLike | None = None,
         duration: int | None = None,
         nodes: Names = None,
         links: Names = None,
         quantities: Names = None,
+        quality: bool = False,
         energy: bool = False,
         tanks: str = "explicit",
         level_tol: float = LEVEL_TOL,
@@ -288,6 +317,10 @@ class WaterNetwork(NetworkData):
         schedule : dict of array_like of shape (n_scenarios, n_periods), optional
             By the id of a pump, its speed in each pattern step from the start, over and over; 0 stops it. It then
             follows no control, rule or pattern of the network's.
+        initial_quality, source_strength, tank_reaction : array_like of shape (n_scenarios, n_nodes), optional
+            In place of the network's columns. A source's strength counts only at a node with a `source_kind`.
+        bulk_reaction, wall_reaction : array_like of shape (n_scenarios, n_links), optional
+            Likewise.
 
         Returns
         -------
@@ -297,7 +330,9 @@ class WaterNetwork(NetworkData):
         changes: dict[str, Any] = {"demand_factor": demand_factor, "roughness": roughness, "diameter": diameter}
         changes |= {"source_head": source_head, "status": status, "setting": setting}
         changes |= {"patterns": patterns, "schedule": schedule}
-        job = {"nodes": nodes, "links": links, "quantities": quantities, "energy": energy}
+        changes |= {"initial_quality": initial_quality, "source_strength": source_strength}
+        changes |= {"bulk_reaction": bulk_reaction, "wall_reaction": wall_reaction, "tank_reaction": tank_reaction}
+        job = {"nodes": nodes, "links": links, "quantities": quantities, "quality": quality, "energy": energy}
         limits = {"duration": self._duration(duration), "tol": tol, "level_tol": level_tol, "max_steps": max_steps}
         return run_many(self, changes, job | limits, n_threads, executor, progress, is_implicit(tanks))
 

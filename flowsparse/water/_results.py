@@ -11,6 +11,7 @@ from .._utils.arrays import Floats
 from .._utils.messages import clock, listing
 from .._utils.pickling import Versioned
 from ._accounts import ChangeLog, PumpEnergy, WaterBalance, labelled_frame
+from ._quality.balance import MassBalance
 
 MEANINGS = {
     "cut_off": "cut off from every source, so their demand is not met",
@@ -86,12 +87,17 @@ class WaterResult(Versioned):
         That for each metre of a pipe; 0 in other links.
     link_status : ndarray of int8
         See `LinkStatus`.
+    quality, link_quality : ndarray or None
+        With ``quality=True``, at each node and as the mean in each link: age in s, a trace in percent, or a chemical
+        in the network's `concentration_units`.
     head_residual, flow_residual : float
         The largest error in a link's law, in m, and in continuity, in m3/s.
     n_steps, n_iter : int
         The instants that were solved, and all the Newton iterations that the run took.
     balance : WaterBalance or None
         Of a period.
+    mass_balance : MassBalance or None
+        Of a period that was run with ``quality=True``. It must hold for `success`.
     energy : PumpEnergy or None
         Of a period that was run with ``energy=True``.
     changes : ChangeLog or None
@@ -110,6 +116,7 @@ class WaterResult(Versioned):
     n_steps: Any
     n_iter: Any
     balance: WaterBalance | None = None
+    mass_balance: MassBalance | None = field(default=None, repr=False)
     energy: PumpEnergy | None = field(default=None, repr=False)
     changes: ChangeLog | None = field(default=None, repr=False)
     node_ids: tuple[str, ...] = field(repr=False)
@@ -119,6 +126,8 @@ class WaterResult(Versioned):
     leakage: Any = field(repr=False)
     flow: Any = field(repr=False)
     link_status: Any = field(repr=False)
+    quality: Any = field(default=None, repr=False)
+    link_quality: Any = field(default=None, repr=False)
     _elevation: Floats = field(repr=False)
     # The links' "kind", "length" and "diameter"; and the head at their starts less that at their ends, or else the
     # "start" and "end" among the kept nodes from which it follows.
@@ -155,11 +164,12 @@ class WaterResult(Versioned):
 
     def node_frame(self) -> Any:
         """Return the nodes' results as a pandas frame, indexed by any scenario and time, and then by id."""
-        return self._frame("node", self.node_ids, ("head", "pressure", "demand", "leakage"))
+        return self._frame("node", self.node_ids, ("head", "pressure", "demand", "leakage", "quality"))
 
     def link_frame(self) -> Any:
         """Return the links' results as `node_frame` does the nodes'."""
-        return self._frame("link", self.link_ids, ("flow", "link_status", "velocity", "headloss", "unit_headloss"))
+        names = "flow", "link_status", "velocity", "headloss", "unit_headloss", "link_quality"
+        return self._frame("link", self.link_ids, names)
 
     def _frame(self, noun: str, ids: tuple[str, ...], names: tuple[str, ...]) -> Any:
         axes = dict[str, Any]()
@@ -171,7 +181,7 @@ class WaterResult(Versioned):
 
     @classmethod
     def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
-        return dict.fromkeys(("balance", "energy", "changes", "_links", "_drop")) | state
+        return dict.fromkeys(cls.__dataclass_fields__) | state
 
     def _state(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name in self.__dataclass_fields__}

@@ -10,16 +10,17 @@ from random_files import RandomFile
 from flowsparse import ConvergenceWarning
 from flowsparse.water import Condition, Control, LinkStatus, Rule, read_inp
 
-HOUR = 3600
+HOUR, ALL = 3600, {"energy": True, "quality": True}
 SCHEMES = pytest.mark.parametrize("tanks", ["explicit", "implicit"])
 
 
 @pytest.fixture(params=range(12))
 def network(request, tmp_path):
-    if request.param % 2:
-        return crowded_network(request.param)
     (tmp_path / "in.inp").write_text(RandomFile(request.param).text())
-    return read_inp(tmp_path / "in.inp")
+    network = crowded_network(request.param) if request.param % 2 else read_inp(tmp_path / "in.inp")
+    network.options.quality, network.options.bulk_reaction = ["age", "chemical", "chemical"][request.param % 3], -1e-4
+    network.initial_quality = network.node_kind == "reservoir"
+    return network
 
 
 def assert_same(run, expected):
@@ -27,27 +28,31 @@ def assert_same(run, expected):
         assert np.array_equal(getattr(run, name), getattr(expected, name), equal_nan=True), name
     assert list(map(str, run.warnings)) == list(map(str, expected.warnings))
     assert vars(run.balance) == vars(expected.balance) and run.changes.frame().equals(expected.changes.frame())
+    assert run.success and np.array_equal(run.quality, expected.quality)
+    assert np.array_equal(run.link_quality, expected.link_quality)
+    assert vars(run.mass_balance) == vars(expected.mass_balance)
     assert run.energy.frame().equals(expected.energy.frame())
 
 
 @SCHEMES
 def test_left_alone_it_equals_simulate(network, tanks):
-    run, expected = network.stepper(tanks=tanks, energy=True), network.simulate(tanks=tanks, energy=True)
+    run, expected = network.stepper(tanks=tanks, **ALL), network.simulate(tanks=tanks, **ALL)
     network.roughness *= 1.1
     while not run.done:
         if run.advance() in expected.times:
             assert np.array_equal(run.state.head, expected.head[run.time // HOUR], equal_nan=True)
+            assert np.array_equal(run.state.quality, expected.quality[run.time // HOUR])
     assert_same(run.result(), expected)
 
 
 @SCHEMES
 def test_looking_copying_and_pickling_change_nothing(network, tanks):
-    run, rng = network.stepper(tanks=tanks, energy=True), np.random.default_rng(0)
+    run, rng = network.stepper(tanks=tanks, **ALL), np.random.default_rng(0)
     while not run.done:
         until = min(run.time + rng.integers(1, 2500), network.options.duration)
         assert run.advance(until) == until == run.state.times and len(run.result().times) == until // HOUR + 1
         run = [run, run.copy(), pickle.loads(pickle.dumps(run))][rng.integers(3)]
-    assert_same(run.result(), network.simulate(tanks=tanks, energy=True))
+    assert_same(run.result(), network.simulate(tanks=tanks, **ALL))
 
 
 def test_between_steps_the_state_is_that_of_a_run_that_ends_there(network):

@@ -1,5 +1,6 @@
 from libc.stdint cimport int64_t
 
+from flowsparse.water._period.carriage cimport Carriage
 from flowsparse.water._period.events cimport Operations
 from flowsparse.water._period.pumping cimport Pumping
 
@@ -10,6 +11,7 @@ cdef struct Flows:
 cdef class Meter:
     cdef Operations operations
     cdef readonly Pumping pumping
+    cdef readonly Carriage carriage
     cdef Flows rates
     cdef public Flows total
 
@@ -17,4 +19,4 @@ cdef class Meter:
     cdef void note_peak(self) noexcept nogil
     cdef void clear(self) noexcept nogil
     cdef void sample(self, double share) noexcept nogil
-    cdef void commit(self, int64_t step) noexcept nogil
+    cdef int commit(self, int64_t step) except -1 nogil

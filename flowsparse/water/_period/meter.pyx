@@ -1,4 +1,4 @@
-"""What adds up over a period: the water that enters and leaves, and the pumps' energy.
+"""What adds up over a period: the water that enters and leaves, the pumps' energy, and the water's quality.
 
 A step is cleared, sampled at each of the solutions that stand for it, and committed once its length is known.
 """
@@ -41,8 +41,9 @@ cdef inline void _add(Flows* total, Flows rates, double factor) noexcept nogil:
 
 @cython.final
 cdef class Meter:
-    def __init__(self, Operations operations, tariff):
+    def __init__(self, Operations operations, layout, tariff, transport):
         self.operations = operations
+        self.carriage = None if transport is None else Carriage(operations, transport, layout)
         self.pumping = None if tariff is None else Pumping(operations, tariff.pumps, tariff.knots, tariff.weight)
 
     cdef void reset(self) noexcept nogil:
@@ -61,14 +62,19 @@ cdef class Meter:
         self.rates = Flows(0, 0, 0)
         if self.pumping is not None:
             self.pumping.clear()
+        if self.carriage is not None:
+            self.carriage.clear()
 
     cdef void sample(self, double share) noexcept nogil:
         """Let the present solution stand for this share of the step."""
         _add(&self.rates, _measure(self.operations), share)
         if self.pumping is not None:
             self.pumping.sample(share)
+        if self.carriage is not None:
+            self.carriage.sample(share)
 
-    cdef void commit(self, int64_t step) noexcept nogil:
+    cdef int commit(self, int64_t step) except -1 nogil:
         _add(&self.total, self.rates, step)
         if self.pumping is not None:
             self.pumping.commit(step)
+        return 0 if self.carriage is None else self.carriage.commit(step)

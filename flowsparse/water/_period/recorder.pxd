@@ -3,11 +3,12 @@ from flowsparse.water._steady.circuit cimport Circuit
 
 
 cdef class Recorder:
-    cdef const int[::1] nodes, links
+    cdef const int[::1] nodes, links, node_positions, link_positions
     cdef const double[::1] signs
-    cdef double[:, :, ::1] head, demand, leakage, flow, drop, accounts
+    cdef double[:, :, ::1] head, demand, leakage, flow, drop, accounts, quality, link_quality
     cdef signed char[:, :, ::1] status
 
     cdef void record(self, Circuit circuit, const double* delivered, const double* leaked, bint any_dead,
                      Py_ssize_t run, Py_ssize_t row) noexcept nogil
+    cdef void record_quality(self, Meter meter, Py_ssize_t run, Py_ssize_t row) noexcept nogil
     cdef void close(self, Meter meter, Py_ssize_t run) noexcept nogil

@@ -8,6 +8,7 @@ from flowsparse.water._period.meter cimport Meter
 from flowsparse.water._period.recorder cimport Recorder
 from flowsparse.water._period.rules cimport Rules
 from flowsparse.water._period.stability cimport Stability
+from flowsparse.water._quality.transport cimport Masses
 from flowsparse.water._steady.circuit cimport Circuit
 from flowsparse.water._steady.devices cimport Device
 from flowsparse.water._steady.newton cimport Outcome, Steady
@@ -17,6 +18,7 @@ cdef struct Summary:
     int64_t time, n_steps, n_iter
     double head_error, flow_error
     double supplied, delivered, leaked, stored, spilled
+    Masses masses
 
 
 cdef class Simulation:

@@ -13,11 +13,19 @@ class Simulation:
     circuit: Circuit
     journal: Journal
     changes: Changes | None
+    meter: Any
     summary: dict[str, Any]
     cancelled: bool
     on_progress: Any
     def __init__(
-        self, plan: Any, tol: float, level_tol: float = ..., max_steps: int = ..., logged: bool = ..., tariff: Any = ...
+        self,
+        plan: Any,
+        tol: float,
+        level_tol: float = ...,
+        max_steps: int = ...,
+        logged: bool = ...,
+        tariff: Any = ...,
+        transport: Any = ...,
     ) -> None: ...
     def start_from(self, other: Simulation) -> None: ...
     def release(self) -> Any: ...

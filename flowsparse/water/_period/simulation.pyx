@@ -20,30 +20,32 @@ from flowsparse.water._period.journal cimport (
     SURPLUS,
 )
 from flowsparse.water._steady.devices cimport ACTIVE, AT_LOWER, CLOSED, DEMAND, FREE, OUTLET, POWER_PUMP, is_pump
-from flowsparse.water._steady.newton cimport NO_MEMORY, SOLVED, TOO_MANY_STEPS, UNSETTLED
+from flowsparse.water._steady.newton cimport NO_MEMORY, SOLVED, TOO_MANY_STEPS, UNBALANCED, UNSETTLED
 
 cdef Summary _summary
 SUMMARY = np.asarray(<Summary[:1]>&_summary).dtype
 
 # Interrupts are looked for after about this many pipes' worth of steps.
 cdef int64_t WORK_BETWEEN_CHECKS = 2000000
+# A step with water quality counts as this many without.
+cdef int64_t QUALITY_WORK = 10
 # No real pump lifts this many metres, as one of constant power does at a small enough flow.
 cdef double EXCESSIVE_LIFT = 1e4
 
 
 @cython.final
 cdef class Simulation:
-    """It keeps a log of changes if `logged`, and the pumps' accounts if it has a `tariff`."""
+    """It keeps a log of changes if `logged`, the pumps' accounts with a `tariff`, and quality in a `transport`."""
 
     def __init__(self, plan, double tol, double level_tol=INFINITY, int64_t max_steps=INT64_MAX, bint logged=False,
-                 tariff=None):
+                 tariff=None, transport=None):
         self.steady, self.max_steps = Steady(plan, tol), max_steps
         self.circuit = self.steady.circuit
         self.operations = Operations(self.steady, plan)
         self.rules = Rules(self.operations, plan)
         self.journal = Journal(self.circuit.n_nodes + self.circuit.n_pipes)
         self.changes = Changes(self.operations, plan.device_links) if logged else None
-        self.meter = Meter(self.operations, tariff)
+        self.meter = Meter(self.operations, plan.layout, tariff, transport)
         self.implicit = ImplicitTanks(self.operations, self.rules, self.meter, level_tol) if plan.implicit else None
         self.stability = Stability(self.operations, self.journal, plan.hydraulic_step)
         self.elevations, self.hydraulic_step = plan.elevations, plan.hydraulic_step
@@ -163,9 +165,12 @@ cdef class Simulation:
         self.inspect(summary.time)
         if self.changes is not None:
             self.changes.look(summary.time)
+        if not elapsed and self.meter.carriage is not None:
+            self.meter.carriage.begin(self.scenario)
         if elapsed % self.report_step == 0:
             self.recorder.record(self.circuit, &self.delivered[0], &self.leaked[0], self.any_dead, self.scenario,
                                  summary.n_rows)
+            self.recorder.record_quality(self.meter, self.scenario, summary.n_rows)
             summary.n_rows += 1
         if summary.time < self.end and summary.n_steps > self.max_steps:
             summary.outcome = TOO_MANY_STEPS
@@ -218,10 +223,14 @@ cdef class Simulation:
             if tank.n_points:
                 summary.stored += tank.volume - self.operations.volume_at(tank, tank.head)
                 summary.spilled += tank.spilled
+        if self.meter.carriage is not None and summary.n_rows:
+            summary.masses = self.meter.carriage.transport.masses()
+            if summary.outcome == SOLVED and not summary.masses.balanced:
+                summary.outcome = UNBALANCED
         self.recorder.close(self.meter, self.scenario)
 
     cdef int breathe(self) except -1 nogil:
-        self.work += self.circuit.n_pipes + 100
+        self.work += (self.circuit.n_pipes + 100) * (1 if self.meter.carriage is None else QUALITY_WORK)
         if self.summary.outcome == NO_MEMORY or self.work > WORK_BETWEEN_CHECKS:
             self.work = 0
             with gil:

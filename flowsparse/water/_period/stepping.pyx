@@ -74,3 +74,4 @@ cdef class Stepping:
         """Put the present instant in a recorder's first row."""
         cdef Simulation own = self.simulation
         recorder.record(own.circuit, &own.delivered[0], &own.leaked[0], own.any_dead, 0, 0)
+        recorder.record_quality(own.meter, 0, 0)

@@ -11,6 +11,7 @@ cpdef enum Outcome:
     UNCONVERGED  # the laws or continuity are not met
     NO_MEMORY
     TOO_MANY_STEPS
+    UNBALANCED   # what the water carries does not add up
 
 
 cdef class Steady:

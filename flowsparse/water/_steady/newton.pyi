@@ -8,6 +8,7 @@ class Outcome(IntEnum):
     UNCONVERGED = 2
     NO_MEMORY = 3
     TOO_MANY_STEPS = 4
+    UNBALANCED = 5
 
 class Steady:
     system: BorderedSystem

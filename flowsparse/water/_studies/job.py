@@ -19,13 +19,15 @@ from .._period.recorder import Recorder
 from .._period.simulation import Simulation
 from .._plan.plan import Plan
 from .._plan.tariff import tariff_of
+from .._quality.setup import transport_of
 from .._results import HydraulicWarning, WaterResult
 from .._steady.newton import Outcome
-from .reports import change_log, describe, pump_energy, water_balance
+from .reports import change_log, describe, mass_balance, pump_energy, water_balance
 
+_OF_QUALITY = ("quality", "link_quality")
 # Each quantity, and those that are kept so that it can be derived.
 QUANTITIES = {
-    **dict.fromkeys(("head", "demand", "leakage", "flow", "link_status", "changes"), ()),
+    **dict.fromkeys(("head", "demand", "leakage", "flow", "link_status", "changes", *_OF_QUALITY), ()),
     "pressure": ("head",),
     "velocity": ("flow",),
     "headloss": ("flow", "drop"),
@@ -38,15 +40,19 @@ OF_NODES = {Event.CUT_OFF, Event.NEGATIVE_PRESSURE, Event.SURPLUS, Event.TANK_OS
 
 _EVENTS = {event.value: event.name.lower() for event in Event}
 _EVERYTHING = frozenset(QUANTITIES).union(*QUANTITIES.values())
+_HYDRAULIC = _EVERYTHING.difference(_OF_QUALITY)
 _AT_NODES, _IN_LINKS = ("head", "demand", "leakage"), ("flow", "link_status", "drop")
+_RECORDED = (*_AT_NODES, *_IN_LINKS, *_OF_QUALITY)
 
 
-def _kept(quantities: Names) -> frozenset[str]:
+def _kept(quantities: Names, quality: bool) -> frozenset[str]:
     if quantities is None:
-        return _EVERYTHING
+        return _EVERYTHING if quality else _HYDRAULIC
     names = [quantities] if isinstance(quantities, str) else list(quantities)
     for name in names:
         require_choice(name, "a quantity", tuple(QUANTITIES))
+        if name in _OF_QUALITY and not quality:
+            raise ValueError(f"{name} is computed only over a period, with quality=True")
     return frozenset(names).union(*(QUANTITIES[name] for name in names))
 
 
@@ -73,6 +79,7 @@ class Job:
         level_tol: float = LEVEL_TOL,
         max_steps: int = MOST_STEPS,
         energy: bool = False,
+        quality: bool = False,
     ) -> None:
         self.network, self.plan, self.start, self.duration, self.tol = network, plan, start, duration, tol
         if not is_real(tol) or not 1e-13 <= tol <= 1e-2:
@@ -84,7 +91,8 @@ class Job:
         self._limits = level_tol, int(min(max_steps, np.iinfo(np.int64).max))
         self.nodes = positions(network._nodes, nodes)
         self.links = positions(network._links, links)
-        self.quantities, self._all_heads = _kept(quantities), nodes is None
+        self.quality = _flag(quality, "quality")
+        self.quantities, self._all_heads = _kept(quantities, self.quality), nodes is None
         self._all_heads &= "head" in self.quantities
         if self._all_heads:
             self.quantities -= {"drop"}
@@ -100,14 +108,17 @@ class Job:
 
     def instant(self, time: int) -> "Job":
         """A job that keeps everything of one instant of this one."""
-        return Job(self.network, self.plan, start=time, tol=self.tol)
+        return Job(self.network, self.plan, start=time, tol=self.tol, quality=self.quality)
 
     def simulation(self) -> Simulation:
-        return Simulation(self.plan, self.tol, *self._limits, self.logged, self.tariff)
+        transport = transport_of(self.network) if self.quality else None
+        return Simulation(self.plan, self.tol, *self._limits, self.logged, self.tariff, transport)
 
     def allocate(self, n_runs: int) -> dict[str, Any]:
         """The arrays of a `Recorder`."""
         widths = dict.fromkeys(_AT_NODES, len(self.nodes)) | dict.fromkeys(_IN_LINKS, len(self.links))
+        if self.quality:
+            widths |= {"quality": len(self.nodes), "link_quality": len(self.links)}
         for name in widths:
             if name not in self.quantities or (name == "leakage" and not self.plan.has_leakage):
                 widths[name] = 0
@@ -165,7 +176,7 @@ class Job:
             # Zeros that are never written take no memory.
             arrays["leakage"] = np.zeros((*arrays["head"].shape[:2], len(self.nodes)))
         axes = (0 if single else slice(None), 0 if self.duration is None else slice(None))
-        kept = {name: arrays[name][axes] if name in self.quantities else None for name in (*_AT_NODES, *_IN_LINKS)}
+        kept = {name: arrays[name][axes] if name in self.quantities else None for name in _RECORDED}
         fields = {"success": summaries["outcome"] == Outcome.SOLVED, "n_steps": summaries["n_steps"]}
         fields |= {"head_residual": summaries["head_error"], "flow_residual": summaries["flow_error"]}
         fields |= {"n_iter": summaries["n_iter"]}
@@ -176,6 +187,7 @@ class Job:
             **{name: value.item() if single else value.copy() for name, value in fields.items()},
             **kept,
             balance=None if self.duration is None else water_balance(summaries),
+            mass_balance=mass_balance(summaries) if self.quality else None,
             energy=self.tariff and pump_energy(arrays["accounts"][axes[0]], summaries, self.tariff, network.link_ids),
             changes=None if log is None else change_log(log, network.link_ids, not single),
             message=messages,

@@ -9,6 +9,7 @@ from .._accounts import ChangeLog, PumpEnergy, WaterBalance
 from .._period.events import Cause
 from .._period.pumping import COLUMNS
 from .._plan.tariff import Tariff
+from .._quality.balance import MassBalance
 from .._results import HydraulicWarning
 from .._steady.newton import Outcome
 
@@ -16,6 +17,7 @@ _FAILURES = {
     Outcome.UNSETTLED: "the valves and pumps found no statuses that agree",
     Outcome.UNCONVERGED: "Newton's method did not reach the tolerance",
     Outcome.TOO_MANY_STEPS: "the run had taken max_steps; raise that limit if it is meant",
+    Outcome.UNBALANCED: "the mass balance of the water's quality did not hold",
 }
 _WORDS = {Cause.CONTROLLED: "control", Cause.RULED: "rule", Cause.PATTERNED: "pattern"}
 _CAUSES = np.array([_WORDS.get(cause, cause.name.lower()) for cause in Cause], object)
@@ -30,6 +32,11 @@ def describe(summary: Any, warnings: list[HydraulicWarning]) -> str:
 
 def water_balance(summaries: Any) -> WaterBalance:
     return WaterBalance(**{name: summaries[name].copy()[()] for name in WaterBalance.__annotations__})
+
+
+def mass_balance(summaries: Any) -> MassBalance:
+    masses = {name: summaries["masses"][name].copy()[()] for name in MassBalance.__annotations__}
+    return MassBalance(**masses | {"balanced": masses["balanced"] != 0})
 
 
 def pump_energy(accounts: Any, summaries: Any, tariff: Tariff, link_ids: tuple[str, ...]) -> PumpEnergy:

@@ -20,7 +20,14 @@ from .reports import describe
 from .series import PATTERN, require_free_settings, with_series
 
 _RECORDS = ("summaries", "warnings", "messages", "logs")
-_OF_NODES = ("demand", "demand_factor")
+_DEMANDS = ("demand", "demand_factor")
+_RATES = ("bulk_reaction", "wall_reaction", "tank_reaction")
+_OF_QUALITY = ("initial_quality", "source_strength", *_RATES)
+_OF_NODES = (*_DEMANDS, "initial_quality", "source_strength", "tank_reaction")
+
+
+def _unknown(dtype: Any) -> Any:
+    return tuple(_unknown(dtype[name]) for name in dtype.names) if dtype.names else np.nan if dtype.kind == "f" else 0
 
 
 class _Variants(Study):
@@ -31,7 +38,7 @@ class _Variants(Study):
         self._network = network
         self._plan = plan_of(network, switched=switched, any_demand=any_demand, implicit=implicit)
         self.job = Job(network, self._plan, **options)
-        self._base = self.job.simulation()
+        self._base = Simulation(self._plan, self.job.tol)
         Job(network, self._plan, start=self.job.start, quantities=()).run_once(self._base)
         self._simulations: list[Simulation] = []
 
@@ -44,7 +51,7 @@ class _Variants(Study):
 
     def fail(self, outputs: Outputs, k: int, error: BaseException) -> None:
         blank({name: column for name, column in outputs.items() if name not in _RECORDS}, k)
-        outputs["summaries"][k] = tuple(np.nan if SUMMARY[name].kind == "f" else 0 for name in SUMMARY.names)
+        outputs["summaries"][k] = _unknown(SUMMARY)
         outputs["summaries"]["outcome"][k] = Outcome.UNCONVERGED
         outputs["warnings"][k], outputs["messages"][k], outputs["logs"][k] = [], reason(error), None
 
@@ -71,6 +78,9 @@ class _Variants(Study):
 
     def _run(self, simulation: Simulation, changes: Changes, outputs: Outputs) -> None:
         summaries, warnings, messages, logs = (outputs.pop(name) for name in _RECORDS)
+        if self.job.quality:
+            names = changes.keys() & {"diameter", "roughness", *_OF_QUALITY}
+            simulation.meter.carriage.transport.vary({name: changes[name].astype(float) for name in names})
         summaries[:], entries, log = self.job.run(simulation, outputs, **self._arrange(changes))
         bounds = np.searchsorted(entries["run"], np.arange(len(summaries) + 1)).tolist()
         for k, summary in enumerate(summaries):
@@ -83,7 +93,7 @@ class _Variants(Study):
     def _arrange(self, changes: Changes) -> dict[str, Any]:
         plan, network = self._plan, self._network
         values = {name: np.ascontiguousarray(column, float) for name, column in changes.items()}
-        arranged: dict[str, Any] = {name: plan.arrange_nodes(values[name]) for name in _OF_NODES if name in values}
+        arranged: dict[str, Any] = {name: plan.arrange_nodes(values[name]) for name in _DEMANDS if name in values}
         if "diameter" in values or "roughness" in values:
             sizes = values.get("diameter", network.diameter), values.get("roughness", network.roughness)
             arranged["coefficients"] = plan.arrange_coefficients(network, *sizes)
@@ -110,17 +120,22 @@ class _Variants(Study):
             "diameter": (np.where(pump, -LARGEST, SMALLEST), LARGEST),
             "status": (0, np.where(plan.pipe | pump, 1, 2)),
             "setting": (np.where(plan.pipe | np.isin(network.link_kind, SIGNED_VALVES), -LARGEST, 0), LARGEST),
+            "initial_quality": (0, LARGEST),
             "source_head": (
                 np.where(tank, plan.sources["lowest"], -LARGEST),
                 np.where(tank, plan.sources["highest"], LARGEST),
             ),
         }
         limits |= {f"{PATTERN}{id}": (0, LARGEST) for id in network.speed_pattern[pump]}
+        if "source_strength" in changes:
+            limits["source_strength"] = tuple(np.outer([-LARGEST, LARGEST], network.source_kind.astype(bool)))
         for name, values in changes.items():
             least, most = limits.get(name, (-LARGEST, LARGEST))
             valid = (values >= least) & (values <= most)
             if name == "status":
                 valid &= values == np.floor(values)
+            elif name in _RATES:
+                valid |= np.isnan(values)
             for k in np.flatnonzero(~valid.all(axis=1)).tolist():
                 place = np.argmin(valid[k])
                 errors.setdefault(k, ValueError(f"{self._describe(name, place)} cannot be {values[k, place]}"))
@@ -153,6 +168,8 @@ def run_many(
         for name, values in changes.items()
         if values is not None
     }
+    if (idle := given.keys() & _OF_QUALITY) and not options.get("quality"):
+        raise ValueError(f"{min(idle)} changes nothing without quality=True")
     switched = (given["status"] != network.status).any(axis=0) if "status" in given else False
     study = _Variants(network, switched, "demand" in given, implicit, options)
     if "setting" in given:

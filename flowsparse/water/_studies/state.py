@@ -46,6 +46,7 @@ class Keeper:
 
     def __init__(self, stepping: Stepping, plan: Plan) -> None:
         self._stepping, self._simulation = stepping, stepping.simulation
+        self._transport = getattr(self._simulation.meter.carriage, "transport", None)
         self._keys = {"node": plan.layout.nodes, "arc": _arc_keys(plan)}
         self._signs = np.append(plan.layout.signs, 1)[plan.layout.links]
         self._views: dict[str, tuple[str | None, Any]] = {}
@@ -68,6 +69,7 @@ class Keeper:
         state |= {path: getattr(*owner) for path, owner in self._values.items()}
         state["journal"] = _renumbered(simulation.journal.read(), self._keys)
         state["changes"] = None if simulation.changes is None else simulation.changes.read()
+        state["quality"] = self._transport and self._transport.state()
         return state | {"keys": self._keys}
 
     def put(self, state: dict[str, Any]) -> None:
@@ -91,6 +93,8 @@ class Keeper:
         simulation.journal.load(_renumbered(state["journal"], ours))
         if simulation.changes is not None:
             simulation.changes.load(state["changes"])
+        if self._transport:
+            self._transport.restore(state["quality"])
         self._stepping.resume()
 
 
