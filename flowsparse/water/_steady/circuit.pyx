@@ -9,6 +9,12 @@ from libc.string cimport memcpy
 from flowsparse.costs._laws cimport Tangent
 from flowsparse.water._steady.devices cimport DEMAND, FREE, OUTLET, law, minor_loss
 
+
+cdef extern from "water/_steady/chains.h" nogil:
+    void fs_chain_flows(int n_ranks, const int* rank_start, const double* low, const double* offset, double* flow)
+    void fs_chain_sums(int n_ranks, const int* rank_start, const double* pipe_loss, const double* pipe_slope,
+                       double* loss, double* size, double* slope)
+
 # The flow, in cubic metres per second, at which an arc's loss is matched by a quadratic.
 cdef double TYPICAL_FLOW = 0.01
 # A chain that loses more than this many metres has more rounding than its ordinary pipes could answer for.
@@ -102,25 +108,14 @@ cdef class Circuit:
 
     cdef void evaluate(self, bint chords) noexcept nogil:
         """Find each arc's `drop`, its `loss`, and the `slope` of its tangent or of its chord towards the drop."""
-        cdef int rank, p, first, tail, head, chains = self.n_devices
+        cdef int p, tail, head, n_ranks = self.rank_start.shape[0] - 1
         cdef Tangent whole
         cdef Device* device
-        for rank in range(1, self.rank_start.shape[0] - 1):
-            first = self.rank_start[rank]
-            for p in range(self.rank_start[rank + 1] - first):
-                self.flow[first + p] = (self.flow[chains + p] - self.offset[first + p]) + self.flow_low[chains + p]
+        fs_chain_flows(n_ranks, &self.rank_start[0], &self.flow_low[0], &self.offset[0], &self.flow[0])
         fs_friction(self.formula, &self.pipes, 0, self.n_chained, &self.flow[0], &self.pipe_loss[0],
                     &self.pipe_slope[0])
-        for p in range(self.n_arcs):
-            self.loss[p] = self.pipe_loss[p]
-            self.size[p] = fabs(self.pipe_loss[p])
-            self.slope[p] = self.pipe_slope[p]
-        for rank in range(1, self.rank_start.shape[0] - 1):
-            first = self.rank_start[rank]
-            for p in range(self.rank_start[rank + 1] - first):
-                self.loss[chains + p] += self.pipe_loss[first + p]
-                self.size[chains + p] += fabs(self.pipe_loss[first + p])
-                self.slope[chains + p] += self.pipe_slope[first + p]
+        fs_chain_sums(n_ranks, &self.rank_start[0], &self.pipe_loss[0], &self.pipe_slope[0], &self.loss[0],
+                      &self.size[0], &self.slope[0])
         for p in range(self.n_arcs):
             tail, head = self.tails[p], self.arc_heads[p]
             self.drop[p] = (self.head[tail] - self.head[head]) + (self.head_low[tail] - self.head_low[head])

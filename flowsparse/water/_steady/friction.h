@@ -28,9 +28,10 @@ FS_INLINE void fs_friction_body(int formula, const fs_pipes *pipes, int start, i
     const double *resistance = pipes->resistance, *minor = pipes->minor;
     const double *reynolds = pipes->reynolds, *relative = pipes->relative;
     if (formula == FS_HAZEN_WILLIAMS) {
+        /* The processor overlaps the passes of two short loops far better than those of one long one. */
+        for (int i = start; i < stop; i++) slope[i] = 0.852 * fs_log2(fabs(flow[i]) + 1e-100);
         for (int i = start; i < stop; i++) {
-            double size = fabs(flow[i]), local = minor[i] * size;
-            double friction = resistance[i] * fs_exp2(0.852 * fs_log2(size + 1e-100));
+            double friction = resistance[i] * fs_exp2(slope[i]), local = minor[i] * fabs(flow[i]);
             loss[i] = (friction + local) * flow[i];
             slope[i] = 1.852 * friction + 2 * local;
         }
