@@ -13,6 +13,7 @@ from ._network import WaterNetwork
 from ._quality.balance import MassBalance
 from ._results import HydraulicWarning, WaterResult
 from ._studies.convex import HeadLoss  # noqa: F401 - the pickles of `to_problem` name it
+from ._studies.fire import FireFlow
 from ._studies.sensitivity import WaterSensitivity
 from ._studies.stepper import WaterStepper
 
@@ -20,6 +21,7 @@ __all__ = [
     "ChangeLog",
     "Condition",
     "Control",
+    "FireFlow",
     "HydraulicWarning",
     "LinkStatus",
     "MassBalance",

@@ -18,6 +18,7 @@ from ._plan.plan import Patterns
 from ._plan.reuse import plan_of
 from ._results import WaterResult
 from ._studies.convex import convex_problem
+from ._studies.fire import fire_flow
 from ._studies.job import LEVEL_TOL, MOST_STEPS, Job, Names, is_implicit
 from ._studies.scenarios import run_many
 from ._studies.sensitivity import WaterSensitivity
@@ -335,6 +336,8 @@ class WaterNetwork(NetworkData):
         job = {"nodes": nodes, "links": links, "quantities": quantities, "quality": quality, "energy": energy}
         limits = {"duration": self._duration(duration), "tol": tol, "level_tol": level_tol, "max_steps": max_steps}
         return run_many(self, changes, job | limits, n_threads, executor, progress, is_implicit(tanks))
+
+    fire_flow = fire_flow
 
     def sensitivity(self, time: int = 0, *, tol: float = 1e-10) -> WaterSensitivity:
         """Solve one instant, and differentiate its heads and flows with one factorisation.

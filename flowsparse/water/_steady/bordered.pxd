@@ -2,6 +2,14 @@ from flowsparse.linalg._numeric.factorization cimport Factorization
 from flowsparse.water._steady.circuit cimport Circuit
 from flowsparse.water._steady.zones cimport Zones
 
+cdef double RIGID, LEAST_SLOPE
+
+
+cdef inline double tie(Zones zones, int node) noexcept nogil:
+    """The weight between a node and the ground."""
+    cdef int zone = zones.zone[node]
+    return RIGID if zones.holder[node] >= 0 or (zone > 0 and zones.pins[zone] == node) else 0
+
 
 cdef class BorderedSystem:
     cdef Circuit circuit

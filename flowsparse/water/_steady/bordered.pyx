@@ -16,10 +16,9 @@ from flowsparse.water._steady.devices cimport FREE, PRV, STORAGE, Device, held_n
 
 from flowsparse.linalg._numeric.factorization import Pivoting
 
-cdef double RIGID = 1e40
-TIE = RIGID
+RIGID = TIE = 1e40
 # No slope is taken as less than this, in metres per cubic metre per second. It changes steps, not solutions.
-cdef double LEAST_SLOPE = 1e-6
+LEAST_SLOPE = 1e-6
 # Over no time a tank's head is fixed, and must give way far less than any pipe.
 cdef double LEAST_STORAGE_SLOPE = 1e-11
 cdef int MOST_TRANSFERS = 32
@@ -48,8 +47,7 @@ cdef class BorderedSystem:
 
     cdef int factor(self) noexcept nogil:
         """Set the weights from the circuit's slopes and states, and factor their Laplacian."""
-        cdef int k, node, zone, n_arcs = self.circuit.n_arcs
-        cdef bint rigid
+        cdef int k, n_arcs = self.circuit.n_arcs
         for k in range(n_arcs):
             self.weights[k] = 1 / max(self.circuit.slope[k], LEAST_SLOPE)
         for k in range(self.circuit.n_devices):
@@ -60,10 +58,7 @@ cdef class BorderedSystem:
         for k in range(n_arcs):
             self.entries[k] = -self.weights[k]
         for k in range(self.anchors.shape[0]):
-            node = self.anchors[k]
-            zone = self.zones.zone[node]
-            rigid = self.zones.holder[node] >= 0 or (zone > 0 and self.zones.pins[zone] == node)
-            self.entries[n_arcs + k] = -RIGID if rigid else 0
+            self.entries[n_arcs + k] = -tie(self.zones, self.anchors[k])
         return self.numeric.factor(&self.entries[0])
 
     def linearise(self):

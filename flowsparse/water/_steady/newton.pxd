@@ -27,10 +27,12 @@ cdef class Steady:
     cdef uint64_t random_state
 
     cdef double measure(self) noexcept nogil
+    cdef double measure_laws(self) noexcept nogil
     cdef double imbalance(self) noexcept nogil
     cdef void start_cold(self) noexcept nogil
     cdef void switch(self, int n_wanted, int n_tries) noexcept nogil
     cdef Outcome iterate(self, bint cold) noexcept nogil
+    cdef void revive(self) noexcept nogil
     cdef Outcome solve(self) noexcept nogil
     cdef Outcome verify(self) noexcept nogil
     cdef bint check_laws(self) noexcept nogil

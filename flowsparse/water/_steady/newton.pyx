@@ -60,24 +60,29 @@ cdef class Steady:
         """Find `surplus`, and return the largest error as a multiple of what it is allowed."""
         cdef const double* flow = &self.circuit.flow[0]
         cdef double* surplus = &self.surplus[0]
-        cdef double error, drift = sqrt(self.tol)
+        cdef double error = self.measure_laws()
         cdef int k
         for k in range(self.circuit.n_core):
             surplus[k] = -self.circuit.load[k]
         for k in range(self.circuit.n_arcs):
             surplus[self.circuit.arc_heads[k]] += flow[k]
             surplus[self.circuit.tails[k]] -= flow[k]
-        fs_errors(self.circuit.n_arcs, flow, &self.circuit.drop[0], &self.circuit.loss[0], &self.circuit.slope[0],
-                  &self.circuit.size[0],
+        if error > 1 or fs_largest(self.circuit.ground, surplus) <= self.switches.tolerance.flow:
+            return error
+        return max(error, self.imbalance())
+
+    cdef double measure_laws(self) noexcept nogil:
+        """The largest of the arcs' `errors`."""
+        cdef double drift = sqrt(self.tol)
+        cdef int k
+        fs_errors(self.circuit.n_arcs, &self.circuit.flow[0], &self.circuit.drop[0], &self.circuit.loss[0],
+                  &self.circuit.slope[0], &self.circuit.size[0],
                   fs_allowance(self.tol * HEAD_UNIT / 2, drift * FLOW_UNIT, drift * OWN_DRIFT, LEAST_HEAD, ROUNDING),
                   &self.errors[0])
         for k in range(self.circuit.n_devices):
             if self.circuit.devices[k].state != FREE:
                 self.errors[k] = 0
-        error = fs_largest(self.circuit.n_arcs, &self.errors[0])
-        if error > 1 or fs_largest(self.circuit.ground, surplus) <= self.switches.tolerance.flow:
-            return error
-        return max(error, self.imbalance())
+        return fs_largest(self.circuit.n_arcs, &self.errors[0])
 
     cdef double imbalance(self) noexcept nogil:
         """The largest surplus as a multiple of what it is allowed. An island's collects at its pin, for `review`."""
@@ -168,14 +173,19 @@ cdef class Steady:
             self.n_iter += 1
         return UNSETTLED
 
+    cdef void revive(self) noexcept nogil:
+        """Give the nodes that were cut off a head to start from."""
+        cdef int k
+        for k in range(self.circuit.ground):
+            if isnan(self.circuit.head[k]):
+                self.circuit.head[k] = 0
+
     cdef Outcome solve(self) noexcept nogil:
         """Solve the core, from the last solution if there is one and that works."""
         cdef int k
         cdef Outcome outcome = UNCONVERGED
         if self.warm:
-            for k in range(self.circuit.ground):
-                if isnan(self.circuit.head[k]):
-                    self.circuit.head[k] = 0
+            self.revive()
             outcome = self.iterate(False)
         if outcome != SOLVED:
             outcome = self.iterate(True)

@@ -1,0 +1,158 @@
+"""A Newton step for several circuits of one layout at once, each in a lane of the processor's vectors.
+
+They share the order of elimination, so every operation of the factor is one on a whole vector. No lane affects
+another. The step is that of `bordered`, less its care for extreme scales, and so it serves for guesses: what a held
+node absorbs is simply passed through its valve a few times, and the next step finds whatever is left.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
+
+from flowsparse.linalg._numeric.columns cimport ColumnLayout
+from flowsparse.linalg._numeric.vectors cimport fs_add
+from flowsparse.water._steady.bordered cimport LEAST_SLOPE, RIGID, tie
+from flowsparse.water._steady.circuit cimport Circuit
+from flowsparse.water._steady.devices cimport FREE, PRV, Device, held_node, loose_node
+
+cdef Transfer _transfer
+_TRANSFER = np.asarray(<Transfer[:1]>&_transfer).dtype
+
+# A cascade of valves needs one pass for each level.
+cdef int MOST_PASSES = 8
+# The share of a unit flow that the response may leave at a held node.
+cdef double RESPONSE_ACCURACY = 1e-6
+
+
+@cython.final
+cdef class Lanes:
+    """A step is `join` for each lane in use, `assemble`, a RESPONSE put into `sides`, `solve` and `move`.
+
+    `sides` has the shape (node, side, lane), and after `solve` holds changes of head. A lane that did not join is
+    moved to no purpose. A factor by supernodes has its vectors already, and is taken lane by lane.
+    """
+
+    def __init__(self, steadies, layout):
+        cdef Steady steady
+        cdef Circuit circuit
+        cdef double[:, ::1] gaps, unscaled, values
+        cdef fs_circuits* c = &self.circuits
+        cdef ColumnLayout order
+        cdef const int* slots
+        for lane, steady in enumerate(steadies):
+            circuit, self.factors[lane] = steady.circuit, <void*>steady.system.numeric
+            c.slope[lane], c.drop[lane], c.loss[lane] = &circuit.slope[0], &circuit.drop[0], &circuit.loss[0]
+            c.load[lane], c.flow[lane], c.head[lane] = &circuit.load[0], &circuit.flow[0], &circuit.head[0]
+        cdef int n_entries = circuit.n_arcs + len(layout.anchors)
+        self.entries, gaps = _vectors(n_entries + 1, LANES), _vectors(circuit.n_arcs + 1, LANES)
+        self.sides, self.extra = _vectors(circuit.n_core, N_SIDES, LANES), _vectors(circuit.n_core, N_SIDES, LANES)
+        self.scratch = np.zeros(max(n_entries, circuit.n_core))
+        self.transfers = np.zeros(LANES * layout.n_regulators + 1, _TRANSFER)
+        self.accuracy[STEP], self.accuracy[RESPONSE] = 0.01 * steady.switches.tolerance.flow, RESPONSE_ACCURACY
+        c.n_arcs, c.n_core, c.ground = circuit.n_arcs, circuit.n_core, circuit.ground
+        c.tails, c.heads = &circuit.tails[0], &circuit.arc_heads[0] if circuit.n_arcs else NULL
+        c.entries, c.gaps, c.sides = &self.entries[0, 0], &gaps[0, 0], &self.sides[0, 0, 0]
+        self.members, self.arrays, self.by_columns = steadies, [gaps], layout.analysis.method == "column"
+        if self.by_columns:
+            order = layout.analysis.layout
+            unscaled, values = _vectors(order.size + order.n, LANES), _vectors(order.size + 1, LANES)
+            self.arrays += [unscaled, values]
+            slots = &order.slots[0] if n_entries else NULL
+            self.columns = fs_columns(
+                order.n, order.size, order.n_levels, n_entries, &order.indptr[0], &order.rows[0], &order.columns[0],
+                &order.level_start[0], slots, &order.schedule[0],
+                &order.update_start[0], &unscaled[0, 0], &values[0, 0])
+
+    cdef void join(self, int lane, Steady steady) noexcept nogil:
+        """Take in the states of a circuit that has been evaluated."""
+        cdef int k
+        cdef Device* valve
+        for k in range(steady.circuit.n_devices):
+            if steady.circuit.devices[k].state != FREE:
+                steady.circuit.slope[k] = INFINITY
+        for k in range(steady.zones.anchors.shape[0]):
+            self.entries[self.circuits.n_arcs + k, lane] = -tie(steady.zones, steady.zones.anchors[k])
+        for k in range(steady.zones.n_holding):
+            valve = &steady.circuit.devices[steady.zones.holding[k]]
+            self.transfers[self.n_transfers] = Transfer(lane, steady.zones.holding[k], held_node(valve),
+                                                        loose_node(valve), -1 if valve.kind == PRV else 1, [0, 0], [0, 0])
+            self.n_transfers += 1
+
+    cdef void assemble(self) noexcept nogil:
+        fs_lanes_assemble(&self.circuits, LEAST_SLOPE)
+
+    cdef int factor(self) noexcept nogil:
+        cdef int lane, k
+        if self.by_columns:
+            fs_lanes_factor(&self.columns, &self.entries[0, 0])
+            return 0
+        for lane in range(LANES):
+            for k in range(self.entries.shape[0] - 1):
+                self.scratch[k] = self.entries[k, lane]
+            if (<Factorization>self.factors[lane]).factor(&self.scratch[0]):
+                return -1
+        return 0
+
+    cdef int substitute(self, double* sides) noexcept nogil:
+        cdef Py_ssize_t k, place, width = N_SIDES * LANES, ground = self.circuits.ground
+        if self.by_columns:
+            fs_lanes_solve(&self.columns, sides)
+        for place in range(0 if self.by_columns else width):
+            for k in range(ground + 1):
+                self.scratch[k] = sides[k * width + place]
+            if (<Factorization>self.factors[place % LANES]).solve(&self.scratch[0], 1):
+                return -1
+            for k in range(ground + 1):
+                sides[k * width + place] = self.scratch[k]
+        memset(sides + ground * width, 0, (self.circuits.n_core - ground) * width * sizeof(double))
+        return 0
+
+    cdef int solve(self) noexcept nogil:
+        cdef int k, side, n_passes, width = N_SIDES * LANES
+        cdef double* last = &self.sides[0, 0, 0]
+        cdef Transfer* valve
+        cdef bint any_left
+        if self.factor() or self.substitute(last):
+            return -1
+        for n_passes in range(MOST_PASSES + 1):
+            any_left = False
+            for k in range(self.n_transfers):
+                valve = &self.transfers[k]
+                for side in range(N_SIDES):
+                    valve.left[side] = RIGID * last[valve.held * width + side * LANES + valve.lane]
+                    valve.moved[side] += valve.left[side]
+                    if fabs(valve.left[side]) > self.accuracy[side] and valve.loose < self.circuits.ground:
+                        any_left = True
+                    else:
+                        valve.left[side] = 0
+            if not any_left or n_passes == MOST_PASSES:
+                break
+            last = &self.extra[0, 0, 0]
+            memset(last, 0, self.circuits.n_core * width * sizeof(double))
+            for k in range(self.n_transfers):
+                for side in range(N_SIDES):
+                    self.extra[self.transfers[k].loose, side, self.transfers[k].lane] += self.transfers[k].left[side]
+            if self.substitute(last):
+                return -1
+            fs_add(self.circuits.ground * width, 1, last, &self.sides[0, 0, 0])
+        return 0
+
+    cdef void move(self, const double* amounts) noexcept nogil:
+        """Take the step, and `amounts` times the response, one for each lane."""
+        cdef int k
+        cdef Transfer* valve
+        fs_lanes_move(&self.circuits, amounts)
+        for k in range(self.n_transfers):
+            valve = &self.transfers[k]
+            self.circuits.flow[valve.lane][valve.device] += valve.sign * (
+                valve.moved[STEP] + amounts[valve.lane] * valve.moved[RESPONSE])
+        self.n_transfers = 0
+
+
+def _vectors(*shape):
+    """Zeros that start on a line of the cache, so that no vector straddles two."""
+    size = np.prod(shape)
+    spare = np.zeros(size + 8)
+    return spare[-spare.ctypes.data % 64 // 8:][:size].reshape(shape)

@@ -1,0 +1,240 @@
+"""Fire flow: what each hydrant can give, one at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..._runtime.scenarios import Changes, Outputs, Recipe, Study, run_study
+from ..._utils.arrays import Floats, Indices, Mask
+from ..._utils.messages import listing
+from ..._utils.pickling import Versioned
+from ..._utils.validation import is_real, real_vector, require
+from ..._utils.warnings import warn
+from ...exceptions import ConvergenceWarning
+from .._accounts import labelled_frame
+from .._elements.network_data import NetworkData
+from .._elements.validation import LARGEST, require_time
+from .._plan.reuse import plan_of
+from .._results import HydraulicWarning
+from .fire_search import ANSWER, SLACK, Hydrants, Limit
+from .job import Job, Names, positions
+
+# In m, about 20 psi; and in m3/s, more than any main gives.
+RESIDUAL_PRESSURE, MAX_FLOW = 14.0, 100.0
+_LIMITS = np.array([limit.name.lower() for limit in Limit])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FireFlow(Versioned):
+    """What each hydrant can give while no other is open, in SI. Arrays are over `node_ids`.
+
+    Attributes
+    ----------
+    success : ndarray of bool
+        Whether the answer was verified, as a snapshot is. Where it was not, values are NaN.
+    message : str
+    warnings : list of HydraulicWarning
+        Those of the snapshot with no hydrant open.
+    node_ids : tuple of str
+        The hydrants.
+    time : int
+    flow : ndarray
+        The available flow, in m3/s on top of the node's demand.
+    static_pressure, pressure : ndarray
+        At the hydrant, in m: with no flow drawn, and with `flow`. NaN if it is cut off.
+    limit : ndarray of str
+        What stops a larger flow: the pressure of the "hydrant" or of a "customer"; a "valve" that would have to give
+        up its setting; or "max_flow". Else the hydrant is "cut_off", or the search "failed".
+    limiting_node : ndarray of object
+        The id of that hydrant or customer, or of the valve's outlet; else None.
+    lowest_pressure, lowest_node : ndarray
+        The least pressure of any other customer while `flow` is drawn, and that customer's id.
+    already_low : tuple of str
+        The customers that lack `minimum_pressure` with no hydrant open. They limit no flow, and are never lowest.
+    required_flow, pressure_at_required : ndarray or None
+        The flow that was asked for, and the hydrant's pressure with it; NaN if so much cannot get there.
+    n_iter : ndarray of int
+        The Newton iterations that each hydrant took.
+    """
+
+    success: Mask = field(repr=False)
+    message: str
+    warnings: list[HydraulicWarning]
+    time: int
+    node_ids: tuple[str, ...] = field(repr=False)
+    flow: Floats
+    static_pressure: Floats = field(repr=False)
+    pressure: Floats = field(repr=False)
+    limit: NDArray[np.str_] = field(repr=False)
+    limiting_node: NDArray[np.object_] = field(repr=False)
+    lowest_pressure: Floats = field(repr=False)
+    lowest_node: NDArray[np.object_] = field(repr=False)
+    already_low: tuple[str, ...] = field(repr=False)
+    required_flow: Floats | None = field(repr=False)
+    pressure_at_required: Floats | None = field(repr=False)
+    n_iter: Indices = field(repr=False)
+
+    @property
+    def adequate(self) -> Mask | None:
+        """Whether each hydrant gives its `required_flow`, if there is one."""
+        return None if self.required_flow is None else self.flow >= self.required_flow
+
+    def frame(self) -> Any:
+        """Return the arrays as a pandas frame, indexed by hydrant."""
+        return labelled_frame({"node": self.node_ids}, self._columns())
+
+    def _columns(self) -> dict[str, Any]:
+        names = ["flow", "static_pressure", "pressure", "limit", "limiting_node", "lowest_pressure", "lowest_node"]
+        names += ["required_flow", "pressure_at_required", "adequate", "success"]
+        return {name: values for name in names if (values := getattr(self, name)) is not None}
+
+
+class _Fires(Study):
+    def __init__(self, network: NetworkData, *settings: Any) -> None:
+        self._network, self._plan, self._settings = network, plan_of(network), settings
+
+    def recipe(self) -> Recipe:
+        return type(self), (self._network, *self._settings)
+
+    def allocate(self, n: int) -> Outputs:
+        answers = np.zeros(n, ANSWER)
+        answers["limit"] = Limit.FAILED
+        return {"answers": answers}
+
+    def fail(self, outputs: Outputs, k: int, error: BaseException) -> None:
+        outputs["answers"]["limit"][k] = Limit.FAILED
+
+    def runner(self) -> Callable[[Changes, Outputs], None]:
+        with self._plan.layout.analysis.blas():
+            hydrants = Hydrants(self._plan, *self._settings)
+        return lambda changes, outputs: hydrants.run(**changes, **outputs)
+
+
+def _junctions(network: NetworkData, ids: Names, default: Mask, role: str) -> Indices:
+    if ids is None:
+        return np.flatnonzero(default).astype(np.int32)
+    found = positions(network._nodes, ids)
+    for k in found[network.node_kind[found] != "junction"]:
+        raise ValueError(f"a {role} must be a junction, but {network.node_ids[k]} is a {network.node_kind[k]}")
+    return found
+
+
+def _amounts(values: ArrayLike, name: str, size: int) -> Floats:
+    array = real_vector(values, name, size)
+    require((array >= 0) & (array <= LARGEST), name, array, f"it must lie between 0 and {LARGEST:g}")
+    return array
+
+
+def fire_flow(
+    network: NetworkData,
+    nodes: Names = None,
+    *,
+    residual_pressure: ArrayLike = RESIDUAL_PRESSURE,
+    minimum_pressure: float | None = None,
+    customers: Names = None,
+    required_flow: ArrayLike | None = None,
+    max_flow: float = MAX_FLOW,
+    time: int = 0,
+    tol: float = 1e-8,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> FireFlow:
+    """Find the flow that each hydrant can give, one at a time, with threads across them.
+
+    Each answer is the snapshot that `solve` gives with that flow drawn on top of the node's demand. None depends on
+    the other hydrants or on the number of threads.
+
+    Parameters
+    ----------
+    nodes : sequence of str, optional
+        The hydrants; by default every junction.
+    residual_pressure : float or array_like of shape (n_hydrants,), default=14.0
+        The pressure that must be left at the hydrant, in m. The default is about 20 psi.
+    minimum_pressure : float, optional
+        The pressure that all other customers must keep, in m.
+    customers : sequence of str, optional
+        By default the junctions that have a positive base demand.
+    required_flow : float or array_like of shape (n_hydrants,), optional
+        Also find the pressure that is left at this flow, in m3/s.
+    max_flow : float, default=100.0
+        No larger flow is tried, in m3/s.
+    time, tol
+        As for `solve`. A pressure meets its limit to within ``100 * tol``.
+    n_threads : int, optional
+        All cores by default.
+    progress : bool, default=False
+        Show a progress bar.
+
+    Returns
+    -------
+    FireFlow
+
+    Warns
+    -----
+    ConvergenceWarning
+        If some hydrant's answer could not be verified.
+
+    Examples
+    --------
+    >>> from flowsparse.water import WaterNetwork
+    >>> network = WaterNetwork()
+    >>> _ = network.add_reservoir("lake", head=50)
+    >>> _ = network.add_junction("town", elevation=10, demand=0.025)
+    >>> _ = network.add_pipe("main", "lake", "town", length=1500, diameter=0.2, roughness=110)
+    >>> network.fire_flow(residual_pressure=14).flow.round(4)
+    array([0.0248])
+    """
+    if minimum_pressure is not None and not (is_real(minimum_pressure) and abs(minimum_pressure) <= LARGEST):
+        raise ValueError(f"minimum_pressure must be a number of metres or None, not {minimum_pressure!r}")
+    if not is_real(max_flow) or not 0 < max_flow <= LARGEST:
+        raise ValueError(f"max_flow must be a positive and finite number of m3/s, not {max_flow!r}")
+    plan, time = plan_of(network), require_time(time, "time")
+    hydrants = _junctions(network, nodes, plan.junction, "hydrant")
+    has_demand = np.bincount(network.demand_node, network.base_demand > 0, len(plan.junction)) > 0
+    served = _junctions(network, customers, has_demand, "customer")
+    residual = _amounts(residual_pressure, "residual_pressure", len(hydrants))
+    required = None if required_flow is None else _amounts(required_flow, "required_flow", len(hydrants))
+    if required is not None:
+        require(required <= max_flow, "required_flow", required, f"max_flow is {max_flow}")
+
+    state = Job(network, plan, start=time, tol=tol, quantities="pressure").run_once()
+    least = -np.inf if minimum_pressure is None else minimum_pressure
+    low = ~(state.pressure[served] >= least - SLACK * tol) & (minimum_pressure is not None) & state.success
+    slots = plan.layout.node_slots
+    study = _Fires(network, time, tol, slots[served[~low]], least, max_flow)
+    changes = {"nodes": slots[hydrants], "residual": residual}
+    changes["required"] = np.full(len(hydrants), np.nan) if required is None else required
+    outputs = run_study(study, changes, n_threads, None, progress) if state.success else study.allocate(len(hydrants))
+
+    answers, ids = outputs["answers"], np.array([*network.node_ids, None], "O")
+    success = answers["limit"] != Limit.FAILED
+    for name in "flow", "head", "lowest_pressure", "required_head":
+        answers[name][~success] = np.nan
+    answers["node"][~success] = answers["lowest_node"][~success] = -1
+    by_slot, elevation = ids[np.append(plan.layout.nodes, -1)], network.elevation[hydrants]
+    message = state.message
+    if state.success and not success.all():
+        message = f"no flow could be verified at {listing(ids[hydrants[~success]])}"
+    if not (state.success and success.all()):
+        warn(message, ConvergenceWarning)
+    return FireFlow(
+        success=success,
+        message=message,
+        warnings=state.warnings,
+        time=time,
+        node_ids=tuple(ids[hydrants]),
+        flow=answers["flow"].copy(),
+        static_pressure=state.pressure[hydrants],
+        pressure=answers["head"] - elevation,
+        limit=_LIMITS[answers["limit"]],
+        limiting_node=by_slot[answers["node"]],
+        lowest_pressure=answers["lowest_pressure"].copy(),
+        lowest_node=by_slot[answers["lowest_node"]],
+        already_low=tuple(ids[served[low]]),
+        required_flow=required,
+        pressure_at_required=None if required is None else answers["required_head"] - elevation,
+        n_iter=answers["n_iter"].copy(),
+    )

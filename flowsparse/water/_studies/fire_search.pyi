@@ -1,0 +1,21 @@
+from enum import IntEnum
+from typing import Any
+
+from ..._utils.arrays import Floats, Indices
+
+ANSWER: Any
+SLACK: int
+
+class Limit(IntEnum):
+    HYDRANT = 0
+    CUSTOMER = 1
+    VALVE = 2
+    MAX_FLOW = 3
+    CUT_OFF = 4
+    FAILED = 5
+
+class Hydrants:
+    def __init__(
+        self, plan: Any, time: int, tol: float, customers: Indices, minimum_pressure: float, max_flow: float
+    ) -> None: ...
+    def run(self, nodes: Indices, residual: Floats, required: Floats, answers: Any) -> None: ...

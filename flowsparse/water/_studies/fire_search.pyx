@@ -1,0 +1,275 @@
+"""The flow that each hydrant can give, without the GIL.
+
+Every answer is a trial: a snapshot with that flow drawn, solved and verified like any other. A `Tap` proposes the
+flows to try, and is nearly always right at once. Where it is not, as when a control makes the pressure jump, the
+trials bisect. Each lane of the taps searches for one hydrant, and takes the next when it is done.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, NAN, isnan, sqrt
+from libc.stdint cimport int64_t
+
+from flowsparse.water._period.simulation cimport Simulation
+from flowsparse.water._steady.circuit cimport Circuit
+from flowsparse.water._steady.devices cimport FCV, PSV, Device
+from flowsparse.water._steady.lanes cimport LANES, Lanes
+from flowsparse.water._steady.newton cimport NO_MEMORY, SOLVED, Outcome, Steady
+from flowsparse.water._steady.tap cimport AIMING, IDLE, SETTLED, Goal, Origin, Tap, step_taps
+
+cpdef enum Limit:
+    HYDRANT
+    CUSTOMER
+    VALVE
+    MAX_FLOW
+    CUT_OFF
+    FAILED
+
+cdef struct Answer:
+    double flow, head, lowest_pressure, required_head
+    int limit, node, lowest_node, n_iter
+
+cdef struct Verdict:
+    int limit, node  # what would stop a larger flow first
+    double margin    # the least head that any node has to spare
+
+cdef Answer _answer
+ANSWER = np.asarray(<Answer[:1]>&_answer).dtype
+
+# Heads meet a limit to this many times `tol`, which is more than the errors along a path add up to.
+SLACK = 25
+# Bisection brackets a flow to this share of itself. On the very edge of a valve's setting a snapshot may not settle,
+# so there it keeps further off, and a trial that fails inside a narrow bracket of verified ones does no harm.
+cdef double NARROWEST = 1e-10, OFF_EDGE = 1e-7, NARROW = 1e-6
+# Each aim either meets a limit or finds a stricter one. The trials after so many bisect.
+cdef int MOST_AIMS = 6
+# In cubic metres a second: less than the first is no flow, and the second shows whether any water comes.
+cdef double LEAST_FLOW = 1e-9, TRICKLE = 1e-6
+# Bisection climbs from this flow, by this factor at most.
+cdef double FIRST_FLOW = 0.01, CLIMB = 8
+
+
+cdef int _out_of_memory() except -1 nogil:
+    with gil:
+        raise MemoryError("no memory is left for the factorisation")
+
+
+@cython.final
+cdef class Snapshot:
+    """One instant, which can be solved again as if for the first time."""
+
+    cdef Simulation simulation
+    cdef Steady steady
+    # The devices before any control on a pressure has acted.
+    cdef Device[::1] ordered
+
+    def __init__(self, plan, int64_t time, double tol):
+        self.simulation = Simulation(plan, tol)
+        self.steady, self.simulation.start = self.simulation.steady, time
+        self.simulation.begin(0)
+        self.simulation.operations.apply_patterns(time)
+        self.simulation.operations.apply_controls(time)
+        self.ordered = self.steady.circuit.devices.base.copy()
+
+    cdef int solve(self) except -1 nogil:
+        """Return whether a solution was verified."""
+        cdef int k
+        for k in range(self.ordered.shape[0]):
+            self.steady.circuit.devices[k].command = self.ordered[k].command
+            self.steady.circuit.devices[k].setting = self.ordered[k].setting
+        for k in range(self.simulation.operations.controls.shape[0]):
+            self.simulation.operations.controls[k].n_fired = 0
+        cdef Outcome outcome = self.simulation.balance()
+        return _out_of_memory() if outcome == NO_MEMORY else outcome == SOLVED
+
+
+@cython.final
+cdef class Search:
+    """Narrows the flows between the largest that passed, which is in `answer`, and the smallest that did not, `high`.
+
+    `refused` is the smallest that was verified and did not pass. A limit is met just below its head, so that a node
+    which a valve holds exactly there does not stop the flow.
+    """
+
+    cdef Snapshot snapshot
+    cdef Circuit circuit
+    cdef Tap tap
+    cdef const int[::1] customers
+    cdef const double[::1] elevations, still
+    cdef double minimum_pressure, max_flow, slack, floor, required, high, refused
+    cdef int n_aims
+    cdef Answer* answer
+
+    def __init__(self, Snapshot snapshot, Tap tap, elevations, customers, double minimum_pressure, double max_flow):
+        self.snapshot, self.circuit, self.tap = snapshot, tap.circuit, tap
+        self.customers, self.elevations, self.still = customers, elevations, tap.origin.head
+        self.minimum_pressure, self.max_flow, self.slack = minimum_pressure, max_flow, SLACK * snapshot.steady.tol
+
+    cdef int begin(self, int node, double residual, double required, Answer* answer) except -1 nogil:
+        self.answer, self.required = answer, required
+        self.floor, self.high, self.refused = self.elevations[node] + residual, INFINITY, INFINITY
+        answer[0] = Answer(0, NAN, NAN, NAN, HYDRANT, node, -1, 0)
+        self.tap.steady.n_iter = self.n_aims = 0
+        self.tap.open_at(node)
+        if isnan(self.still[node]):
+            # It is cut off, unless drawing water trips a control or starts a pump that had nowhere to deliver.
+            self.tap.restart()
+            self.tap.draw(min(TRICKLE, self.max_flow))
+            if self.narrow(self.judge(self.snapshot.solve())) or answer.flow == 0:
+                return self.finish()
+            return self.bisect()
+        if self.still[node] < self.floor - self.slack:
+            return self.finish()
+        self.aim_at(node)
+        return _out_of_memory() if self.tap.guess() else 0
+
+    cdef inline double floor_of(self, int node) noexcept nogil:
+        return self.floor if node == self.tap.node else self.elevations[node] + self.minimum_pressure
+
+    cdef void aim_at(self, int node) noexcept nogil:
+        self.n_aims += 1
+        self.tap.aim(Goal(node, self.floor_of(node) - 2 * self.slack, self.still[node], self.answer.flow,
+                          min(self.high, self.max_flow)))
+
+    cdef int go_on(self) except -1 nogil:
+        """Try the flow at which the tap has stopped; then aim again, or else bisect to the end."""
+        cdef Verdict verdict
+        if self.tap.progress == SETTLED and self.answer.flow < self.tap.flow < self.high:
+            verdict = self.judge(self.snapshot.solve())
+            if self.narrow(verdict):
+                return self.finish()
+            if verdict.margin > -INFINITY and self.n_aims < MOST_AIMS:
+                self.aim_at(verdict.node)
+                return 0
+        return self.bisect()
+
+    cdef int bisect(self) except -1 nogil:
+        self.tap.restart()
+        while True:
+            self.tap.draw(min(sqrt(max(self.answer.flow, LEAST_FLOW) * self.high),
+                              max(CLIMB * self.answer.flow, FIRST_FLOW), self.max_flow))
+            if self.narrow(self.judge(self.snapshot.solve())):
+                return self.finish()
+
+    cdef int overrun_valve(self) noexcept nogil:
+        """A valve that has given up its setting, as one does in a snapshot to serve a demand; or -1.
+
+        A hydrant may not draw through such a valve. Nor may it make one shut off customers who are to keep a pressure.
+        """
+        cdef int k
+        cdef Device* device
+        for k in range(self.circuit.n_devices):
+            device = &self.circuit.devices[k]
+            if device.forced and (device.kind == FCV or device.kind == PSV) and (
+                self.circuit.flow[k] > self.tap.origin.steady.circuit.flow[k] + LEAST_FLOW
+                or (self.minimum_pressure > -INFINITY and not self.tap.origin.steady.circuit.devices[k].forced)
+            ):
+                return k
+        return -1
+
+    cdef Verdict judge(self, bint solved) noexcept nogil:
+        """Heads fall roughly in step, so the first to reach its limit has the least share of its room left."""
+        cdef int k, node, valve
+        cdef double floor, margin, room, left, least = INFINITY
+        cdef Verdict verdict = Verdict(HYDRANT, self.tap.node, INFINITY)
+        if not solved:
+            return Verdict(FAILED, -1, -INFINITY)
+        if (valve := self.overrun_valve()) >= 0:
+            return Verdict(VALVE, self.circuit.devices[valve].head, -INFINITY)
+        for k in range(-1, self.customers.shape[0] if self.minimum_pressure > -INFINITY else 0):
+            node = self.customers[k] if k >= 0 else self.tap.node
+            floor = self.floor_of(node)
+            margin = -INFINITY if isnan(self.circuit.head[node]) else self.circuit.head[node] - floor
+            room = 1 if isnan(self.still[node]) else self.still[node] - floor + 2 * self.slack
+            left = (margin + 2 * self.slack) / room
+            verdict.margin = min(verdict.margin, margin)
+            if left < least:
+                verdict.limit, verdict.node, least = CUSTOMER if k >= 0 else HYDRANT, node, left
+        return verdict
+
+    cdef bint narrow(self, Verdict verdict) noexcept nogil:
+        """Take in a trial, and return whether the search is over."""
+        cdef bint spare = verdict.margin >= -self.slack
+        if not spare and not (verdict.limit == FAILED and self.refused <= self.answer.flow * (1 + NARROW)):
+            self.answer.limit, self.answer.node = verdict.limit, verdict.node
+        if not spare and verdict.limit != FAILED:
+            self.refused = self.tap.flow
+        if verdict.margin < -3 * self.slack:
+            self.high = self.tap.flow
+        else:
+            self.record(self.tap.flow, &self.circuit.head[0])
+            if not spare:
+                return True
+            if self.tap.flow == self.max_flow:
+                self.answer.limit, self.answer.node = MAX_FLOW, -1
+                return True
+        cdef double width = OFF_EDGE if self.answer.limit == VALVE else NARROWEST
+        return self.high <= max(self.answer.flow, LEAST_FLOW) * (1 + width) + self.tap.steady.switches.tolerance.flow
+
+    cdef void record(self, double flow, const double* head) noexcept nogil:
+        cdef int k, node, lowest_node = -1
+        cdef double pressure, lowest = INFINITY
+        for k in range(self.customers.shape[0]):
+            node = self.customers[k]
+            pressure = head[node] - self.elevations[node]
+            if pressure < lowest and node != self.tap.node:
+                lowest, lowest_node = pressure, node
+        self.answer.flow, self.answer.head = flow, head[self.tap.node]
+        self.answer.lowest_pressure, self.answer.lowest_node = lowest if lowest_node >= 0 else NAN, lowest_node
+
+    cdef int finish(self) except -1 nogil:
+        if self.answer.flow == 0:
+            self.record(0, &self.still[0])
+            if isnan(self.answer.head) and self.answer.limit == HYDRANT:
+                self.answer.limit, self.answer.node = CUT_OFF, -1
+        if not isnan(self.required):
+            self.tap.restart()
+            self.tap.draw(self.required)
+            if not self.snapshot.solve():
+                self.answer.limit = FAILED
+            elif self.overrun_valve() < 0:
+                self.answer.required_head = self.circuit.head[self.tap.node]
+        self.answer.n_iter = self.tap.steady.n_iter
+        self.tap.close()
+        return 0
+
+
+@cython.final
+cdef class Hydrants:
+    """For the use of one thread. `customers` must keep `minimum_pressure`, which may be minus infinity."""
+
+    cdef list owned
+    cdef Lanes lanes
+    cdef void* searches[LANES]
+    cdef void* taps[LANES]
+
+    def __init__(self, plan, time, tol, customers, minimum_pressure, max_flow):
+        cdef Snapshot snapshot = Snapshot(plan, time, tol)
+        cdef Search search
+        with nogil:
+            snapshot.solve()
+        origin, self.owned = Origin(snapshot.steady), []
+        for lane in range(LANES):
+            snapshot = Snapshot(plan, time, tol)
+            tap = Tap(snapshot.steady, origin, lane)
+            search = Search(snapshot, tap, plan.elevations, customers, minimum_pressure, max_flow)
+            self.searches[lane], self.taps[lane] = <void*>search, <void*>tap
+            self.owned.append(search)
+        self.lanes = Lanes([search.snapshot.steady for search in self.owned], plan.layout)
+
+    def run(self, const int[::1] nodes, const double[::1] residual, const double[::1] required, Answer[::1] answers):
+        """Fill `answers`. A `required` flow of NaN is not tried."""
+        cdef int lane, n_aiming = 1, k = 0
+        with nogil:
+            while n_aiming:
+                n_aiming = 0
+                for lane in range(LANES):
+                    if (<Tap>self.taps[lane]).progress > AIMING:
+                        (<Search>self.searches[lane]).go_on()
+                    while (<Tap>self.taps[lane]).progress == IDLE and k < nodes.shape[0]:
+                        (<Search>self.searches[lane]).begin(nodes[k], residual[k], required[k], &answers[k])
+                        k += 1
+                    n_aiming += (<Tap>self.taps[lane]).progress == AIMING
+                if n_aiming and step_taps(self.taps, self.lanes):
+                    _out_of_memory()
