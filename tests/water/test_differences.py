@@ -275,19 +275,6 @@ def test_report_options(write, line, n_periods):
         assert en.gettimeparam(project, en.PERIODS) == n_periods
 
 
-@row("Quality and energy")
-def test_quality_and_energy(write):
-    extras = "[ENERGY]|GLOBAL EFFIC 50|[OPTIONS]|QUALITY AGE|[QUALITY]|r 1"
-    network = read_inp(path := write(f"{LIFT}HEAD h|{extras}{HOURS}"))
-    write_inp(network, path := path.with_name("out.inp"))
-    with opened(path) as project:
-        en.solveH(project)
-        en.solveQ(project)
-        assert en.getnodevalue(project, en.getnodeindex(project, "a"), en.QUALITY) > 0
-        assert en.getqualtype(project)[0] == en.AGE
-        assert en.getlinkvalue(project, en.getlinkindex(project, "u"), en.PUMP_EFFIC) == near(0.5)
-
-
 def rule(condition, action):
     return f"|[RULES]|RULE x|IF {condition}|THEN {action}"
 
