@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .network_data import NetworkData
 from .records import LinkStatus
+from .tables import NetworkTables
 
 
 def status_word(value: Any) -> Any:
@@ -13,7 +13,7 @@ def status_word(value: Any) -> Any:
     return value.lower() if isinstance(value, str) else value
 
 
-def plain_action(network: NetworkData, link: str, action: Any) -> Any:
+def plain_action(network: NetworkTables, link: str, action: Any) -> Any:
     """Return "open", "closed" or a setting; or None if a link that holds no setting is told to be active."""
     word = status_word(action)
     if not isinstance(word, str) or word != "active":

@@ -1,6 +1,7 @@
 """Columns of NumPy arrays that grow by rows."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -48,13 +49,27 @@ class Table:
         self.index.update(zip(ids, range(start, stop), strict=bool(ids)))
         self.size = stop
 
-    def append(self, id: str, **values: Any) -> int:
+    def require_new(self, id: str) -> None:
         if not isinstance(id, str) or not id:
             raise ValueError(f"the id of a {self.noun} must be a string that is not empty, not {id!r}")
         if id in self.index:
             raise ValueError(f"there is already a {self.noun} {id!r}")
+
+    def append(self, id: str, **values: Any) -> int:
+        self.require_new(id)
         self.extend(1, [id], **values)
         return self.size - 1
+
+    def remove(self, gone: NDArray[np.bool_]) -> None:
+        """The columns and the index are made anew, so whatever holds the old ones keeps them."""
+        self._columns = {name: column[~gone] for name, column in self.columns().items()}
+        self._ids = tuple(compress(self.ids, (~gone).tolist()))
+        self.index = {id: k for k, id in enumerate(self._ids)}
+        self.size -= int(gone.sum())
+
+    def detach(self, *names: str) -> None:
+        """Before a fixed column is changed, so that whatever holds it keeps it as it was."""
+        self._columns |= {name: self._columns[name].copy() for name in names}
 
     def columns(self) -> dict[str, NDArray[Any]]:
         return {name: column[: self.size] for name, column in self._columns.items()}

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._utils.validation import real_array
 from .._steady.devices import Kind
-from .network_data import NetworkData
+from .tables import NetworkTables
 from .units import CFS, FOOT, HORSEPOWER
 
 Knots = list[tuple[float, float]]
@@ -29,7 +29,7 @@ class Law(NamedTuple):
     knots: tuple[tuple[float, float], ...] = ()
 
 
-def curve_uses(network: NetworkData) -> Iterator[tuple[str, str, str, int]]:
+def curve_uses(network: NetworkTables) -> Iterator[tuple[str, str, str, int]]:
     """Each curve's id and use, and the table and position of the element that uses it."""
     for table in network._nodes, network._links:
         for index in table["curve"].astype(bool).nonzero()[0].tolist():
@@ -39,7 +39,7 @@ def curve_uses(network: NetworkData) -> Iterator[tuple[str, str, str, int]]:
             yield name, "efficiency", "link", index
 
 
-def curve_points(network: NetworkData, name: str, least: int) -> Knots:
+def curve_points(network: NetworkTables, name: str, least: int) -> Knots:
     if not isinstance(name, Hashable) or name not in network.curves:
         raise ValueError(f"there is no curve {name!r}")
     array = real_array(network.curves[name], f"curve {name}")
@@ -51,7 +51,7 @@ def curve_points(network: NetworkData, name: str, least: int) -> Knots:
     return points
 
 
-def tank_knots(network: NetworkData, node: int) -> Knots:
+def tank_knots(network: NetworkTables, node: int) -> Knots:
     """Volume against head; nothing for a tank whose level never moves."""
     nodes = network._nodes
     bottom, name = nodes["elevation"][node], nodes["curve"][node]
@@ -71,7 +71,7 @@ def tank_knots(network: NetworkData, node: int) -> Knots:
     return knots
 
 
-def link_law(network: NetworkData, link: int) -> Law:
+def link_law(network: NetworkTables, link: int) -> Law:
     """The law of a pump or a valve."""
     kind, name = network._links["kind"][link], network._links["curve"][link]
     if kind == "pump" and name is None:

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from .curves import curve_points
-from .network_data import NetworkData
+from .tables import NetworkTables
 from .validation import Fault, faults_where, is_finite, missing_patterns, option_rules, raise_faults
 
 
-def validate_energy(network: NetworkData) -> None:
+def validate_energy(network: NetworkTables) -> None:
     """For a network that has passed `validate`."""
     raise_faults([*energy_faults(network)] or [*energy_reference_faults(network)])
 
 
-def energy_faults(network: NetworkData) -> Iterator[Fault]:
+def energy_faults(network: NetworkTables) -> Iterator[Fault]:
     yield from option_rules(
         network,
         (("pump_efficiency",), lambda v: is_finite(v) and v > 0, "a positive percentage"),
@@ -24,7 +24,7 @@ def energy_faults(network: NetworkData) -> Iterator[Fault]:
     yield from faults_where(network, "link", np.isinf(network.energy_price), "its energy_price is not finite")
 
 
-def energy_reference_faults(network: NetworkData) -> Iterator[Fault]:
+def energy_reference_faults(network: NetworkTables) -> Iterator[Fault]:
     """Only a pump's entries count, so that a scalar may be assigned to a whole column."""
     pump = network.link_kind == "pump"
     if (name := network.options.price_pattern) is not None and name not in network.patterns:

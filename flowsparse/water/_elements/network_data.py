@@ -1,16 +1,24 @@
 """The data of a water network, and the ways to add to it."""
 
+import math
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._utils.validation import require_choice
-from .records import VALVES, LinkStatus
-from .tables import NetworkTables
+from ..._utils.validation import is_real, require_choice
+from .editing import Editing
+from .records import FORMULAS, VALVES, Control, LinkStatus
+from .units import LEAK_DISCHARGE
+from .validation import require_time
+
+# A leak's pipes are this many times as wide as its hole, and as long as wide, so they take under 1e-3 of the head.
+_TAP_WIDTH = 4
+_TAP_ROUGHNESS = {"H-W": 150.0, "D-W": 1e-6, "C-M": 0.009}
 
 
-class NetworkData(NetworkTables):
+class NetworkData(Editing):
     def add_junction(
         self, id: str, *, elevation: float = 0.0, demand: float = 0.0, pattern: str | None = None, emitter: float = 0.0
     ) -> int:
@@ -178,6 +186,65 @@ class NetworkData(NetworkTables):
         require_choice(kind, "kind", VALVES)
         values = {"diameter": diameter, "setting": setting, "minor_loss": minor_loss, "status": status}
         return self._add_curved(id, start, end, curve, kind=kind, **values)
+
+    def add_leak(
+        self,
+        id: str,
+        node: str,
+        *,
+        area: float,
+        start: int = 0,
+        end: int | None = None,
+        discharge_coefficient: float = 0.75,
+    ) -> int:
+        """Add a hole that passes ``discharge_coefficient * area * sqrt(2 g p)`` while the pressure p is positive.
+
+        It is made of ordinary elements, so that a written file holds it: a pipe `id` with timed controls to a
+        junction `id`; and then a pipe with that `leak_area` to another junction, both named ``f"{id}_hole"``.
+
+        Parameters
+        ----------
+        id : str
+        node : str
+            A junction, or a tank, which leaks at its bottom. For a leak along a pipe, see `split_pipe`.
+        area : float
+            In m2.
+        start, end : int, optional
+            In s; by default it leaks from the beginning, and is never mended.
+        discharge_coefficient : float, default=0.75
+
+        Returns
+        -------
+        int
+            The position of the link whose flow is the leak's.
+        """
+        index, options = self.node_index(node), self.options
+        if self.node_kind[index] == "reservoir":
+            raise ValueError(f"node {node!r} is a reservoir, so it cannot leak")
+        for name, value, most in ("area", area, math.inf), ("discharge_coefficient", discharge_coefficient, 1):
+            if not is_real(value) or not (0 < value <= most and math.isfinite(value)):
+                raise ValueError(f"{name} must be positive{' and at most 1' * (most == 1)}, not {value!r}")
+        start = require_time(start, "start")
+        if end is not None and (end := require_time(end, "end")) <= start:
+            raise ValueError(f"a leak must end after it starts, but start is {start} and end is {end}")
+        require_choice(options.headloss, "the option headloss", FORMULAS)
+        hole = f"{id}_hole"
+        for table, name in product((self._nodes, self._links), (id, hole)):
+            table.require_new(name)
+
+        width = _TAP_WIDTH * math.sqrt(4 * area / math.pi)
+        for near, far in (node, id), (id, hole):
+            added = self.add_junction(far, elevation=self.elevation[index])
+            for column in self.x, self.y, self.initial_quality:
+                column[added] = column[index]
+            self.add_pipe(far, near, far, length=width, diameter=width, roughness=_TAP_ROUGHNESS[options.headloss])
+        self.leak_area[-1] = discharge_coefficient / LEAK_DISCHARGE * area / width
+        if start:
+            self.status[-2] = LinkStatus.CLOSED
+            self.controls.append(Control(id, "open", time=start))
+        if end is not None:
+            self.controls.append(Control(id, "closed", time=end))
+        return self.link_index(id)
 
     def _add_curved(self, id: str, start: str, end: str, curve: Any, **values: Any) -> int:
         if curve is None or isinstance(curve, str):

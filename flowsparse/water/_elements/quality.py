@@ -5,18 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._utils.arrays import Floats, Mask
-from .network_data import NetworkData
 from .records import ANALYSES, MIXING_MODELS, SOURCE_KINDS
+from .tables import NetworkTables
 from .units import QUALITY_TOLERANCE, quality_unit
 from .validation import Fault, faults_where, is_finite, is_time, missing_patterns, option_rules, raise_faults
 
 
-def validate_quality(network: NetworkData) -> None:
+def validate_quality(network: NetworkTables) -> None:
     """For a network that has passed `validate`."""
     raise_faults([*quality_faults(network)] or [*quality_reference_faults(network)])
 
 
-def quality_faults(network: NetworkData) -> Iterator[Fault]:
+def quality_faults(network: NetworkTables) -> Iterator[Fault]:
     numbers = "bulk_order", "tank_order", "bulk_reaction", "wall_reaction"
     faults = [
         *option_rules(
@@ -34,7 +34,7 @@ def quality_faults(network: NetworkData) -> Iterator[Fault]:
     yield from faults or _column_faults(network)
 
 
-def _column_faults(network: NetworkData) -> Iterator[Fault]:
+def _column_faults(network: NetworkTables) -> Iterator[Fault]:
     """Only the entries of tanks count for mixing and those of pipes for rates, so a whole column may take a scalar."""
     tank, sourced = network.node_kind == "tank", ~_among(network.source_kind, None)
     initial, fraction = network.initial_quality, network.mixing_fraction
@@ -64,19 +64,19 @@ def _among(column: np.ndarray, *choices: str | None) -> Mask:
     return np.any([np.equal(column, np.array(choice, object)) for choice in choices], axis=0)
 
 
-def quality_reference_faults(network: NetworkData) -> Iterator[Fault]:
+def quality_reference_faults(network: NetworkTables) -> Iterator[Fault]:
     options = network.options
     if options.quality == "trace" and options.trace_node not in network._nodes.index:
         yield Fault("option", "trace_node", f"the option trace_node must be a node, not {options.trace_node!r}")
     yield from missing_patterns(network, "node", network.source_kind.astype(bool), "source_pattern")
 
 
-def tolerance(network: NetworkData, analysis: str) -> float:
+def tolerance(network: NetworkTables, analysis: str) -> float:
     own = network.options.quality_tolerance
     return QUALITY_TOLERANCE * quality_unit(analysis) if own is None else own
 
 
-def correlated_wall_rates(network: NetworkData, scale: float = 1.0) -> Floats:
+def correlated_wall_rates(network: NetworkTables, scale: float = 1.0) -> Floats:
     """The wall rates that follow from roughness. Darcy-Weisbach's relative roughness is multiplied by `scale`."""
     factor, roughness = network.options.roughness_correlation, network.roughness
     with np.errstate(all="ignore"):
@@ -85,19 +85,19 @@ def correlated_wall_rates(network: NetworkData, scale: float = 1.0) -> Floats:
         return factor / roughness if network.options.headloss == "H-W" else factor * roughness
 
 
-def wall_rates(network: NetworkData) -> Floats:
+def wall_rates(network: NetworkTables) -> Floats:
     """Over all links; 0 but for pipes."""
     options = network.options
     common = correlated_wall_rates(network) if options.roughness_correlation else options.wall_reaction
     return np.where(network.link_kind == "pipe", _own_or(network.wall_reaction, common), 0.0)
 
 
-def bulk_rates(network: NetworkData) -> Floats:
+def bulk_rates(network: NetworkTables) -> Floats:
     """Over all links; 0 but for pipes."""
     return np.where(network.link_kind == "pipe", _own_or(network.bulk_reaction, network.options.bulk_reaction), 0.0)
 
 
-def tank_rates(network: NetworkData) -> Floats:
+def tank_rates(network: NetworkTables) -> Floats:
     """Over all nodes; 0 but for tanks."""
     return np.where(network.node_kind == "tank", _own_or(network.tank_reaction, network.options.bulk_reaction), 0.0)
 

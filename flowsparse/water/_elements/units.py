@@ -13,6 +13,8 @@ _PSI = FOOT / 0.4333
 DIFFUSIVITY = 1.3e-8 * FOOT**2
 # Its tolerance of quality, in a file's unit for whichever analysis is run.
 QUALITY_TOLERANCE = 0.01
+# Its discharge coefficient for the leaks of pipes.
+LEAK_DISCHARGE = 0.6
 DAY, KILOWATT, KILOWATT_HOUR = 86400, 1e3, 3.6e6
 _GALLON = 231 * 0.0254**3
 

@@ -9,8 +9,8 @@ import numpy as np
 from ..._utils.validation import is_real, real_array, require_choice
 from . import curves
 from .actions import plain_action, status_word
-from .network_data import NetworkData
 from .records import FORMULAS, LINK_ATTRIBUTES, NODE_ATTRIBUTES, RELATIONS, SYSTEM_ATTRIBUTES, Condition, Control, Rule
+from .tables import NetworkTables
 from .units import FLOWS, PRESSURES
 
 # Sizes outside these limits would overflow a resistance.
@@ -25,7 +25,7 @@ class Fault(NamedTuple):
     cause: str
 
 
-def validate(network: NetworkData) -> None:
+def validate(network: NetworkTables) -> None:
     raise_faults(find_faults(network))
 
 
@@ -35,7 +35,7 @@ def raise_faults(faults: list[Fault]) -> None:
         raise ValueError("\n".join(causes[:10] + [f"and {len(causes) - 10} more faults"] * (len(causes) > 10)))
 
 
-def find_faults(network: NetworkData) -> list[Fault]:
+def find_faults(network: NetworkTables) -> list[Fault]:
     faults = list(option_faults(network))
     if faults:
         return faults
@@ -72,7 +72,7 @@ def require_time(value: Any, name: str) -> int:
     return int(value)
 
 
-def option_faults(network: NetworkData) -> Iterator[Fault]:
+def option_faults(network: NetworkTables) -> Iterator[Fault]:
     exponents = ("emitter_exponent", "pressure_exponent") if network.options.pressure_driven else ("emitter_exponent",)
     return option_rules(
         network,
@@ -90,7 +90,7 @@ def option_faults(network: NetworkData) -> Iterator[Fault]:
     )
 
 
-def option_rules(network: NetworkData, *rules: tuple[tuple[str, ...], Callable[[Any], Any], str]) -> Iterator[Fault]:
+def option_rules(network: NetworkTables, *rules: tuple[tuple[str, ...], Callable[[Any], Any], str]) -> Iterator[Fault]:
     """Each rule has the names of options, their test, and what it asks in words."""
     options = vars(network.options)
     for names, holds, rule in rules:
@@ -99,14 +99,14 @@ def option_rules(network: NetworkData, *rules: tuple[tuple[str, ...], Callable[[
                 yield Fault("option", name, f"the option {name} must be {rule}, not {options[name]!r}")
 
 
-def faults_where(network: NetworkData, table: str, broken: Any, cause: str) -> Iterator[Fault]:
+def faults_where(network: NetworkTables, table: str, broken: Any, cause: str) -> Iterator[Fault]:
     if broken.any():
         rows = network._nodes if table == "node" else network._links
         for index in np.flatnonzero(broken):
             yield Fault(table, index, f"{rows['kind'][index]} {rows.ids[index]}: {cause}")
 
 
-def missing_patterns(network: NetworkData, table: str, among: Any, column: str) -> Iterator[Fault]:
+def missing_patterns(network: NetworkTables, table: str, among: Any, column: str) -> Iterator[Fault]:
     rows, names = network._nodes if table == "node" else network._links, getattr(network, column)
     for index in np.flatnonzero(among).tolist():
         if (name := names[index]) is not None and not (isinstance(name, Hashable) and name in network.patterns):
@@ -114,7 +114,7 @@ def missing_patterns(network: NetworkData, table: str, among: Any, column: str) 
             yield Fault(table, index, f"{rows['kind'][index]} {rows.ids[index]}: {cause}")
 
 
-def _range_faults(network: NetworkData, table: str, among: Any, least: float, *names: str) -> Iterator[Fault]:
+def _range_faults(network: NetworkTables, table: str, among: Any, least: float, *names: str) -> Iterator[Fault]:
     rule = "positive" if least > 0 else "at least 0" if least == 0 else "a number"
     for name in names:
         values = getattr(network, name)
@@ -124,13 +124,13 @@ def _range_faults(network: NetworkData, table: str, among: Any, least: float, *n
             yield from faults_where(network, table, broken & (values > LARGEST), f"its {name} is too large")
 
 
-def pressure_limits(network: NetworkData) -> tuple[Any, Any]:
+def pressure_limits(network: NetworkTables) -> tuple[Any, Any]:
     own, options = (network.minimum_pressure, network.required_pressure), network.options
     common = options.minimum_pressure, options.required_pressure
     return np.where(np.isnan(own[0]), common[0], own[0]), np.where(np.isnan(own[1]), common[1], own[1])
 
 
-def _node_faults(network: NetworkData) -> Iterator[Fault]:
+def _node_faults(network: NetworkTables) -> Iterator[Fault]:
     junction = network.node_kind == "junction"
     tank = network.node_kind == "tank"
     if junction.all():
@@ -152,23 +152,23 @@ def _node_faults(network: NetworkData) -> Iterator[Fault]:
         )
 
 
-def demand_faults(network: NetworkData) -> Iterator[Fault]:
+def demand_faults(network: NetworkTables) -> Iterator[Fault]:
     for index in np.flatnonzero(~(np.abs(network.base_demand) <= LARGEST)):
         junction = network.node_ids[network.demand_node[index]]
         yield Fault("demand", index, f"junction {junction}: its demand is not finite")
 
 
-def least_roughness(network: NetworkData) -> float:
+def least_roughness(network: NetworkTables) -> float:
     return 0 if network.options.headloss == "D-W" else SMALLEST
 
 
-def size_faults(network: NetworkData) -> Iterator[Fault]:
+def size_faults(network: NetworkTables) -> Iterator[Fault]:
     yield from _range_faults(network, "link", network.link_kind == "pipe", least_roughness(network), "roughness")
     yield from _range_faults(network, "link", network.link_kind != "pump", SMALLEST, "diameter")
     yield from _range_faults(network, "link", True, 0, "minor_loss")
 
 
-def _link_faults(network: NetworkData) -> Iterator[Fault]:
+def _link_faults(network: NetworkTables) -> Iterator[Fault]:
     kind = network.link_kind
     pipe, pump = kind == "pipe", kind == "pump"
     yield from faults_where(
@@ -186,7 +186,7 @@ def _link_faults(network: NetworkData) -> Iterator[Fault]:
     yield from faults_where(network, "link", ~pipe & extras, "only a pipe can leak or have a check valve")
 
 
-def pattern_faults(network: NetworkData) -> Iterator[Fault]:
+def pattern_faults(network: NetworkTables) -> Iterator[Fault]:
     for name, values in network.patterns.items():
         try:
             if real_array(values, f"pattern {name}").ndim != 1 or not len(values):
@@ -195,7 +195,7 @@ def pattern_faults(network: NetworkData) -> Iterator[Fault]:
             yield Fault("pattern", name, str(error))
 
 
-def _reference_faults(network: NetworkData) -> Iterator[Fault]:
+def _reference_faults(network: NetworkTables) -> Iterator[Fault]:
     users = ("demand", network.demand_pattern), ("node", network.head_pattern), ("link", network.speed_pattern)
     for table, names in users:
         if missing := set(names.tolist()) - {None, *network.patterns}:
@@ -213,7 +213,7 @@ def _reference_faults(network: NetworkData) -> Iterator[Fault]:
                 yield Fault(table, index, f"{rows['kind'][index]} {rows.ids[index]}: {error}")
 
 
-def _check_action(network: NetworkData, link: str, action: Any) -> None:
+def _check_action(network: NetworkTables, link: str, action: Any) -> None:
     kind = network.link_kind[network.link_index(link)]
     plain = plain_action(network, link, action)
     if plain is None or (isinstance(plain, str) and plain in ("open", "closed")):
@@ -226,7 +226,7 @@ def _check_action(network: NetworkData, link: str, action: Any) -> None:
         raise ValueError(f"{kind} {link} cannot be set to {action!r}")
 
 
-def _check_control(network: NetworkData, control: Control) -> None:
+def _check_control(network: NetworkTables, control: Control) -> None:
     if not isinstance(control, Control):
         raise ValueError(f"{control!r} is not a Control")
     _check_action(network, control.link, control.action)
@@ -243,7 +243,7 @@ def _check_control(network: NetworkData, control: Control) -> None:
         network.node_index(control.node)  # type: ignore[arg-type]
 
 
-def _check_rule(network: NetworkData, rule: Rule) -> None:
+def _check_rule(network: NetworkTables, rule: Rule) -> None:
     if not isinstance(rule, Rule):
         raise ValueError(f"{rule!r} is not a Rule")
     if not _is_number(rule.priority):
