@@ -16,15 +16,8 @@ from .times import read_time
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 # WNTR knows an option only by its whole name.
 _OPTIONS = (
-    "TRIALS",
-    "ACCURACY",
-    "UNBALANCED",
-    "CHECKFREQ",
-    "MAXCHECK",
-    "DAMPLIMIT",
-    "HEADERROR",
-    "FLOWCHANGE",
-    "HYDRAULICS",
+    *("TRIALS", "ACCURACY", "UNBALANCED", "CHECKFREQ", "MAXCHECK"),
+    *("DAMPLIMIT", "HEADERROR", "FLOWCHANGE", "HYDRAULICS"),
 )
 _STATISTICS = ("NONE", "AVERAGED", "MINIMUM", "MAXIMUM", "RANGE")
 # EPANET still opens these, and does nothing with them. WNTR refuses them.

@@ -42,9 +42,8 @@ def read_energy(network: NetworkData, section: Rows, *, converted: bool = False)
             copy = name
             while copy in network.curves:
                 copy += "_"
-            network.curves[copy] = np.divide(network.curves[name], units.curve(others[name])) * units.curve(
-                "efficiency"
-            )
+            as_read = np.divide(network.curves[name], units.curve(others[name]))
+            network.curves[copy] = as_read * units.curve("efficiency")
             network.efficiency_curve[network.efficiency_curve == name] = copy
         elif not converted:
             network.curves[name] *= units.curve("efficiency")

@@ -21,7 +21,7 @@ INTERPRETED = (
 _VERBATIM = ("TITLE", "REPORT", "ROUGHNESS", "LABELS", "BACKDROP")
 _KNOWN = INTERPRETED + _VERBATIM
 _BRACKET = re.compile(r"\[([^\]\n;]*)\]?.*")
-_LEADING_INTEGER = re.compile(r"[+-]?[0-9]+")
+_LEADING_INTEGER = re.compile(r"[+-]?[0-9]{1,99}")
 
 
 def keyword(word: str, choices: Iterable[str], what: str) -> str:
