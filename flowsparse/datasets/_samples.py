@@ -11,7 +11,7 @@ def sample_path(name: str) -> Path:
     Parameters
     ----------
     name : {"town.inp", "city_net.tntp", "city_trips.tntp", "city_node.tntp"}
-        The water network of a town, and the roads, trips and coordinates of a city.
+        The water network of a town, with its chlorine and tariff; and the roads, trips and coordinates of a city.
 
     Returns
     -------
