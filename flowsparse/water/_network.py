@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._utils.arrays import Floats
@@ -13,14 +12,15 @@ from .._utils.warnings import warn
 from ..exceptions import ConvergenceWarning
 from ..solvers import Problem
 from ._elements.network_data import NetworkData
-from ._elements.validation import require_time, validate
-from ._plan.plan import Patterns
+from ._elements.validation import require_time
+from ._plan.plan import demand_at
 from ._plan.reuse import plan_of
 from ._results import WaterResult
 from ._studies.convex import convex_problem
 from ._studies.job import LEVEL_TOL, MOST_STEPS, Job, Names, is_implicit
 from ._studies.scenarios import run_many
 from ._studies.sensitivity import WaterSensitivity
+from ._studies.snapshot import snapshot
 from ._studies.stepper import WaterStepper
 
 
@@ -100,11 +100,7 @@ class WaterNetwork(NetworkData):
 
     def demand_at(self, time: int = 0) -> Floats:
         """Return each node's demand at a time in s, with its patterns and the demand multiplier applied."""
-        validate(self)
-        patterns, options = Patterns(self), self.options
-        multipliers = patterns.at(int((require_time(time, "time") + options.pattern_start) // options.pattern_step))
-        demands = self.base_demand * options.demand_multiplier * multipliers[patterns.find(self.demand_pattern)]
-        return np.bincount(self.demand_node, demands, len(self.node_ids)).astype(float)
+        return demand_at(self, require_time(time, "time"))
 
     def solve(self, time: int = 0, *, tol: float = 1e-8) -> WaterResult:
         """Find the steady state at one instant.
@@ -128,7 +124,7 @@ class WaterNetwork(NetworkData):
         ConvergenceWarning
             If no solution could be verified.
         """
-        return _warn(Job(self, plan_of(self), start=require_time(time, "time"), tol=tol).run_once())
+        return _warn(snapshot(self, require_time(time, "time"), tol))
 
     def simulate(
         self,
@@ -240,6 +236,9 @@ class WaterNetwork(NetworkData):
         """Solve many variants of one instant on one analysis, with threads across them.
 
         Each starts from the network's own solution, so none depends on the others or on the number of threads.
+
+        In place of a whole array, a change may be a dict from a few ids to values of shape (n_scenarios,); or a tuple
+        of positions and values, both of shape (n_scenarios, k), so that each scenario changes elements of its own.
 
         Parameters
         ----------

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._utils.arrays import Floats
+from .._utils.deferred import Deferred
 from .._utils.messages import clock, listing
 from .._utils.pickling import Versioned
 from ._accounts import ChangeLog, PumpEnergy, WaterBalance, labelled_frame
@@ -109,7 +110,7 @@ class WaterResult(Versioned):
 
     success: Any
     message: Any
-    warnings: Any
+    warnings: Any = Deferred()  # noqa: RUF009 - a descriptor, not a default
     times: Any
     head_residual: Any
     flow_residual: Any
@@ -184,4 +185,4 @@ class WaterResult(Versioned):
         return dict.fromkeys(cls.__dataclass_fields__) | state
 
     def _state(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name in self.__dataclass_fields__}
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}

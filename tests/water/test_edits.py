@@ -1,5 +1,7 @@
 """A network that is edited between solves answers as a new one would."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -78,7 +80,8 @@ EDITS = {
 
 def outcome(network):
     try:
-        return network.simulate().head.tobytes()
+        state = network.solve(3600)
+        return network.simulate().head.tobytes(), state.head.tobytes(), state.velocity.tobytes(), str(state.warnings)
     except ValueError as error:
         return str(error)
 
@@ -98,7 +101,7 @@ def test_every_column_that_matters_has_an_edit():
 @given(st.lists(st.sampled_from(list(EDITS)), min_size=2, max_size=5))
 def test_any_edits_take_effect(names):
     network = TOWN.copy()
-    network.simulate()
+    outcome(network)
     for name in names:
         EDITS[name](network)
         assert outcome(network) == outcome(network.copy())
@@ -110,7 +113,7 @@ def test_each_edit_takes_effect(before):
     for edit in EDITS.values():
         network = TOWN.copy()
         EDITS[before](network)
-        network.simulate()
+        outcome(network)
         edit(network)
         assert outcome(network) == outcome(network.copy())
 
@@ -125,3 +128,33 @@ def test_the_analysis_outlives_edits_that_leave_the_graph_alone(monkeypatch):
     for name in "roughness", "base_demand", "a pattern in place", "a multiplier":
         EDITS[name](network)
     assert len({first.head.tobytes(), second.head.tobytes(), network.solve().head.tobytes()}) == 3
+
+
+@pytest.mark.parametrize("kind", [list, tuple, np.array, lambda values: np.array([values, values]).T[:, 0], "series"])
+def test_a_pattern_of_any_kind_is_watched(kind):
+    kind = pytest.importorskip("pandas").Series if kind == "series" else kind
+    network = TOWN.copy()
+    network.patterns["homes"] = pattern = kind([1.0, 2.0])
+    before = outcome(network)
+    if kind is tuple:
+        network.patterns["homes"] = 0.5, 2.0
+    else:
+        pattern[0] = 0.5
+    assert before != outcome(network) == outcome(network.copy())
+
+
+def test_a_result_is_its_own():
+    network = TOWN.copy()
+    first, expected = network.solve(), TOWN.copy().solve()
+    network.solve().leakage[:] = 1
+    network.diameter *= 0.3
+    assert network.solve().warnings and not network.solve().leakage.any()
+    assert first.link_frame().equals(expected.link_frame()) and first.node_frame().equals(expected.node_frame())
+    assert first.warnings == [] and first.n_iter == expected.n_iter
+
+
+def test_threads_may_solve_one_network():
+    network, times = TOWN.copy(), range(0, 400 * 3600, 3600)
+    with ThreadPoolExecutor(4) as pool:
+        heads = [state.head for state in pool.map(network.solve, times)]
+    assert np.array_equal(heads, [network.solve(time).head for time in times])

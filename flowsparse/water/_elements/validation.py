@@ -69,6 +69,8 @@ def is_time(value: Any, least: int = 0) -> bool:
 
 
 def require_time(value: Any, name: str) -> int:
+    if type(value) is int and 0 <= value <= LONGEST_TIME:
+        return value
     if not is_time(value):
         raise ValueError(f"{name} must be a whole number of seconds from 0 to 2**40, not {value!r}")
     return int(value)

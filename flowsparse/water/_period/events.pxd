@@ -51,6 +51,7 @@ cdef class Operations:
     cdef readonly Control[::1] controls
     # The last order that changed each device.
     cdef readonly Order[::1] obeyed
+    cdef object patterns, demands  # those of the plan
     cdef const double[::1] demand_bases
     cdef const int[::1] pattern_start, demand_nodes, demand_patterns
     cdef double[::1] pattern_values, multipliers, ordered_at
@@ -63,6 +64,7 @@ cdef class Operations:
     # How often an order has changed something, and the tank whose limit ends the next step, or -1.
     cdef public int n_changes, limiting
 
+    cdef revise(self, plan)
     cdef double volume_at(self, const Source* tank, double head) noexcept nogil
     cdef void reset(self) noexcept nogil
     cdef bint would_change(self, const Order* order) noexcept nogil

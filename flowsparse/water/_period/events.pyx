@@ -34,8 +34,7 @@ cdef class Operations:
     def __init__(self, Steady steady, plan):
         self.steady, self.circuit = steady, steady.circuit
         self.sources, self.controls = plan.sources.copy(), plan.orders.controls.copy()
-        self.pattern_values, self.pattern_start = plan.patterns.values.copy(), plan.patterns.start
-        self.demand_nodes, self.demand_bases, self.demand_patterns = plan.demands
+        self.revise(plan)
         self.multipliers = np.ones(len(plan.patterns.start))
         self.demand_factors, self.overrides = np.ones(self.circuit.n_nodes), np.empty(self.circuit.n_nodes)
         self.overrides[:] = NAN
@@ -46,6 +45,13 @@ cdef class Operations:
         self.region = np.zeros(self.circuit.n_core, np.int32)
         self.in_region = np.zeros(self.circuit.n_core, np.uint8)
         self.start_clock = plan.options.start_clock_time
+
+    cdef revise(self, plan):
+        if plan.patterns is not self.patterns:
+            self.patterns = plan.patterns
+            self.pattern_values, self.pattern_start = plan.patterns.values.copy(), plan.patterns.start
+        if plan.demands is not self.demands:
+            self.demand_nodes, self.demand_bases, self.demand_patterns = self.demands = plan.demands
 
     cdef inline double volume_at(self, const Source* tank, double head) noexcept nogil:
         return interpolate(self.circuit.curves() + tank.curve, tank.n_points, head).value

@@ -1,6 +1,9 @@
 from enum import IntEnum
+from typing import Any
 
 from .records import Records
+
+ENTRY: Any
 
 class Event(IntEnum):
     CUT_OFF = 0

@@ -9,6 +9,7 @@ from libc.string cimport memcpy
 cdef class Records:
     def __init__(self, dtype):
         self.dtype, self.width = dtype, dtype.itemsize
+        self.nothing = np.frombuffer(b"", dtype)
 
     def __dealloc__(self):
         free(self.data)
@@ -28,7 +29,7 @@ cdef class Records:
     def read(self):
         if self.full:
             raise MemoryError("no memory is left for the warnings and the log of changes")
-        return np.frombuffer(self.data[:self.size * self.width] if self.size else b"", self.dtype)
+        return np.frombuffer(self.data[:self.size * self.width], self.dtype) if self.size else self.nothing
 
     def drain(self):
         """Return the entries, and start afresh."""

@@ -34,6 +34,7 @@ cdef class Simulation:
     cdef const double[::1] elevations
     cdef int64_t hydraulic_step, report_step, max_steps, work
     # What each run starts from.
+    cdef object coefficients
     cdef Device[::1] first_devices
     cdef double[::1] first_flow, first_head
     cdef bint first_warm

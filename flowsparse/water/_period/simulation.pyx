@@ -1,4 +1,4 @@
-"""Runs of a network, from one instant to a whole period, for one scenario or many, without the GIL."""
+"""A run of a network, from one instant to a whole period, without the GIL."""
 
 import numpy as np
 
@@ -50,6 +50,7 @@ cdef class Simulation:
         self.stability = Stability(self.operations, self.journal, plan.hydraulic_step)
         self.elevations, self.hydraulic_step = plan.elevations, plan.hydraulic_step
         self.report_step = plan.options.report_step
+        self.coefficients = plan.coefficients
         self.first_devices = self.circuit.devices.base.copy()
         self.first_flow = np.zeros(self.circuit.n_pipes + 1)
         self.first_head, self.delivered, self.leaked = np.zeros((3, self.circuit.n_nodes))
@@ -62,43 +63,28 @@ cdef class Simulation:
         for k in range(self.circuit.n_devices):
             self.first_devices[k].state = other.circuit.devices[k].state
 
-    def run(self, int64_t start, int64_t duration, int n_runs, Recorder recorder, const double[:, ::1] demand=None,
-            const double[:, ::1] demand_factor=None, const double[:, :, ::1] coefficients=None,
-            const double[:, ::1] source_head=None, const int[:, ::1] status=None,
-            const double[:, ::1] setting=None, const double[:, ::1] multipliers=None):
-        """Run scenarios and return a summary of each. Changes come one row a scenario, in our numbering."""
-        cdef Summary[::1] summaries = np.zeros(n_runs, SUMMARY)
-        cdef int run, k
-        self.recorder, self.start, self.end = recorder, start, start + duration
-        self.operations.fixed_demands = demand is not None
-        self.operations.scaled_demands = demand_factor is not None
+    def revise(self, plan):
+        """Take the sizes, demands and patterns of a revision of the plan that this was made from."""
+        cdef const double[:, ::1] rows
+        cdef int k
+        if plan.coefficients is not self.coefficients:
+            rows = self.coefficients = plan.coefficients
+            memcpy(&self.circuit.coefficients[0, 0], &rows[0, 0], rows.shape[0] * rows.shape[1] * sizeof(double))
+            self.restart()
+            self.circuit.take_coefficients()
+            for k in range(self.circuit.n_devices):
+                self.first_devices[k] = self.circuit.devices[k]
+        self.operations.revise(plan)
+
+    def snapshot(self, int64_t time, Recorder recorder):
+        """Solve one instant. Return its two residuals and its iterations, or None if it fails."""
+        self.recorder, self.start, self.end = recorder, time, time
         with nogil:
-            for run in range(n_runs):
-                self.restart()
-                if demand is not None:
-                    memcpy(&self.circuit.required[0], &demand[run, 0], self.circuit.n_nodes * sizeof(double))
-                if demand_factor is not None:
-                    memcpy(&self.operations.demand_factors[0], &demand_factor[run, 0],
-                           self.circuit.n_nodes * sizeof(double))
-                if coefficients is not None:
-                    memcpy(&self.circuit.coefficients[0, 0], &coefficients[run, 0, 0],
-                           coefficients.shape[1] * coefficients.shape[2] * sizeof(double))
-                    self.circuit.take_coefficients()
-                for k in range(source_head.shape[1] if source_head is not None else 0):
-                    self.operations.sources[k].head = source_head[run, k]
-                for k in range(status.shape[1] if status is not None else 0):
-                    self.circuit.devices[k].command = status[run, k]
-                for k in range(setting.shape[1] if setting is not None else 0):
-                    self.circuit.devices[k].setting = setting[run, k]
-                for k in range(multipliers.shape[1] if multipliers is not None else 0):
-                    self.operations.pattern_values[k] = multipliers[run, k]
-                self.begin(run)
-                self.arrive()
-                while self.is_running():
-                    self.advance(self.next_step())
-                self.sum_up()
-                summaries[run] = self.summary
-        return summaries.base
+            self.restart()
+            self.begin(0)
+            self.arrive()
+        if self.summary.outcome == SOLVED:
+            return self.summary.head_error, self.summary.flow_error, self.steady.n_iter
 
     def summarise(self):
         """The summary of the run in hand, so far."""
@@ -119,6 +105,9 @@ cdef class Simulation:
             self.circuit.flow[k] = self.first_flow[k]
         for k in range(self.circuit.n_core):
             self.circuit.head[k] = self.first_head[k]
+        if not self.first_warm:
+            self.steady.zones.holder[:] = -1
+            self.steady.switches.stale = True
         self.steady.warm, self.steady.n_iter = self.first_warm, 0
 
     cdef void begin(self, int scenario) noexcept nogil:

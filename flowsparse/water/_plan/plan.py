@@ -12,9 +12,10 @@ from .._elements.records import FORMULAS
 from .._elements.validation import pressure_limits, validate
 from .._period.events import SOURCE
 from .._steady.devices import DEVICE, Kind, Status
-from .coefficients import link_coefficients, node_leaks
+from .._steady.sizes import Sizes
 from .control_tables import compile_orders, involved
 from .layout import Layout, Topology
+from .leaks import node_leaks
 
 
 class Patterns:
@@ -29,8 +30,19 @@ class Patterns:
     def find(self, names: Any) -> Indices:
         return np.fromiter(map(self._index.__getitem__, names.tolist()), np.int32, len(names))
 
+    def has_names(self, names: Any) -> bool:
+        return list(self._index) == [None, *names]
+
     def at(self, period: int) -> Floats:
         return np.append(self.values[self.start[:-1] + period % np.diff(self.start)], 1)
+
+
+def demand_at(network: NetworkData, time: int) -> Floats:
+    validate(network)
+    patterns, options = Patterns(network), network.options
+    multipliers = patterns.at(int((time + options.pattern_start) // options.pattern_step))
+    demands = network.base_demand * options.demand_multiplier * multipliers[patterns.find(network.demand_pattern)]
+    return np.bincount(network.demand_node, demands, len(network.node_ids)).astype(float)
 
 
 class Plan:
@@ -80,23 +92,32 @@ class Plan:
         self.sources["node"] = layout.node_slots[source_nodes]
         self.sources["storage"][stores] = np.flatnonzero(self.devices["kind"] == Kind.STORAGE)
         self.knots = np.array(self._knots)
-        self.elevations = self.arrange_nodes(np.where(self.junction, network.elevation, -np.inf), -np.inf)
+        self.elevations = np.append(np.where(self.junction, network.elevation, -np.inf), -np.inf)[layout.nodes]
         self.orders = compile_orders(network, layout)
         self._demand_slots = layout.node_slots[network.demand_node]
         self._demand_patterns = self.patterns.find(network.demand_pattern) % len(self.patterns.start)
+        self._served, self.sizes = network.base_demand != 0, Sizes(network, layout, self.formula)
         self.take_sizes(network)
         self.take_demands(network)
+        # Those of snapshots that are not in use, which this plan shares with its revisions.
+        self.workspaces: list[Any] = []
 
     def take_patterns(self, network: NetworkData) -> None:
         self.patterns = Patterns(network)
 
-    def take_sizes(self, network: NetworkData) -> None:
-        self.coefficients = self.arrange_coefficients(network, network.diameter, network.roughness)
+    def take_sizes(self, network: NetworkData) -> bool:
+        """Return whether they are valid."""
+        links = network._links
+        self.diameter = links["diameter"].copy()
+        self.coefficients, valid = self.sizes.coefficients(self.diameter, links["roughness"], links["minor_loss"])
+        return valid
 
-    def take_demands(self, network: NetworkData) -> None:
+    def take_demands(self, network: NetworkData) -> bool:
+        """Return whether the devices still fit: under pressure-driven demand, each junction with a demand has one."""
         used = network.base_demand != 0
         bases = network.base_demand[used] * network.options.demand_multiplier
         self.demands = self._demand_slots[used], bases, self._demand_patterns[used]
+        return not self.options.pressure_driven or np.array_equal(used, self._served)
 
     def _topology(self, network: NetworkData, switched: Mask | bool, outlets: Indices) -> Topology:
         tank = network.node_kind == "tank"
@@ -111,18 +132,6 @@ class Plan:
         fixed = ~self.junction
         fixed[outlets] = False
         return Topology(ends, special, fixed, kept, outlets, int(n_regulators))
-
-    def arrange_nodes(self, values: Floats, at_ground: float = 0.0) -> Floats:
-        """Put the last axis in the kernels' order."""
-        arranged = values.take(self.layout.nodes, axis=-1, mode="clip")
-        arranged[..., self.layout.ground] = at_ground
-        return arranged
-
-    def arrange_coefficients(self, network: NetworkData, diameter: Floats, roughness: Floats) -> Floats:
-        rows = link_coefficients(network, self.pipe, diameter, roughness)
-        # Outlets, and a spare column that gives even a network without links an address, have no friction.
-        blank = np.broadcast_to(np.array([0.0, 0, 1, 0, 0])[:, None], (*rows.shape[:-1], 1))
-        return np.concatenate([rows, blank], axis=-1).take(np.append(self.layout.links, -1), axis=-1)
 
     def _store(self, knots: Any) -> tuple[int, int]:
         self._knots += knots

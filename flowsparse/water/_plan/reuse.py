@@ -4,9 +4,7 @@ Columns are edited in place, so an edit can be seen only by comparing them with 
 needs neither checking nor compiling again. Every solve still starts afresh: no flow or head is kept.
 """
 
-import copy
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,24 +12,17 @@ from ..._utils.arrays import Mask
 from .._elements.network_data import NetworkData
 from .._elements.records import HYDRAULIC_OPTIONS
 from .._elements.tables import HYDRAULIC_COLUMNS
-from .._elements.validation import demand_faults, option_faults, pattern_faults, size_faults
+from .._elements.validation import demand_faults, option_faults, pattern_faults
 from .plan import Plan
+from .watch import Watch
 
-# The usual edits between solves, each with its check and the one part of the plan that it reaches.
-_REVISIONS = (
-    ({"link diameter", "link roughness", "link minor_loss"}, size_faults, Plan.take_sizes),
-    ({"demand base"}, demand_faults, Plan.take_demands),
-    ({"demand_multiplier"}, option_faults, Plan.take_demands),
-    ({"multipliers"}, pattern_faults, Plan.take_patterns),
-)
-_REVISABLE = set().union(*(names for names, _, _ in _REVISIONS))
-
-
-class _Kept(NamedTuple):
-    plan: Plan
-    imprint: dict[str, Any]
-    # A column of objects is compared by their addresses, which no other object can take while these live.
-    objects: list[Any]
+# The usual edits between solves each reach one part of a plan. Any other needs a new one.
+_SIZES, _DEMANDS, _PATTERNS, _OTHER = 1, 2, 4, 8
+_REVISABLE = {
+    **dict.fromkeys(("link diameter", "link roughness", "link minor_loss"), _SIZES),
+    **dict.fromkeys(("demand base", "demand_multiplier"), _DEMANDS),
+    "patterns": _PATTERNS,
+}
 
 
 def plan_of(
@@ -39,71 +30,51 @@ def plan_of(
 ) -> Plan:
     """``Plan(network, ...)``, made from as much of the last such plan as is still true."""
     key = switched is True, any_demand, implicit
-    kept = network._plans.get(key)
-    try:
-        imprint = _imprint(network, switched)
-        changed = {name for name, value in imprint.items() if not kept or value != kept.imprint[name]}
-    except (TypeError, ValueError, AttributeError):  # something is not what it should be, and the checks will say what
-        return Plan(network, switched=switched, any_demand=any_demand, implicit=implicit)
-    if kept and not changed:
-        return kept.plan
-    if kept and (plan := _revised(kept.plan, network, changed)):
-        network._plans[key] = _Kept(plan, imprint, kept.objects)
-        return plan
-    plan = Plan(
-        network, switched=switched, any_demand=any_demand, implicit=implicit, earlier=kept.plan if kept else None
-    )
-    objects = [column.copy() for _, column in _columns(network) if column.dtype == "O"]
-    network._plans[key] = _Kept(plan, imprint, objects)
+    plan, watch, mask = network._plans.get(key, (None, None, None))
+    if plan is not None and (mask is switched is False or np.array_equal(mask, switched)):
+        changes = watch.changes()
+        if not changes:
+            return plan
+        if changes < _OTHER and (revised := _revised(plan, network, changes)):
+            return revised
+    plan = Plan(network, switched=switched, any_demand=any_demand, implicit=implicit, earlier=plan)
+    network._plans[key] = plan, _watch(network), switched if isinstance(switched, bool) else switched.copy()
     return plan
 
 
-def _revised(plan: Plan, network: NetworkData, changed: set[str]) -> Plan | None:
-    # Under pressure-driven demand, a junction with a demand has a device of its own.
-    if not changed <= _REVISABLE or ("demand base" in changed and plan.options.pressure_driven):
+def _revised(first: Plan, network: NetworkData, changes: int) -> Plan | None:
+    plan = object.__new__(Plan)
+    plan.__dict__ = first.__dict__.copy()
+    if changes & _SIZES and not plan.take_sizes(network):
         return None
-    due = [(check, take) for names, check, take in _REVISIONS if names & changed]
-    if any(any(check(network)) for check, _ in due):
+    if changes & _DEMANDS and (any(option_faults(network)) or any(demand_faults(network))):
         return None
-    plan = copy.copy(plan)
-    for _, take in due:
-        take(plan, network)
+    if changes & _DEMANDS and not plan.take_demands(network):
+        return None
+    if changes & _PATTERNS:
+        if not plan.patterns.has_names(network.patterns) or any(pattern_faults(network)):
+            return None
+        plan.take_patterns(network)
     return plan
 
 
-def _columns(network: NetworkData) -> Iterable[tuple[str, Any]]:
-    """Those that the hydraulics read, but for the fixed ones: they change with a table's size, or drop the plans."""
+def _watch(network: NetworkData) -> Watch:
+    """All that a plan depends on. The fixed columns change with a table's size, or drop the plans."""
+    watch, own = Watch(), vars(network)
+
+    def follow(mapping: dict[str, Any], name: str) -> None:
+        watch.entry(mapping, name, _REVISABLE.get(name, _OTHER))
+        watch.whole(mapping[name], _REVISABLE.get(name, _OTHER))
+
     for table in network._nodes, network._links, network._demands:
+        watch.entry(vars(table), "size", _OTHER)
+        watch.entry(vars(table), "_columns", _OTHER)
         for name in HYDRAULIC_COLUMNS[table.noun]:
             if name not in ("kind", "start", "end", "node"):
-                yield f"{table.noun} {name}", table[name]
-
-
-def _array(values: Any) -> tuple[Any, ...]:
-    array = np.asarray(values)
-    return array.dtype, array.shape, array.tolist() if array.dtype == "O" else array.tobytes()
-
-
-def _record(item: Any) -> tuple[Any, ...]:
-    """Types count, since an action of 1 is a setting and LinkStatus.OPEN, which equals it, is not."""
-    values = vars(item).values()
-    return type(item), *values, *map(type, values)
-
-
-def _rule(rule: Any) -> tuple[Any, ...]:
-    actions = [[(link, action, type(action)) for link, action in part] for part in (rule.then, rule.otherwise)]
-    return type(rule), rule.priority, rule.enabled, [_record(part) for part in rule.conditions], actions
-
-
-def _imprint(network: NetworkData, switched: Mask | bool) -> dict[str, Any]:
-    """All that a plan depends on, by name, as values that no later edit can reach."""
-    return {
-        **{name: column.tobytes() for name, column in _columns(network)},
-        **{name: getattr(network.options, name) for name in HYDRAULIC_OPTIONS},
-        "switched": _array(switched),
-        "pattern names": list(network.patterns),
-        "multipliers": [_array(values) for values in network.patterns.values()],
-        "curves": [(name, _array(points)) for name, points in network.curves.items()],
-        "controls": [_record(control) for control in network.controls],
-        "rules": [_rule(rule) for rule in network.rules],
-    }
+                watch.column(table[name], _REVISABLE.get(f"{table.noun} {name}", _OTHER))
+    watch.entry(own, "options", _OTHER)
+    for name in HYDRAULIC_OPTIONS:
+        follow(vars(network.options), name)
+    for name in "patterns", "curves", "controls", "rules":
+        follow(own, name)
+    return watch

@@ -1,4 +1,4 @@
 """One steady state, without the GIL: the laws, the statuses, Newton's method and its verification.
 
-Others may import: `bordered`, `circuit`, `devices`, `newton`, `switching`.
+Others may import: `bordered`, `circuit`, `devices`, `newton`, `sizes`, `switching`.
 """

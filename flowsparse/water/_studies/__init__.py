@@ -1,4 +1,4 @@
-"""What is asked of a plan: one run, whole or in steps, many scenarios, sensitivities, and the network as a convex problem.
+"""What is asked of a plan: runs, whole or in steps; scenarios; sensitivities; the network as a convex problem.
 
-Others may import: `convex`, `job`, `scenarios`, `sensitivity`, `stepper`.
+Others may import: `convex`, `job`, `scenarios`, `sensitivity`, `snapshot`, `stepper`.
 """

@@ -1,7 +1,6 @@
 """Running a plan, and gathering what it gives into a result."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,16 +12,16 @@ from ..._utils.messages import clock
 from ..._utils.validation import is_real, require_choice
 from .._elements.columns import Table
 from .._elements.network_data import NetworkData
-from .._period.journal import Event
+from .._period.batch import Batch
 from .._period.pumping import COLUMNS
 from .._period.recorder import Recorder
 from .._period.simulation import Simulation
 from .._plan.plan import Plan
 from .._plan.tariff import tariff_of
 from .._quality.setup import transport_of
-from .._results import HydraulicWarning, WaterResult
+from .._results import WaterResult
 from .._steady.newton import Outcome
-from .reports import change_log, describe, mass_balance, pump_energy, water_balance
+from .reports import Namer, change_log, describe, mass_balance, pump_energy, water_balance
 
 _OF_QUALITY = ("quality", "link_quality")
 # Each quantity, and those that are kept so that it can be derived.
@@ -36,9 +35,7 @@ QUANTITIES = {
 MOST_STEPS, LEVEL_TOL = 10_000_000, 0.01
 TANK_SCHEMES = ("explicit", "implicit")
 Names = Sequence[str] | None
-OF_NODES = {Event.CUT_OFF, Event.NEGATIVE_PRESSURE, Event.SURPLUS, Event.TANK_OSCILLATION, Event.TANK_CHATTER}
 
-_EVENTS = {event.value: event.name.lower() for event in Event}
 _EVERYTHING = frozenset(QUANTITIES).union(*QUANTITIES.values())
 _HYDRAULIC = _EVERYTHING.difference(_OF_QUALITY)
 _AT_NODES, _IN_LINKS = ("head", "demand", "leakage"), ("flow", "link_status", "drop")
@@ -88,6 +85,7 @@ class Job:
             raise ValueError(f"level_tol must be a number of metres, at least 1e-6, not {level_tol!r}")
         if not is_real(max_steps) or not max_steps >= 0:
             raise ValueError(f"max_steps must be a number of steps, not {max_steps!r}")
+        self.names = Namer(network.node_ids, network.link_ids, plan.layout)
         self._limits = level_tol, int(min(max_steps, np.iinfo(np.int64).max))
         self.nodes = positions(network._nodes, nodes)
         self.links = positions(network._links, links)
@@ -138,34 +136,12 @@ class Job:
 
     def run(self, simulation: Simulation, arrays: dict[str, Any], **changes: Any) -> tuple[Any, Any, Any]:
         """Fill `arrays` with one scenario a row; return their summaries, their journal and any log of changes."""
-        recorder = self.recorder(arrays)
+        recorder, batch = self.recorder(arrays), Batch(self.plan, len(arrays["head"]), **changes)
         with self.plan.layout.analysis.blas():
-            summaries = simulation.run(self.start, self.duration or 0, len(arrays["head"]), recorder, **changes)
+            summaries = batch.run(simulation, self.start, self.duration or 0, recorder)
         for run in np.flatnonzero(summaries["outcome"]):
             blank(arrays, (run, slice(summaries["n_rows"][run], None)))
         return summaries, simulation.journal.drain(), None if simulation.changes is None else simulation.changes.drain()
-
-    def warnings(self, entries: Any) -> list[HydraulicWarning]:
-        found = []
-        for event in sorted(set(entries["event"].tolist())):
-            own = entries[entries["event"] == event]
-            names = self._node_names if event in OF_NODES else self._arc_names
-            found.append(
-                HydraulicWarning(_EVENTS[event], tuple(names[own["element"]]), own["first"].copy(), own["last"].copy())
-            )
-        return found
-
-    @cached_property
-    def _node_names(self) -> Any:
-        return np.array([*self.network.node_ids, None], "O")[self.plan.layout.nodes]
-
-    @cached_property
-    def _arc_names(self) -> Any:
-        links = np.append(self.plan.layout.links, -1)
-        names = np.array([*self.network.link_ids, "none"], "O")[links]
-        outlets = np.flatnonzero(links[:-1] < 0)
-        names[outlets] = [f"the outflow of {node}" for node in self._node_names[self.plan.layout.tails[outlets]]]
-        return names
 
     def result(
         self, arrays: dict[str, Any], summaries: Any, warnings: Any, messages: Any, log: Any = None
@@ -206,7 +182,7 @@ class Job:
             simulation.on_progress = lambda time: bar.update(time - bar.n)
             summaries, entries, log = self.run(simulation, arrays)
             simulation.on_progress(summaries["time"][0] - self.start)
-        warnings = self.warnings(entries)
+        warnings = self.names.warnings(entries)
         return self.result(arrays, summaries[0], warnings, describe(summaries[0], warnings), log)
 
 

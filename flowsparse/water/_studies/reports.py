@@ -1,5 +1,6 @@
 """From the kernels' records to what users read."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,17 @@ import numpy as np
 from ..._utils.messages import clock
 from .._accounts import ChangeLog, PumpEnergy, WaterBalance
 from .._period.events import Cause
+from .._period.journal import Event
 from .._period.pumping import COLUMNS
+from .._plan.layout import Layout
 from .._plan.tariff import Tariff
 from .._quality.balance import MassBalance
 from .._results import HydraulicWarning
 from .._steady.newton import Outcome
 
+OF_NODES = {Event.CUT_OFF, Event.NEGATIVE_PRESSURE, Event.SURPLUS, Event.TANK_OSCILLATION, Event.TANK_CHATTER}
+
+_EVENTS = {event.value: event.name.lower() for event in Event}
 _FAILURES = {
     Outcome.UNSETTLED: "the valves and pumps found no statuses that agree",
     Outcome.UNCONVERGED: "Newton's method did not reach the tolerance",
@@ -21,6 +27,35 @@ _FAILURES = {
 }
 _WORDS = {Cause.CONTROLLED: "control", Cause.RULED: "rule", Cause.PATTERNED: "pattern"}
 _CAUSES = np.array([_WORDS.get(cause, cause.name.lower()) for cause in Cause], object)
+
+
+class Namer:
+    """Turns the entries of a journal into warnings."""
+
+    def __init__(self, node_ids: tuple[str, ...], link_ids: tuple[str, ...], layout: Layout) -> None:
+        self._node_ids, self._link_ids, self._layout = node_ids, link_ids, layout
+
+    def warnings(self, entries: Any) -> list[HydraulicWarning]:
+        found = []
+        for event in sorted(set(entries["event"].tolist())):
+            own = entries[entries["event"] == event]
+            names = self._node_names if event in OF_NODES else self._arc_names
+            found.append(
+                HydraulicWarning(_EVENTS[event], tuple(names[own["element"]]), own["first"].copy(), own["last"].copy())
+            )
+        return found
+
+    @cached_property
+    def _node_names(self) -> Any:
+        return np.array([*self._node_ids, None], "O")[self._layout.nodes]
+
+    @cached_property
+    def _arc_names(self) -> Any:
+        links = np.append(self._layout.links, -1)
+        names = np.array([*self._link_ids, "none"], "O")[links]
+        outlets = np.flatnonzero(links[:-1] < 0)
+        names[outlets] = [f"the outflow of {node}" for node in self._node_names[self._layout.tails[outlets]]]
+        return names
 
 
 def describe(summary: Any, warnings: list[HydraulicWarning]) -> str:

@@ -2,28 +2,31 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._runtime.scenarios import Changes, Outputs, Recipe, Study, reason, rows_of, run_study, scenario_array
+from ..._runtime.scenarios import Changes, Outputs, Recipe, Study, reason, rows_of, run_study
 from ..._utils.arrays import Mask
 from .._elements.network_data import NetworkData
-from .._elements.validation import LARGEST, SIGNED_VALVES, SMALLEST, least_roughness
 from .._period.changes import CHANGE
+from .._period.journal import ENTRY
 from .._period.simulation import SUMMARY, Simulation
+from .._plan.plan import demand_at
 from .._plan.reuse import plan_of
 from .._results import WaterResult
 from .._steady.newton import Outcome
 from .job import Job, blank
+from .limits import AT_NODES, RATES, Limits
 from .reports import describe
 from .series import PATTERN, require_free_settings, with_series
+from .sparse import scenario_rows, varied
 
-_RECORDS = ("summaries", "warnings", "messages", "logs")
-_DEMANDS = ("demand", "demand_factor")
-_RATES = ("bulk_reaction", "wall_reaction", "tank_reaction")
-_OF_QUALITY = ("initial_quality", "source_strength", *_RATES)
-_OF_NODES = (*_DEMANDS, "initial_quality", "source_strength", "tank_reaction")
+# Beside the recorder's arrays. The journal and the log of several scenarios in a row stand at the first of them.
+_RECORDS = ("summaries", "errors", "journals", "logs")
+_OF_QUALITY = ("initial_quality", "source_strength", *RATES)
+_SIZES = ("diameter", "roughness", "minor_loss")
 
 
 def _unknown(dtype: Any) -> Any:
@@ -37,9 +40,10 @@ class _Variants(Study):
         self._arguments = network, switched, any_demand, implicit, options
         self._network = network
         self._plan = plan_of(network, switched=switched, any_demand=any_demand, implicit=implicit)
-        self.job = Job(network, self._plan, **options)
+        self.job, self._limits = Job(network, self._plan, **options), Limits(network, self._plan)
         self._base = Simulation(self._plan, self.job.tol)
-        Job(network, self._plan, start=self.job.start, quantities=()).run_once(self._base)
+        first = Job(network, self._plan, start=self.job.start, quantities=())
+        first.run(self._base, first.allocate(1))
         self._simulations: list[Simulation] = []
 
     def recipe(self) -> Recipe:
@@ -51,9 +55,8 @@ class _Variants(Study):
 
     def fail(self, outputs: Outputs, k: int, error: BaseException) -> None:
         blank({name: column for name, column in outputs.items() if name not in _RECORDS}, k)
-        outputs["summaries"][k] = _unknown(SUMMARY)
+        outputs["summaries"][k], outputs["errors"][k] = _unknown(SUMMARY), reason(error)
         outputs["summaries"]["outcome"][k] = Outcome.UNCONVERGED
-        outputs["warnings"][k], outputs["messages"][k], outputs["logs"][k] = [], reason(error), None
 
     def cancel(self) -> None:
         for simulation in self._simulations:
@@ -65,7 +68,8 @@ class _Variants(Study):
         self._simulations.append(simulation)
 
         def run(changes: Changes, outputs: Outputs) -> None:
-            errors, start = self._errors(changes), 0
+            changes = {name: np.ascontiguousarray(rows, float) for name, rows in changes.items()}
+            errors, start = self._limits.errors(changes), 0
             for stop in [*sorted(errors), len(outputs["summaries"])]:
                 if start < stop:
                     part = slice(start, stop)
@@ -77,76 +81,39 @@ class _Variants(Study):
         return run
 
     def _run(self, simulation: Simulation, changes: Changes, outputs: Outputs) -> None:
-        summaries, warnings, messages, logs = (outputs.pop(name) for name in _RECORDS)
+        summaries, _, journals, logs = (outputs.pop(name) for name in _RECORDS)
         if self.job.quality:
-            names = changes.keys() & {"diameter", "roughness", *_OF_QUALITY}
-            simulation.meter.carriage.transport.vary({name: changes[name].astype(float) for name in names})
-        summaries[:], entries, log = self.job.run(simulation, outputs, **self._arrange(changes))
-        bounds = np.searchsorted(entries["run"], np.arange(len(summaries) + 1)).tolist()
-        for k, summary in enumerate(summaries):
-            warnings[k] = self.job.warnings(entries[bounds[k] : bounds[k + 1]]) if bounds[k] < bounds[k + 1] else []
-            messages[k] = describe(summary, warnings[k])
-        if log is not None:
-            for k, own in enumerate(np.split(log, np.searchsorted(log["run"], np.arange(1, len(summaries))))):
-                logs[k] = own
+            simulation.meter.carriage.transport.vary({n: changes[n] for n in changes.keys() & {*_SIZES, *_OF_QUALITY}})
+        summaries[:], journals[0], logs[0] = self.job.run(simulation, outputs, **self._hydraulic(changes))
 
-    def _arrange(self, changes: Changes) -> dict[str, Any]:
-        plan, network = self._plan, self._network
-        values = {name: np.ascontiguousarray(column, float) for name, column in changes.items()}
-        arranged: dict[str, Any] = {name: plan.arrange_nodes(values[name]) for name in _DEMANDS if name in values}
-        if "diameter" in values or "roughness" in values:
-            sizes = values.get("diameter", network.diameter), values.get("roughness", network.roughness)
-            arranged["coefficients"] = plan.arrange_coefficients(network, *sizes)
-        if "status" in values:
-            arranged["status"] = values["status"].take(plan.device_links, axis=1).astype(np.int32)
-        if "setting" in values:
-            arranged["setting"] = values["setting"].take(plan.device_links, axis=1)
-        for k, id in enumerate(network.patterns):
-            if (own := values.get(f"{PATTERN}{id}")) is not None:
-                if "multipliers" not in arranged:
-                    arranged["multipliers"] = np.tile(plan.patterns.values, (len(own), 1))
-                arranged["multipliers"][:, plan.patterns.start[k] : plan.patterns.start[k + 1]] = own
-        return arranged | ({"source_head": values["source_head"]} if "source_head" in values else {})
+    def _hydraulic(self, changes: Changes) -> dict[str, Any]:
+        """The changes as a `Batch` takes them."""
+        patterns = self._plan.patterns
+        own = {name: rows for name, rows in changes.items() if not name.startswith((PATTERN, *_OF_QUALITY))}
+        if own.keys() & _SIZES:
+            own = {name: self._network._links[name][None] for name in _SIZES} | own
+        for k, id in enumerate(self._network.patterns):
+            if (rows := changes.get(f"{PATTERN}{id}")) is not None:
+                if "multipliers" not in own:
+                    own["multipliers"] = np.tile(patterns.values, (len(rows), 1))
+                own["multipliers"][:, patterns.start[k] : patterns.start[k + 1]] = rows
+        return own
 
-    def _errors(self, changes: Changes) -> dict[int, ValueError]:
-        """For each scenario with a value out of range, the first of them."""
-        network = self._network
-        plan = self._plan
-        errors = dict[int, ValueError]()
-        pump, tank = network.link_kind == "pump", plan.sources["n_points"] > 0
-        limits: dict[str, tuple[Any, Any]] = {
-            "demand": (-LARGEST * plan.junction, LARGEST * plan.junction),
-            "roughness": (np.where(plan.pipe, least_roughness(network), -LARGEST), LARGEST),
-            "diameter": (np.where(pump, -LARGEST, SMALLEST), LARGEST),
-            "status": (0, np.where(plan.pipe | pump, 1, 2)),
-            "setting": (np.where(plan.pipe | np.isin(network.link_kind, SIGNED_VALVES), -LARGEST, 0), LARGEST),
-            "initial_quality": (0, LARGEST),
-            "source_head": (
-                np.where(tank, plan.sources["lowest"], -LARGEST),
-                np.where(tank, plan.sources["highest"], LARGEST),
-            ),
-        }
-        limits |= {f"{PATTERN}{id}": (0, LARGEST) for id in network.speed_pattern[pump]}
-        if "source_strength" in changes:
-            limits["source_strength"] = tuple(np.outer([-LARGEST, LARGEST], network.source_kind.astype(bool)))
-        for name, values in changes.items():
-            least, most = limits.get(name, (-LARGEST, LARGEST))
-            valid = (values >= least) & (values <= most)
-            if name == "status":
-                valid &= values == np.floor(values)
-            elif name in _RATES:
-                valid |= np.isnan(values)
-            for k in np.flatnonzero(~valid.all(axis=1)).tolist():
-                place = np.argmin(valid[k])
-                errors.setdefault(k, ValueError(f"{self._describe(name, place)} cannot be {values[k, place]}"))
-        return errors
 
-    def _describe(self, name: str, place: Any) -> str:
-        if name.startswith(PATTERN):
-            return f"value {place} of {name}"
-        if name == "source_head":
-            return f"the {name} of {self._network.node_ids[np.flatnonzero(~self._plan.junction)[place]]}"
-        return f"the {name} of {(self._network.node_ids if name in _OF_NODES else self._network.link_ids)[place]}"
+def _rows(network: NetworkData, name: str, given: Any, time: int) -> Any:
+    if name == "source_head":
+        nodes = np.flatnonzero(network.node_kind != "junction")
+        heads = (network.elevation + (network.node_kind == "tank") * network.initial_level)[nodes]
+        return scenario_rows(given, name, len(nodes), lambda: heads, partial(_source_index, network, nodes))
+    table = network._nodes if name in AT_NODES else network._links
+    bases = {"demand": lambda: demand_at(network, time), "demand_factor": lambda: np.ones(table.size)}
+    return scenario_rows(given, name, table.size, bases.get(name, lambda: table[name].copy()), table.find)
+
+
+def _source_index(network: NetworkData, sources: Any, id: str) -> int:
+    if network.node_index(id) not in sources:
+        raise ValueError(f"node {id!r} is a junction, so it has no source_head")
+    return int(np.searchsorted(sources, network.node_index(id)))
 
 
 def run_many(
@@ -158,34 +125,45 @@ def run_many(
     progress: bool,
     implicit: bool = False,
 ) -> WaterResult:
-    changes = dict(changes)
-    widths = dict.fromkeys(_OF_NODES, len(network.node_ids)) | {
-        "source_head": int(np.count_nonzero(network.node_kind != "junction"))
-    }
+    changes, time = dict(changes), options.get("start", 0)
     network, given = with_series(network, changes.pop("patterns", None), changes.pop("schedule", None))
-    given |= {
-        name: scenario_array(values, name, widths.get(name, len(network.link_ids)))
-        for name, values in changes.items()
-        if values is not None
-    }
+    given |= {name: _rows(network, name, rows, time) for name, rows in changes.items() if rows is not None}
     if (idle := given.keys() & _OF_QUALITY) and not options.get("quality"):
         raise ValueError(f"{min(idle)} changes nothing without quality=True")
-    switched = (given["status"] != network.status).any(axis=0) if "status" in given else False
+    switched = varied(given["status"], network.status) if "status" in given else False
     study = _Variants(network, switched, "demand" in given, implicit, options)
     if "setting" in given:
-        require_free_settings(network, given["setting"])
-    outputs = run_study(study, given, n_threads, executor, progress)
-    summaries, warnings, messages, logs = (outputs.pop(name) for name in _RECORDS)
-    log = _joined(logs) if study.job.logged else None
-    result = study.job.result(outputs, summaries, warnings.tolist(), messages.tolist(), log)
+        require_free_settings(network, varied(given["setting"], network.setting))
+    job, outputs = study.job, run_study(study, given, n_threads, executor, progress)
+    summaries, errors, journals, logs = (outputs.pop(name) for name in _RECORDS)
+    journals, messages = _parts(journals), ["verified"] * len(summaries)
+    failed = np.flatnonzero(summaries["outcome"])
+    for k, entries in zip(failed, _each(journals, failed), strict=True):
+        messages[k] = errors[k] or describe(summaries[k], job.names.warnings(entries))
+    warnings = partial(_all_warnings, job.names, journals, len(summaries))
+    result = job.result(outputs, summaries, warnings, messages, _joined(_parts(logs), CHANGE) if job.logged else None)
     if "diameter" in given and result.flow is not None and result._links is not None:
-        diameters = given["diameter"].take(study.job.links, axis=1)
+        diameters = given["diameter"].take(job.links, axis=1)
         result._links["diameter"] = diameters[:, None] if np.ndim(result.times) else diameters
     return result
 
 
-def _joined(logs: Any) -> Any:
-    parts = [b"" if log is None else log.tobytes() for log in logs]
-    joined = np.frombuffer(bytearray(b"".join(parts)), CHANGE)
-    joined["run"] = np.repeat(np.arange(len(parts)), [len(part) // CHANGE.itemsize for part in parts])
-    return joined
+def _parts(column: Any) -> list[tuple[int, Any]]:
+    return [(first, part) for first, part in enumerate(column.tolist()) if part is not None]
+
+
+def _joined(parts: list[tuple[int, Any]], dtype: Any) -> Any:
+    """The entries of all parts, with their scenarios counted from the first of all."""
+    joined = np.frombuffer(bytearray(b"".join(part.tobytes() for _, part in parts)), dtype)
+    joined["run"] += np.array([first for first, _ in parts], np.int32).repeat([len(part) for _, part in parts] or 0)
+    return joined[np.argsort(joined["run"], kind="stable")]
+
+
+def _each(journals: list[tuple[int, Any]], scenarios: Any) -> list[Any]:
+    entries = _joined(journals if len(scenarios) else [], ENTRY)
+    starts, stops = np.searchsorted(entries["run"], [scenarios, scenarios + 1]).tolist()
+    return [entries[start:stop] for start, stop in zip(starts, stops, strict=True)]
+
+
+def _all_warnings(names: Any, journals: list[tuple[int, Any]], n: int) -> list[Any]:
+    return [names.warnings(entries) if len(entries) else [] for entries in _each(journals, np.arange(n))]

@@ -108,9 +108,10 @@ class WaterSensitivity(Transient):
         # A step this small leaves each law's difference quotient exact to about 1e-10.
         step = 1e-5 * np.where(network.roughness > 0, network.roughness, 1e-6 * network.diameter + 1e-9)
         diameters = network.diameter * np.array([1 + 1e-5, 1 - 1e-5, 1, 1])[:, None]
-        rows = plan.arrange_coefficients(
-            network, diameters, network.roughness + np.array([0, 0, 1, -1])[:, None] * step
-        )
+        roughnesses = network.roughness + np.array([0, 0, 1, -1])[:, None] * step
+        rows = [
+            plan.sizes.coefficients(*pair, network.minor_loss)[0] for pair in zip(diameters, roughnesses, strict=True)
+        ]
         wider, narrower, rougher, smoother = (friction(plan.formula, each, flow) for each in rows)
         # The loss of a valve that is not breaking pressure goes with the fourth power of its diameter.
         passive = np.asarray(circuit.pipe_loss)[:n]

@@ -59,10 +59,10 @@ def _spare(rule: Any, links: Any) -> None:
     rule.then, rule.otherwise, rule.enabled = then or rule.then, otherwise, rule.enabled and bool(then)
 
 
-def require_free_settings(network: NetworkData, settings: Any) -> None:
+def require_free_settings(network: NetworkData, varied: Any) -> None:
     """An order to be active holds the network's own setting, which would silently replace a scenario's."""
     orders = [(control.link, control.action) for control in network.controls if control.enabled]
     orders += [pair for rule in network.rules if rule.enabled for pair in (*rule.then, *rule.otherwise)]
     for link in {link for link, action in orders if status_word(action) == "active"}:
-        if (settings[:, network.link_index(link)] != network.setting[network.link_index(link)]).any():
+        if varied[network.link_index(link)]:
             raise ValueError(f'the setting of {link} cannot vary, since a control or a rule makes it "active"')

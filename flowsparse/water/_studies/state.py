@@ -13,7 +13,7 @@ from .._period.journal import Event
 from .._period.stepping import Stepping
 from .._plan.plan import Plan
 from .._steady.devices import Kind
-from .job import OF_NODES
+from .reports import OF_NODES
 
 # Under each name: the axis, where the array is in a `Simulation`, and the fields of it that a run changes.
 _ARRAYS = {

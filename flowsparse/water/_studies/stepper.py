@@ -42,8 +42,8 @@ class WaterStepper(Versioned):
     >>> run.advance(7200)
     7200
     >>> result = run.result()
-    >>> result.success, result.changes.times[result.changes.cause == "user"]
-    (True, array([1800]))
+    >>> result.success, result.changes.times[result.changes.cause == "user"].tolist()
+    (True, [1800])
     """
 
     def __init__(self, network: NetworkData, implicit: bool, options: dict[str, Any]) -> None:
@@ -195,14 +195,14 @@ class WaterStepper(Versioned):
         self._stepping.record(job.recorder(arrays))
         if summary["outcome"]:
             blank(arrays, 0)
-        warnings = job.warnings(entries[entries["last"] == self.time])
+        warnings = job.names.warnings(entries[entries["last"] == self.time])
         return job.result(arrays, summary, warnings, describe(summary, warnings))
 
     def result(self) -> WaterResult:
         """Return the run so far as `WaterNetwork.simulate` would, with the report times up to the present."""
         self._settle()
         job, simulation = self._job, self._stepping.simulation
-        summary, warnings = simulation.summarise()[0], job.warnings(simulation.journal.read())
+        summary, warnings = simulation.summarise()[0], job.names.warnings(simulation.journal.read())
         arrays = {name: rows[None] for name, rows in self._rows().items()}
         changes = None if simulation.changes is None else simulation.changes.read()
         return job.result(arrays, summary, warnings, describe(summary, warnings), changes)

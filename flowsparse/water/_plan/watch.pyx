@@ -1,0 +1,181 @@
+"""Seeing edits that were made in place, by comparing arrays and containers with copies of what they held."""
+
+from dataclasses import is_dataclass
+
+import numpy as np
+
+cimport cython
+from cpython.buffer cimport PyBUF_SIMPLE, PyBUF_STRIDES, PyBuffer_IsContiguous, PyBuffer_Release, PyObject_GetBuffer
+from cpython.dict cimport PyDict_GetItem, PyDict_Next
+from cpython.object cimport PyObject
+from libc.string cimport memcmp
+
+cdef tuple _IMMUTABLE = (str, int, float, type(None), np.generic)
+
+
+cdef inline bint _same(now, then) except -1:
+    """Types count, since an action of 1 is a setting and LinkStatus.OPEN, which equals it, is not."""
+    return now is then or (type(now) is type(then) and isinstance(then, _IMMUTABLE) and now == then)
+
+
+cdef class _Part:
+    cdef object target
+    cdef int label
+
+    cdef bint holds(self) except -1:
+        return False
+
+
+@cython.final
+cdef class _Entry(_Part):
+    cdef object key, value
+
+    def __init__(self, dict target, key):
+        self.target, self.key, self.value = target, key, target[key]
+
+    cdef bint holds(self) except -1:
+        cdef PyObject* now = PyDict_GetItem(self.target, self.key)
+        return now != NULL and _same(<object>now, self.value)
+
+
+@cython.final
+cdef class _Mapping(_Part):
+    cdef list keys, values
+
+    def __init__(self, dict target):
+        self.target, self.keys, self.values = target, list(target), list(target.values())
+
+    cdef bint holds(self) except -1:
+        cdef Py_ssize_t k = 0, place = 0
+        cdef PyObject* key
+        cdef PyObject* value
+        if len(<dict>self.target) != len(self.keys):
+            return False
+        while PyDict_Next(self.target, &place, &key, &value):
+            if not (_same(<object>key, self.keys[k]) and _same(<object>value, self.values[k])):
+                return False
+            k += 1
+        return True
+
+
+@cython.final
+cdef class _List(_Part):
+    cdef list items
+
+    def __init__(self, list target):
+        self.target, self.items = target, target.copy()
+
+    cdef bint holds(self) except -1:
+        cdef Py_ssize_t k
+        if len(<list>self.target) != len(self.items):
+            return False
+        for k in range(len(self.items)):
+            if not _same((<list>self.target)[k], self.items[k]):
+                return False
+        return True
+
+
+@cython.final
+cdef class _Memory(_Part):
+    """Objects are compared by their addresses, which no other can take while the copy holds them."""
+
+    cdef object copy
+    cdef Py_buffer now, then
+
+    def __init__(self, target):
+        self.target, self.copy = target, target.copy()
+        PyObject_GetBuffer(target, &self.now, PyBUF_SIMPLE)
+        PyObject_GetBuffer(self.copy, &self.then, PyBUF_SIMPLE)
+
+    def __dealloc__(self):
+        PyBuffer_Release(&self.now)
+        PyBuffer_Release(&self.then)
+
+    cdef bint holds(self) except -1:
+        return memcmp(self.now.buf, self.then.buf, self.now.len) == 0
+
+
+@cython.final
+cdef class _Array(_Part):
+    """A user's array may be reshaped or resized in place, so its buffer is asked for anew."""
+
+    cdef bytes data
+    cdef object shape, dtype
+
+    def __init__(self, target):
+        self.target, self.data, self.shape, self.dtype = target, target.tobytes(), target.shape, target.dtype
+
+    cdef bint holds(self) except -1:
+        cdef Py_buffer view
+        if self.target.dtype is not self.dtype or self.target.shape != self.shape:
+            return False
+        PyObject_GetBuffer(self.target, &view, PyBUF_STRIDES)
+        try:
+            if PyBuffer_IsContiguous(&view, b"C"):
+                return memcmp(view.buf, <char*>self.data, view.len) == 0
+        finally:
+            PyBuffer_Release(&view)
+        return self.target.tobytes() == self.data
+
+
+@cython.final
+cdef class _Other(_Part):
+    """Whatever else stands for numbers, such as a pandas series."""
+
+    cdef object values
+
+    def __init__(self, target):
+        self.target, self.values = target, np.array(target)
+
+    cdef bint holds(self) except -1:
+        return np.array_equal(self.target, self.values)
+
+
+@cython.final
+cdef class Watch:
+    """Each thing is watched under a label, which is one bit. Once it is set up, any threads may ask for `changes`."""
+
+    cdef list parts
+
+    def __init__(self):
+        self.parts = []
+
+    cdef add(self, _Part part, int label):
+        part.label = label
+        self.parts.append(part)
+
+    def entry(self, dict mapping, key, int label):
+        """That this key keeps its value, but not what is inside that."""
+        self.add(_Entry(mapping, key), label)
+
+    def column(self, array, int label):
+        """A contiguous array that keeps its memory."""
+        self.add(_Memory(array), label)
+
+    cpdef whole(self, thing, int label):
+        """All that is inside it."""
+        if isinstance(thing, _IMMUTABLE):
+            return
+        if is_dataclass(thing):
+            thing = vars(thing)
+        if type(thing) is dict:
+            self.add(_Mapping(thing), label)
+            thing = tuple(thing.values())
+        elif type(thing) is list:
+            self.add(_List(thing), label)
+        elif type(thing) is np.ndarray and thing.dtype.kind in "biuf":
+            return self.add(_Array(thing), label)
+        elif not isinstance(thing, tuple):
+            # A container of a kind of the user's own cannot be vouched for.
+            return self.add(_Part() if isinstance(thing, (dict, list)) else _Other(thing), label)
+        for item in thing:
+            self.whole(item, label)
+
+    def changes(self):
+        """The labels of all that is not as it was."""
+        cdef int found = 0
+        cdef _Part part
+        for part in self.parts:
+            if not (found & part.label or part.holds()):
+                found |= part.label
+        return found
