@@ -1,4 +1,4 @@
-"""What is asked of a plan: one run, many scenarios, fire flow, sensitivities, and the network as a convex problem.
+"""What is asked of a plan: runs, whole or in steps; scenarios; fire flow; sensitivities; its convex problem.
 
-Others may import: `convex`, `fire`, `job`, `scenarios`, `sensitivity`.
+Others may import: `convex`, `fire`, `job`, `scenarios`, `sensitivity`, `snapshot`, `stepper`.
 """
