@@ -76,8 +76,9 @@ cdef class Lanes:
             self.entries[self.circuits.n_arcs + k, lane] = -tie(steady.zones, steady.zones.anchors[k])
         for k in range(steady.zones.n_holding):
             valve = &steady.circuit.devices[steady.zones.holding[k]]
-            self.transfers[self.n_transfers] = Transfer(lane, steady.zones.holding[k], held_node(valve),
-                                                        loose_node(valve), -1 if valve.kind == PRV else 1, [0, 0], [0, 0])
+            self.transfers[self.n_transfers] = Transfer(
+                lane, steady.zones.holding[k], held_node(valve), loose_node(valve), -1 if valve.kind == PRV else 1,
+                [0, 0], [0, 0])
             self.n_transfers += 1
 
     cdef void assemble(self) noexcept nogil:

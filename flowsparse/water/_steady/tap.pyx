@@ -154,6 +154,7 @@ cdef class Tap:
         With a share f of the flow q in each arc, the tap's head falls by about ``sum(slope f^2 q + square |f|^3 q^2)``.
         """
         cdef double* change = &self.origin.steady.system.change[0]
+        cdef const double* weights = &self.origin.steady.system.weights[0]
         cdef double* unit = &self.origin.unit[0]
         cdef double f, flow, linear = 0, square = 0, room = self.goal.still - self.goal.head
         cdef int k, valve, arc = self.place.arc
@@ -165,8 +166,7 @@ cdef class Tap:
         if self.origin.steady.system.solve(LAST_CHANGE):
             return -1
         for k in range(self.circuit.n_arcs):
-            f = self.origin.steady.system.weights[k] * (change[self.circuit.tails[k]] - change[self.circuit.arc_heads[k]])
-            unit[k] = f
+            f = unit[k] = weights[k] * (change[self.circuit.tails[k]] - change[self.circuit.arc_heads[k]])
             linear += self.origin.slope[k] * f * f
             square += self.circuit.square[k] * f * f * fabs(f)
         for k in range(self.origin.steady.zones.n_holding):
@@ -211,8 +211,10 @@ cdef class Tap:
     cdef Tangent predict(self, Lanes lanes) noexcept nogil:
         """The goal's head after the step, and how that changes with the flow drawn."""
         cdef Place place = self.locate(self.goal.node)
-        cdef int p, rank, far, node = self.goal.node, arc = place.arc, node_of = self.circuit.n_core - self.circuit.n_arcs
-        cdef double change = lanes.sides[place.node, STEP, self.lane], rate = lanes.sides[place.node, RESPONSE, self.lane]
+        cdef int p, rank, far, node = self.goal.node, arc = place.arc
+        cdef int node_of = self.circuit.n_core - self.circuit.n_arcs
+        cdef double change = lanes.sides[place.node, STEP, self.lane]
+        cdef double rate = lanes.sides[place.node, RESPONSE, self.lane]
         cdef Tangent head = Tangent(self.circuit.head[place.node] + change, rate)
         cdef double part, whole, slope
         while (p := node - node_of) >= self.circuit.n_chained:
