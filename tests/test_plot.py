@@ -7,7 +7,7 @@ from matrices import mesh
 
 import flowsparse as fs
 from flowsparse import plot
-from flowsparse.datasets import make_city, sample_path
+from flowsparse.datasets import make_city, make_water_network, sample_path
 from flowsparse.water import read_inp
 
 TOWN = read_inp(sample_path("town.inp"))
@@ -29,6 +29,52 @@ def test_water_maps_show_the_values(ax):
     bare.x = np.nan
     with pytest.raises(ValueError, match="no coordinates"):
         plot.water_map(bare, run, ax=ax)
+
+
+def labels(ax):
+    return [bar.get_ylabel() for bar in ax.figure.axes[1:]]
+
+
+def test_a_map_of_nodes_and_links_at_once_in_the_files_units(ax):
+    network = TOWN.copy()
+    network.options.quality, network.options.flow_units = "age", "GPM"
+    run = network.simulate(quality=True)
+    plot.water_map(network, run, "quality", link_color="unit_headloss", time=86400, file_units=True, ax=ax)
+    assert np.allclose(ax.collections[0].get_array(), np.sort(run.unit_headloss[24]) * 1000)
+    assert np.allclose(ax.collections[1].get_array(), run.quality[24, :14] / 3600)
+    assert labels(ax) == ["unit headloss (ft/kft)", "age (h)"]
+    with pytest.raises(ValueError, match="keep the link_quality"):
+        plot.water_map(network, network.solve(), "link_quality", ax=ax)
+    with pytest.raises(ValueError, match="color must be one of"):
+        plot.water_map(network, run, "flow", link_color="velocity", ax=ax)
+
+
+def test_links_pass_through_their_vertices_and_tags_are_drawn(ax):
+    network = TOWN.copy()
+    network.vertices["1"] = [(100, 200), (300, 200)]
+    network.node_tag[[1, 2]], network.link_tag[0] = "hydrant", r"$\old$"
+    plot.water_map(network, None, "node_tag", link_color="link_tag", tags=True, ax=ax).figure.draw_without_rendering()
+    assert ax.collections[0].get_segments()[0].tolist() == [[0, 0], [100, 200], [300, 200], [400, 50]]
+    assert [tuple(text.xy) for text in ax.texts] == [(400, 50), (800, 350), (200, 200)]
+    assert [text.get_text().strip() for text in ax.get_legend().texts] == [r"\$\old\$", "hydrant"]
+    with pytest.raises(ValueError, match="no link tags"):
+        plot.water_map(TOWN, None, "link_tag", ax=ax)
+
+
+def test_many_tags_are_written_once_and_share_a_colour(ax):
+    network = make_water_network(8)
+    network.node_tag[:] = [f"zone {k // 3}" for k in range(66)]
+    plot.water_map(network, None, "node_tag", tags=True, ax=ax)
+    assert len(ax.texts) == 22 and ax.get_legend().texts[19].get_text() == " other tags"
+
+
+def test_a_fire_map_rings_the_hydrants_that_fall_short(ax):
+    fire = TOWN.fire_flow(["farm", "works"], required_flow=0.03)
+    plot.fire_map(TOWN, fire, file_units=True, ax=ax)
+    assert np.allclose(ax.collections[1].get_array(), fire.flow * 1000) and labels(ax) == ["flow (LPS)"]
+    assert ax.collections[3].get_offsets().tolist() == [[2450, -100]]
+    with pytest.raises(ValueError, match="required_flow"):
+        plot.fire_map(TOWN, TOWN.fire_flow(), "pressure_at_required", ax=ax)
 
 
 def test_traffic_map_and_convergence(ax):
