@@ -11,6 +11,7 @@ from pathlib import Path
 
 from .. import __version__
 from ..exceptions import ConvergenceWarning
+from ._output import for_json
 
 __all__ = ["main"]
 
@@ -30,6 +31,7 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     for name, source, purpose in (
         ("solve", "_water", "find the steady state of a pipe network"),
         ("simulate", "_water", "run a pipe network over its extended period"),
+        ("fire", "_fire", "find the flow that each hydrant of a pipe network can give"),
         ("assign", "_traffic", "find the traffic equilibrium of a road network"),
     ):
         command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False)
@@ -40,7 +42,7 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
         command.add_argument("--output", metavar="DIR", type=Path, help="write the results to this folder")
         command.add_argument("--plot", metavar="FILE", type=Path, help="save a picture, as PNG, PDF or SVG")
         command.add_argument("--json", action="store_true", help="print the summary as JSON")
-        command.add_argument("--threads", metavar="N", type=int, help="use at most this many; a pipe network needs one")
+        command.add_argument("--threads", metavar="N", type=int, help="use at most this many")
         command.add_argument("--encoding", help="of the input, if not UTF-8, UTF-16 or Windows-1252")
         command.set_defaults(run=module.run)
     return parser
@@ -66,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("ignore", ConvergenceWarning)
             warnings.showwarning = lambda message, *_, **__: print(f"flowsparse: warning: {message}", file=sys.stderr)
             summary, lines = arguments.run(arguments)
-        _show(json.dumps(summary, indent=2) if arguments.json else "\n".join(lines))
+        _show(json.dumps(for_json(summary), indent=2) if arguments.json else "\n".join(lines))
     except KeyboardInterrupt:
         return INTERRUPTED
     except (ValueError, OSError, ImportError, MemoryError, OverflowError) as error:

@@ -1,131 +1,128 @@
 """``flowsparse solve`` and ``flowsparse simulate``. They report in the units of the file."""
 
 import argparse
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._files.csv import spreadsheet_text, write_csv
 from .._utils.messages import clock
-from ..water import LinkStatus, WaterBalance, WaterNetwork, WaterResult, read_inp
+from .._utils.warnings import warn
+from ..water import Options, WaterNetwork, WaterResult, read_inp
+from ..water._elements.energy import validate_energy
+from ..water._elements.quality import validate_quality
 from ..water._inp.read_options import read_time
+from ..water._measures import LINK_COLORS, NODE_COLORS
 from ..water._studies.job import LEVEL_TOL, MOST_STEPS, TANK_SCHEMES
 from ._output import Report, check_options, on_terminal, save_plot
+from ._water_summary import summarise
+from ._water_tables import write_tables
+
+
+def add_time(command: argparse.ArgumentParser) -> None:
+    meaning = "after the start, or of day: 7am. It sets patterns and timed controls; tanks are at their initial levels"
+    command.add_argument("--time", default="0", metavar="H[:MM]", help=meaning)
 
 
 def add_arguments(command: argparse.ArgumentParser, name: str) -> None:
     command.add_argument("file", metavar="FILE.inp", type=Path)
+    maps = command.add_argument_group("the map that --plot draws")
+    for flag, colors, noun in ("--color", NODE_COLORS, "junctions"), ("--link-color", LINK_COLORS, "links"):
+        choices = [color for color in colors if name == "simulate" or "quality" not in color]
+        maps.add_argument(flag, choices=choices, metavar="Q", help=f"of the {noun}: {', '.join(choices)}")
+    maps.add_argument("--tags", action="store_true", help="write the tags on it")
     if name == "solve":
-        command.add_argument("--time", default="0", metavar="H[:MM]", help="after the start, or of day: 7am")
-    else:
-        command.add_argument("--duration", metavar="H[:MM]", help="in place of the file's")
-        command.add_argument("--max-steps", metavar="N", type=int, default=MOST_STEPS, help="give up after so many")
-        command.add_argument("--tanks", choices=TANK_SCHEMES, default="explicit", help="implicit is stable at any step")
-        command.add_argument(
-            "--level-tol", metavar="M", type=float, default=LEVEL_TOL, help="of an implicit step, in m"
-        )
+        add_time(command)
+        command.set_defaults(at=None)
+        return
+    maps.add_argument("--at", metavar="H[:MM]", help="a report time; by default the first, or for quality the last")
+    command.add_argument("--duration", metavar="H[:MM]", help="in place of the file's")
+    command.add_argument("--max-steps", metavar="N", type=int, default=MOST_STEPS, help="give up after so many")
+    command.add_argument("--tanks", choices=TANK_SCHEMES, default="explicit", help="implicit is stable at any step")
+    command.add_argument("--level-tol", metavar="M", type=float, default=LEVEL_TOL, help="of an implicit step, in m")
+    command.add_argument("--no-quality", action="store_true", help="skip the analysis that the file asks for")
+    meaning = "account for the pumps' energy; by default if the file has prices or efficiencies"
+    command.add_argument("--energy", action=argparse.BooleanOptionalAction, help=meaning)
 
 
 def run(arguments: argparse.Namespace) -> Report:
     check_options(arguments)
+    colors = [color for color in (arguments.color, arguments.link_color) if color]
+    wants_map = bool(colors or arguments.tags or arguments.at)
+    if wants_map and not arguments.plot:
+        raise ValueError("the options of a map need --plot FILE")
     network = read_inp(arguments.file, encoding=arguments.encoding)
     if arguments.command == "solve":
-        duration = 0
-        result = network.solve(_elapsed(network, arguments.time))
+        duration, time = 0, elapsed(network, arguments.time)
+        result = network.solve(time)
     else:
         duration = read_time(arguments.duration.split()) if arguments.duration else network.options.duration
-        quantities = None if arguments.output else ["pressure"]
-        steps = {name: getattr(arguments, name) for name in ("tanks", "level_tol", "max_steps")}
-        result = network.simulate(duration=duration, quantities=quantities, progress=on_terminal(), **steps)
+        time = _map_time(network, arguments.at, duration, any("quality" in color for color in colors))
+        result = _simulate(network, arguments, duration, colors)
     if arguments.output:
-        _write(network, result, arguments.output)
+        write_tables(network, result, arguments.output)
     if arguments.plot:
         from .. import plot
 
-        levels = arguments.command == "simulate" and np.any(network.node_kind == "tank")
-        draw: Any = plot.tank_levels if levels else plot.water_map
-        save_plot(arguments, partial(draw, network, result, file_units=True), network._sources)
-    return _report(network, result, arguments.file, duration)
+        draw: Any = plot.tank_levels
+        if wants_map or arguments.command == "solve" or not np.any(network.node_kind == "tank"):
+            chosen = dict(zip(("color", "link_color"), colors, strict=False))
+            draw = partial(plot.water_map, tags=arguments.tags, time=time, **chosen)
+        title = f"{arguments.file.name} at {clock(time)}" if wants_map else ""
+        save_plot(arguments, partial(draw, network, result, file_units=True), network._sources, title)
+    return summarise(network, result, arguments.file, duration)
 
 
-def _elapsed(network: WaterNetwork, text: str) -> int:
+def elapsed(network: WaterNetwork, text: str) -> int:
     """A time of day is its first occurrence after the start."""
     seconds = read_time(text.split())
     of_day = text.strip().upper().endswith(("AM", "PM"))
     return (seconds - network.options.start_clock_time) % 86400 if of_day else seconds
 
 
-def _report(network: WaterNetwork, result: WaterResult, path: Path, duration: int) -> Report:
-    units, times = network.options._units(), np.atleast_1d(result.times)
-    pressure = np.atleast_2d(result.pressure) / units.pressure
-    pressure[:, network.node_kind != "junction"] = np.nan
-    pressure[np.isnan(pressure)] = np.inf
-    least, when = pressure.min(axis=0), pressure.argmin(axis=0)
-    lowest = [
-        {"node": network.node_ids[k], "pressure": float(least[k]), "time": int(times[when[k]])}
-        for k in np.argsort(least, kind="stable")[:5]
-        if least[k] < np.inf
-    ]
-    residuals = {"head": result.head_residual / units.length, "flow": result.flow_residual / units.flow}
-    summary = {
-        "success": result.success,
-        "message": result.message,
-        "nodes": len(network.node_ids),
-        "links": len(network.link_ids),
-        "steps": result.n_steps,
-        "iterations": result.n_iter,
-        "units": {"head": units.length_name, "flow": units.flow_name, "pressure": units.pressure_name, "time": "s"},
-        "residuals": residuals,
-        "lowest_pressures": lowest,
-        "warnings": [{"kind": item.kind, "ids": item.ids, "times": item.times.tolist()} for item in result.warnings],
-    }
-    period = np.ndim(result.times)
-    lines = [f"{path.name}: {summary['nodes']:,} nodes, {summary['links']:,} links"]
-    if result.success:
-        flow = f"{residuals['flow']:.1e} {units.flow_name}"
-        span = f"{result.n_steps:,} steps over {clock(duration)}" if period else f"at {clock(times[0])}"
-        lines.append(f"Verified: {span}, {result.n_iter:,} iterations")
-        lines.append(f"Residuals: head {residuals['head']:.1e} {units.length_name}, flow {flow}")
-    else:
-        lines.append(f"Not converged: {result.message}")
-    if result.balance:
-        names = (*WaterBalance.__annotations__, "error")
-        summary["balance"] = balance = {name: float(getattr(result.balance, name)) for name in names}
-        lines.append("Water, in m3: " + ", ".join(f"{name} {volume:.6g}" for name, volume in balance.items()))
-    if lowest:
-        lines.append("Lowest pressures at the report times:" if period else "Lowest pressures:")
-    for entry in lowest:
-        at = f" at {clock(entry['time'])}" if period else ""
-        lines.append(f"  {entry['node']:<20} {entry['pressure']:10.5g} {units.pressure_name}{at}")
-    notes = [f"Warning: {item}" for item in result.warnings if item.kind != "not_converged"]
-    if result.success and not notes:
-        notes = ["No warnings"]
-    return summary, lines + notes
+def _map_time(network: WaterNetwork, text: str | None, duration: int, of_quality: bool) -> int:
+    step = int(network.options.report_step)
+    if text is None:
+        return duration // step * step * of_quality
+    time = elapsed(network, text)
+    if time % step or time > duration:
+        raise ValueError(f"--at needs a report time: a multiple of {clock(step)}, up to {clock(duration)}")
+    return time
 
 
-def _write(network: WaterNetwork, result: WaterResult, folder: Path) -> None:
-    units = network.options._units()
-    times = np.atleast_1d(result.times)
-    period = np.ndim(result.times)
-    statuses = np.array([*(status.name.lower() for status in LinkStatus), ""])
-    tables: dict[str, Any] = {
-        "node": {
-            f"head ({units.length_name})": (result.head, units.length),
-            f"pressure ({units.pressure_name})": (result.pressure, units.pressure),
-            f"demand ({units.flow_name})": (result.demand, units.flow),
-        },
-        "link": {f"flow ({units.flow_name})": (result.flow, units.flow), "status": (result.link_status, None)},
-    }
-    folder.mkdir(parents=True, exist_ok=True)
-    for noun, columns in tables.items():
-        ids = [spreadsheet_text(id) for id in getattr(network, f"{noun}_ids")]
-        arrays = [(np.atleast_2d(values), size) for values, size in columns.values()]
-        blocks = (
-            [[time] * len(ids)] * period
-            + [ids]
-            + [values[k] / size if size else statuses[values[k]] for values, size in arrays]
-            for k, time in enumerate(times.tolist())
-        )
-        write_csv(folder / f"{noun}s.csv", ["time (s)"] * period + [noun, *columns], blocks, network._sources)
+def _simulate(network: WaterNetwork, arguments: argparse.Namespace, duration: int, colors: list[str]) -> WaterResult:
+    quality = not arguments.no_quality and network.options.quality != "none" and _is_sound(network, validate_quality)
+    if not quality and any("quality" in color for color in colors):
+        raise ValueError("a map of quality needs a file that asks for an analysis, and no --no-quality")
+    energy = arguments.energy
+    if energy is None:
+        energy = _has_energy_data(network) and _is_sound(network, validate_energy)
+    shown = ["pressure", "unit_headloss", "changes", *["quality"] * quality, *(c for c in colors if "tag" not in c)]
+    return network.simulate(
+        duration=duration,
+        quantities=None if arguments.output else shown,
+        quality=quality,
+        energy=energy,
+        progress=on_terminal(),
+        **{name: getattr(arguments, name) for name in ("tanks", "level_tol", "max_steps")},
+    )
+
+
+def _has_energy_data(network: WaterNetwork) -> bool:
+    pump, usual = network.link_kind == "pump", Options()
+    names = "energy_price", "demand_charge", "pump_efficiency"
+    overall = any(getattr(network.options, name) != getattr(usual, name) for name in names)
+    own = np.isfinite(network.energy_price[pump]).any() or any(network.efficiency_curve[pump])
+    return bool(pump.any() and (overall or own))
+
+
+def _is_sound(network: WaterNetwork, validate: Callable[[WaterNetwork], None]) -> bool:
+    """Faulty data for an analysis must not cost the user the hydraulics."""
+    try:
+        validate(network)
+    except ValueError as error:
+        warn(f"{validate.__name__.removeprefix('validate_')} is not computed: {error}")
+        return False
+    return True

@@ -1,0 +1,123 @@
+"""``flowsparse fire``. It takes and reports the units of the file."""
+
+import argparse
+from collections import Counter
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._files.csv import spreadsheet_text, write_csv
+from .._utils.messages import clock, listing
+from ..water import FireFlow, WaterNetwork, read_inp
+from ..water._measures import FIRE_COLORS, measure
+from ..water._studies.fire import MAX_FLOW, RESIDUAL_PRESSURE
+from ._output import N_SHOWN, Report, check_options, on_terminal, records, save_plot
+from ._water import add_time, elapsed
+from ._water_summary import TANKS_AT_START, warned
+
+_RESIDUAL_PSI = 20
+
+
+def add_arguments(command: argparse.ArgumentParser, name: str) -> None:
+    command.add_argument("file", metavar="FILE.inp", type=Path)
+    command.add_argument("--nodes", metavar="ID", nargs="+", help="the hydrants; by default every junction")
+    command.add_argument("--tagged", metavar="TAG", help="take the junctions with this tag for hydrants")
+    add_time(command)
+    limits = command.add_argument_group("in the file's units")
+    meaning = f"the pressure to leave at the hydrant (default: {_RESIDUAL_PSI} psi, or {RESIDUAL_PRESSURE:g} m)"
+    limits.add_argument("--residual", metavar="P", type=float, help=meaning)
+    limits.add_argument("--minimum", metavar="P", type=float, help="the pressure that all other customers must keep")
+    limits.add_argument("--required", metavar="Q", type=float, help="the flow that each hydrant should give")
+    limits.add_argument("--max-flow", metavar="Q", type=float, help="try no larger flow")
+    maps = command.add_argument_group("the map that --plot draws")
+    maps.add_argument("--color", choices=FIRE_COLORS, default="flow", metavar="Q", help=", ".join(FIRE_COLORS))
+    maps.add_argument("--tags", action="store_true", help="write the tags on it")
+
+
+def run(arguments: argparse.Namespace) -> Report:
+    check_options(arguments)
+    for name in "residual", "minimum", "required", "max_flow":
+        if not 0 <= (value := getattr(arguments, name) or 0) < np.inf:
+            raise ValueError(f"--{name.replace('_', '-')} must be a finite number that is not negative, not {value:g}")
+    if arguments.color == "pressure_at_required" and arguments.required is None:
+        raise ValueError("--color pressure_at_required needs --required")
+    network = read_inp(arguments.file, encoding=arguments.encoding)
+    units = network.options._units()
+    if arguments.residual is None:
+        arguments.residual = _RESIDUAL_PSI if units.pressure_name == "psi" else RESIDUAL_PRESSURE / units.pressure
+    fire = network.fire_flow(
+        _hydrants(network, arguments.nodes, arguments.tagged),
+        residual_pressure=arguments.residual * units.pressure,
+        minimum_pressure=arguments.minimum and arguments.minimum * units.pressure,
+        required_flow=arguments.required and arguments.required * units.flow,
+        max_flow=MAX_FLOW if arguments.max_flow is None else arguments.max_flow * units.flow,
+        time=elapsed(network, arguments.time),
+        n_threads=arguments.threads,
+        progress=on_terminal(),
+    )
+    table = {"node": np.array(fire.node_ids, "O")} | {
+        name: values / measure(network.options, name).size if values.dtype.kind == "f" else values
+        for name, values in fire._columns().items()
+    }
+    if arguments.output:
+        _write(network, table, arguments.output)
+    if arguments.plot:
+        from .. import plot
+
+        draw = partial(plot.fire_map, network, fire, arguments.color, tags=arguments.tags, file_units=True)
+        title = f"{arguments.file.name}: fire flow at {arguments.residual:.4g} {units.pressure_name}"
+        save_plot(arguments, draw, network._sources, title)
+    return _summarise(network, fire, table, arguments)
+
+
+def _hydrants(network: WaterNetwork, ids: list[str] | None, tag: str | None) -> list[str] | None:
+    junction = network.node_kind == "junction"
+    if not junction.any():
+        raise ValueError("the network has no junction to take for a hydrant")
+    if tag is None:
+        return ids
+    tagged = [network.node_ids[k] for k in np.flatnonzero(junction & (network.node_tag == tag))]
+    if not tagged:
+        tags = sorted(set(network.node_tag[junction]) - {None})
+        raise ValueError(f"no junction has the tag {tag!r}; their tags are: {listing(tags) or 'none'}")
+    return list(dict.fromkeys([*(ids or ()), *tagged]))
+
+
+def _write(network: WaterNetwork, table: dict[str, Any], folder: Path) -> None:
+    columns = {}
+    for name, values in table.items():
+        label = measure(network.options, name).label if values.dtype.kind == "f" else name.replace("_", " ")
+        columns[label] = [id and spreadsheet_text(id) for id in values] if values.dtype == "O" else values
+    folder.mkdir(parents=True, exist_ok=True)
+    write_csv(folder / "fire.csv", list(columns), [list(columns.values())], network._sources)
+
+
+def _summarise(network: WaterNetwork, fire: FireFlow, table: dict[str, Any], arguments: argparse.Namespace) -> Report:
+    units, hydrants, success = network.options._units(), records(table), bool(fire.success.all())
+    flow, pressure = units.flow_name, units.pressure_name
+    limits = dict(Counter(fire.limit.tolist()).most_common())
+    summary = {"success": success, "message": fire.message, "time": fire.time}
+    summary |= {"units": {"flow": flow, "pressure": pressure, "time": "s"}, "residual_pressure": arguments.residual}
+    summary |= {"minimum_pressure": arguments.minimum, "limits": limits, "already_low": fire.already_low}
+    kept = "" if arguments.minimum is None else f", and {arguments.minimum:.5g} {pressure} for the other customers"
+    lines = [
+        f"{arguments.file.name}: {len(hydrants):,} hydrants, each leaving {arguments.residual:.5g} {pressure}{kept}",
+        f"Verified: at {clock(fire.time)}" if success else f"Not converged: {fire.message}",
+        *[TANKS_AT_START] * bool(np.any(network.node_kind == "tank")),
+        "Limits: " + ", ".join(f"{limit.replace('_', ' ')} {count:,}" for limit, count in limits.items()),
+    ]
+    if fire.adequate is not None:
+        summary["adequate"] = int(fire.adequate.sum())
+        lines.append(f"{summary['adequate']:,} of {len(hydrants):,} give the required {arguments.required:g} {flow}")
+    least = sorted((row for row in hydrants if row["success"]), key=lambda row: row["flow"])[:N_SHOWN]
+    lines += ["Least available flows:"] * bool(least)
+    for row in least:
+        why = {"hydrant": "", "customer": ", limited by {}", "valve": ", limited by the valve to {}"}
+        cause = why.get(row["limit"], f", {row['limit'].replace('_', ' ')}").format(row["limiting_node"])
+        lines.append(f"  {row['node']:<20} {row['flow']:10.5g} {flow}{cause}")
+    if fire.already_low:
+        lines.append(f"Warning: below the minimum with no hydrant open, and so left out: {listing(fire.already_low)}")
+    entries, notes = warned(fire.warnings, success and not fire.already_low)
+    return summary | entries | {"hydrants": hydrants}, lines + notes

@@ -1,0 +1,69 @@
+"""The CSV files of ``solve`` and ``simulate``."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._files.csv import spreadsheet_text, write_csv
+from ..water import ChangeLog, LinkStatus, PumpEnergy, WaterNetwork, WaterResult
+from ..water._measures import measure
+
+KILOWATT, KILOWATT_HOUR = 1e3, 3.6e6
+# The last is that of a step that failed.
+_STATUSES = np.array([*(status.name.lower() for status in LinkStatus), ""])
+_COLUMNS = {
+    "node": ("head", "pressure", "demand", "quality"),
+    "link": ("flow", "link_status", "velocity", "headloss", "unit_headloss", "link_quality"),
+}
+
+
+def write_tables(network: WaterNetwork, result: WaterResult, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for noun in _COLUMNS:
+        _write_states(network, result, noun, folder / f"{noun}s.csv")
+    if result.energy is not None:
+        table = {"pump": [spreadsheet_text(id) for id in result.energy.pump_ids]}
+        for name, (unit, values) in energy_columns(result.energy).items():
+            table[name.replace("_", " ") + f" ({unit})" * bool(unit)] = values
+        write_csv(folder / "energy.csv", list(table), [list(table.values())], network._sources)
+    if result.changes is not None:
+        table = _change_columns(network, result.changes)
+        write_csv(folder / "changes.csv", list(table), [list(table.values())], network._sources)
+
+
+def _write_states(network: WaterNetwork, result: WaterResult, noun: str, path: Path) -> None:
+    arrays = {name: np.atleast_2d(values) for name in _COLUMNS[noun] if (values := getattr(result, name)) is not None}
+    shown = {name: measure(network.options, name) for name in arrays if name != "link_status"}
+    ids, period = [spreadsheet_text(id) for id in getattr(network, f"{noun}_ids")], np.ndim(result.times)
+    blocks = (
+        [[time] * len(ids)] * period
+        + [ids]
+        + [values[k] / shown[name].size if name in shown else _STATUSES[values[k]] for name, values in arrays.items()]
+        for k, time in enumerate(np.atleast_1d(result.times).tolist())
+    )
+    labels = [spreadsheet_text(shown[name].label) if name in shown else "status" for name in arrays]
+    write_csv(path, ["time (s)"] * period + [noun, *labels], blocks, network._sources)
+
+
+def energy_columns(energy: PumpEnergy) -> dict[str, tuple[str, Any]]:
+    """Each with its unit."""
+    return {
+        "used": ("kWh", energy.used / KILOWATT_HOUR),
+        "cost": ("", energy.cost),
+        "peak_power": ("kW", energy.peak_power / KILOWATT),
+        "utilization": ("%", 100 * energy.utilization),
+        "efficiency": ("%", energy.efficiency),
+    }
+
+
+def _change_columns(network: WaterNetwork, log: ChangeLog) -> dict[str, Any]:
+    """Controls are named by their number in the file, and rules by their id."""
+    units, ids = network.options._units(), log.link_ids.tolist()
+    sizes = [units.setting(network.link_kind[network.link_index(id)]) for id in ids]
+    origins = [
+        spreadsheet_text(network.rules[k].id) if cause == "rule" else k + 1 if cause == "control" else ""
+        for cause, k in zip(log.cause.tolist(), log.origin.tolist(), strict=True)
+    ]
+    table = {"time (s)": log.times, "link": [spreadsheet_text(id) for id in ids], "status": _STATUSES[log.status]}
+    return table | {"setting": log.setting / sizes, "cause": log.cause, "origin": origins}
