@@ -4,7 +4,6 @@ Usage, from the root of the repository: python -P asv_benchmarks/peers [TABLE ..
 """
 
 import sys
-import warnings
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -25,6 +24,5 @@ TABLES = {
 }
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", ".*water quality")
     for name in sys.argv[1:] or TABLES:
         measure.write_table(name, list(TABLES[name]()))

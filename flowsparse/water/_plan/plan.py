@@ -9,7 +9,7 @@ from ..._utils.arrays import Floats, Indices, Mask
 from .._elements.curves import link_law, tank_knots
 from .._elements.network_data import NetworkData
 from .._elements.records import FORMULAS
-from .._elements.validation import pressure_limits, validate
+from .._elements.validation import LARGEST, SMALLEST, least_roughness, pressure_limits, validate
 from .._period.events import SOURCE
 from .._steady.devices import DEVICE, Kind, Status
 from .._steady.sizes import Sizes
@@ -96,7 +96,8 @@ class Plan:
         self.orders = compile_orders(network, layout)
         self._demand_slots = layout.node_slots[network.demand_node]
         self._demand_patterns = self.patterns.find(network.demand_pattern) % len(self.patterns.start)
-        self._served, self.sizes = network.base_demand != 0, Sizes(network, layout, self.formula)
+        self._served = network.base_demand != 0
+        self.sizes = Sizes(network, layout, self.formula, (SMALLEST, LARGEST, least_roughness(network)))
         self.take_sizes(network)
         self.take_demands(network)
         # Those of snapshots that are not in use, which this plan shares with its revisions.

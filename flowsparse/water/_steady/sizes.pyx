@@ -6,8 +6,6 @@ cimport cython
 
 from flowsparse.water._steady.circuit cimport MINOR, RELATIVE, UNIT_LOSS
 
-from flowsparse.water._elements.validation import LARGEST, SMALLEST, least_roughness
-
 
 cdef extern from "water/_steady/sizes.h" nogil:
     void fs_coefficients(int formula, int n, double viscosity, const double* length, double* rows)
@@ -15,18 +13,21 @@ cdef extern from "water/_steady/sizes.h" nogil:
 
 @cython.final
 cdef class Sizes:
-    """Outlets, and a spare column that gives even a network without links an address, have no friction."""
+    """`limits` are the least diameter, the most of anything, and the least roughness.
 
-    def __init__(self, network, layout, int formula):
+    Outlets, and a spare column that gives even a network without links an address, have no friction.
+    """
+
+    def __init__(self, network, layout, int formula, limits):
         links = np.append(layout.links, -1)
         self.formula, self.viscosity, self.links = formula, network.options.viscosity, links.astype(np.int32)
         self.length = np.append(np.where(network.link_kind == "pipe", network.length, 0), 0)[links]
         self.has_bore = np.append(network.link_kind != "pump", False)[links].view(np.uint8)
-        self.smallest, self.largest, self.smoothest = SMALLEST, LARGEST, least_roughness(network)
+        self.smallest, self.largest, self.smoothest = limits
 
     cdef bint fill(self, const double* diameter, const double* roughness, const double* minor_loss,
                    double* rows) noexcept nogil:
-        """Take columns in the network's order, and return whether all is within the limits of `size_faults`."""
+        """Take columns in the network's order, and return whether all is within the limits."""
         cdef int k, link, n = self.links.shape[0]
         cdef double bore, wall, factor
         cdef bint valid = True
