@@ -10,10 +10,10 @@ typedef struct {
 enum { FS_HAZEN_WILLIAMS, FS_DARCY_WEISBACH, FS_CHEZY_MANNING };
 
 /* The friction factor f times the Reynolds number, and the same for 2 f + Re df/dRe, which gives the slope.
-   Hagen-Poiseuille up to Re = 2000, Swamee-Jain from 4000, and between them the cubic that joins both smoothly. */
-FS_INLINE void fs_darcy(double re, double relative, double *value, double *slope) {
-    double viscous = 5.74 * fs_exp2(-0.9 * fs_log2(re > 4000 ? re : 4000)), sum = relative + viscous;
-    double level = fs_log2(sum) * M_LN2, inverse = 1 / (level * sum);
+   Hagen-Poiseuille up to Re = 2000, Swamee-Jain from 4000, and between them the cubic that joins both smoothly.
+   `viscous` is 5.74 / max(Re, 4000)^0.9, and `level` the natural logarithm of its sum with `relative`. */
+FS_INLINE void fs_darcy(double re, double relative, double viscous, double level, double *value, double *slope) {
+    double sum = relative + viscous, inverse = 1 / (level * sum);
     double f = (M_LN10 * M_LN10 / 4) * (inverse * sum) * (inverse * sum), rate = 1.8 * f * viscous * inverse;
     double t = re / 2000 - 1, rise = f - 0.032;
     double second = 3 * rise + 0.064 - rate / 2, third = rate / 2 - 0.032 - 2 * rise;
@@ -23,12 +23,13 @@ FS_INLINE void fs_darcy(double re, double relative, double *value, double *slope
     *slope = re <= 2000 ? 64 : re * (re < 4000 ? 2 * joined + joined_rate : 2 * f + rate);
 }
 
+/* Each logarithm and power has a loop of its own, since the processor overlaps the passes of short loops far better
+   than those of a long one. The outputs hold what lies between. */
 FS_INLINE void fs_friction_body(int formula, const fs_pipes *pipes, int start, int stop, const double *flow,
                                 double *restrict loss, double *restrict slope) {
     const double *resistance = pipes->resistance, *minor = pipes->minor;
     const double *reynolds = pipes->reynolds, *relative = pipes->relative;
     if (formula == FS_HAZEN_WILLIAMS) {
-        /* The processor overlaps the passes of two short loops far better than those of one long one. */
         for (int i = start; i < stop; i++) slope[i] = 0.852 * fs_log2(fabs(flow[i]) + 1e-100);
         for (int i = start; i < stop; i++) {
             double friction = resistance[i] * fs_exp2(slope[i]), local = minor[i] * fabs(flow[i]);
@@ -37,8 +38,14 @@ FS_INLINE void fs_friction_body(int formula, const fs_pipes *pipes, int start, i
         }
     } else if (formula == FS_DARCY_WEISBACH) {
         for (int i = start; i < stop; i++) {
+            double re = reynolds[i] * fabs(flow[i]);
+            slope[i] = -0.9 * fs_log2(re > 4000 ? re : 4000);
+        }
+        for (int i = start; i < stop; i++) slope[i] = 5.74 * fs_exp2(slope[i]);
+        for (int i = start; i < stop; i++) loss[i] = fs_log2(relative[i] + slope[i]) * M_LN2;
+        for (int i = start; i < stop; i++) {
             double value, rate, scale = resistance[i] / reynolds[i], local = minor[i] * fabs(flow[i]);
-            fs_darcy(reynolds[i] * fabs(flow[i]), relative[i], &value, &rate);
+            fs_darcy(reynolds[i] * fabs(flow[i]), relative[i], slope[i], loss[i], &value, &rate);
             loss[i] = (scale * value + local) * flow[i];
             slope[i] = scale * rate + 2 * local;
         }
