@@ -223,6 +223,11 @@ def test_a_snapshot_that_fails_gives_no_flows():
     assert not fire.success[0] and fire.limit[0] == "failed" and np.isnan(fire.flow[0]) and not fire.adequate[0]
 
 
+@pytest.mark.parametrize("tol", [1e-13, 1e-4])
+def test_the_pressure_meets_its_limit_at_any_tolerance(tol):
+    assert TOWN.fire_flow(tol=tol).pressure == pytest.approx(14, abs=max(100 * tol, 1e-7))
+
+
 def test_the_result_pickles_and_may_be_empty():
     fire = TOWN.fire_flow(["mill", "farm"], residual_pressure=[14, 20])
     assert pickle.loads(pickle.dumps(fire)).frame().equals(fire.frame()) and fire.adequate is None

@@ -52,7 +52,8 @@ cdef class Lanes:
         self.transfers = np.zeros(LANES * layout.n_regulators + 1, _TRANSFER)
         self.accuracy[STEP], self.accuracy[RESPONSE] = 0.01 * steady.switches.tolerance.flow, RESPONSE_ACCURACY
         c.n_arcs, c.n_core, c.ground = circuit.n_arcs, circuit.n_core, circuit.ground
-        c.tails, c.heads = &circuit.tails[0], &circuit.arc_heads[0] if circuit.n_arcs else NULL
+        if circuit.n_arcs:
+            c.tails, c.heads = &circuit.tails[0], &circuit.arc_heads[0]
         c.entries, c.gaps, c.sides = &self.entries[0, 0], &gaps[0, 0], &self.sides[0, 0, 0]
         self.members, self.arrays, self.by_columns = steadies, [gaps], layout.analysis.method == "column"
         if self.by_columns:

@@ -65,7 +65,7 @@ class FireFlow(Versioned):
     warnings: list[HydraulicWarning]
     time: int
     node_ids: tuple[str, ...] = field(repr=False)
-    flow: Floats
+    flow: Floats = field(repr=False)
     static_pressure: Floats = field(repr=False)
     pressure: Floats = field(repr=False)
     limit: NDArray[np.str_] = field(repr=False)
