@@ -1,13 +1,16 @@
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 
-# Water whose quality is linear in volume: `value` at its front, and `value + gradient * volume` at its back.
-cdef struct Parcel:
-    double volume, value, gradient
-
-# What passes a point in one step: a quality that runs from `mean - rise` to `mean + rise`.
+# A quality that runs linearly from `mean - rise` to `mean + rise`: over a step, or from a parcel's front to its back.
 cdef struct Signal:
     double mean, rise
+
+cdef struct Parcel:
+    double volume, mean, rise
+
+# Sums over parcels that lie end to end. `moment` is six times that of their mass about the front.
+cdef struct Fit:
+    double volume, mass, moment, low, high
 
 # The parcels from `head` up to `tail`, in a ring of `mask + 1` places. There is always one, if only an empty one.
 cdef struct Queue:
@@ -48,35 +51,44 @@ cdef inline Signal bounded(double mean, double rise, double low, double high) no
     return Signal(mean, clip(rise, -room, room))
 
 
+cdef inline void append(Fit* fit, Parcel parcel) noexcept nogil:
+    fit.moment += parcel.volume * (parcel.volume * parcel.rise + (6 * fit.volume + 3 * parcel.volume) * parcel.mean)
+    fit.mass += parcel.volume * parcel.mean
+    fit.volume += parcel.volume
+    fit.low = min(fit.low, parcel.mean - fabs(parcel.rise))
+    fit.high = max(fit.high, parcel.mean + fabs(parcel.rise))
+
+
+cdef inline Signal line_of(const Fit* fit, double volume) noexcept nogil:
+    """The line that has the parcels' mass and, as nearly as their bounds allow, their centre of mass."""
+    cdef double inverse = 1 / volume, mean = fit.mass * inverse
+    return bounded(mean, fit.moment * (inverse * inverse) - 3 * mean, fit.low, fit.high)
+
+
 cdef inline int push(Queue* queue, double volume, Signal signal) except -1 nogil:
     """Add a positive volume at the back."""
     if queue.tail - queue.head > queue.mask:
         make_room(queue)
-    parcel_at(queue, queue.tail)[0] = Parcel(volume, signal.mean - signal.rise, 2 * signal.rise / volume)
+    parcel_at(queue, queue.tail)[0] = Parcel(volume, signal.mean, signal.rise)
     queue.tail += 1
     queue.mass += volume * signal.mean
     return 0
 
 
 cdef inline Signal pull(Queue* queue, double volume) noexcept nogil:
-    """Take a positive volume from the front, as the line that has its mass and, within bounds, its centre of mass."""
-    cdef double mass = 0, moment = 0, low = INFINITY, high = -INFINITY, wanted = volume, inverse = 1 / volume
-    cdef double taken, near, far, middle
+    """Take a positive volume from the front."""
+    cdef Fit fit = Fit(0, 0, 0, INFINITY, -INFINITY)
     cdef unsigned int head = queue.head
-    cdef Parcel* parcel
-    while True:
-        parcel = parcel_at(queue, head)
-        taken, near = min(wanted, parcel.volume), parcel.value
-        far = near + parcel.gradient * taken
-        middle = 0.5 * (near + far)
-        mass += taken * middle
-        moment += taken * ((0.5 * (volume + taken) - wanted) * middle + taken * (far - near) * (1.0 / 12))
-        low, high = min(low, min(near, far)), max(high, max(near, far))
-        if parcel.volume >= wanted or head + 1 == queue.tail:
-            break
-        wanted -= taken
+    cdef Parcel* parcel = parcel_at(queue, head)
+    cdef double wanted = volume
+    while parcel.volume < wanted and head + 1 != queue.tail:
+        append(&fit, parcel[0])
+        wanted -= parcel.volume
         head += 1
-    parcel.volume, parcel.value = parcel.volume - taken, far
+        parcel = parcel_at(queue, head)
+    cdef double rise = parcel.rise * (wanted / max(parcel.volume, wanted))
+    append(&fit, Parcel(wanted, parcel.mean - parcel.rise + rise, rise))
+    parcel[0] = Parcel(max(parcel.volume - wanted, 0.0), parcel.mean + rise, parcel.rise - rise)
     queue.head = head
-    queue.mass -= mass
-    return bounded(mass * inverse, 6 * moment * inverse * inverse, low, high)
+    queue.mass -= fit.mass
+    return line_of(&fit, volume)

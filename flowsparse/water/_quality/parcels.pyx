@@ -7,7 +7,6 @@ when a ring is full, so that a step costs the same however many there are.
 import numpy as np
 
 cimport cython
-from libc.math cimport fabs
 from libc.stdlib cimport calloc, free, malloc
 
 # The sizes of a ring, which are powers of two. The largest bounds the memory at 12 kB a pipe.
@@ -44,7 +43,7 @@ cdef class Queues:
         for k in range(self.size):
             for place in range(<unsigned int>shapes[k, 0]):
                 parcel = parcel_at(&self.items[k], self.items[k].head + place)
-                parcels[row, 0], parcels[row, 1], parcels[row, 2] = parcel.volume, parcel.value, parcel.gradient
+                parcels[row, 0], parcels[row, 1], parcels[row, 2] = parcel.volume, parcel.mean, parcel.rise
                 row += 1
         return {"queue_shapes": shapes.base, "queue_tallies": tallies.base, "parcels": parcels.base}
 
@@ -128,21 +127,14 @@ cdef inline double join(const Parcel* front, const Parcel* back, Parcel* joined)
     if front.volume == 0 or back.volume == 0:
         joined[0] = back[0] if front.volume == 0 else front[0]
         return 0
-    cdef double a = front.value, b = far_value(front), c = back.value, d = far_value(back)
-    cdef double volume = front.volume + back.volume, share = front.volume / volume, rest = back.volume / volume
-    cdef Signal line = bounded(
-        0.5 * (share * (a + b) + rest * (c + d)),
-        0.5 * (share * share * (b - a) + rest * rest * (d - c)) + 1.5 * share * rest * (c + d - a - b),
-        min(min(a, b), min(c, d)),
-        max(max(a, b), max(c, d)),
-    )
-    joined[0] = Parcel(volume, line.mean - line.rise, 2 * line.rise / volume)
-    cdef double seam = line.mean + (share - rest) * line.rise
-    return max(max(fabs(joined.value - a), fabs(line.mean + line.rise - d)), max(fabs(seam - b), fabs(seam - c)))
-
-
-cdef inline double far_value(const Parcel* parcel) noexcept nogil:
-    return parcel.value + parcel.gradient * parcel.volume
+    cdef Fit fit = Fit(0, 0, 0, INFINITY, -INFINITY)
+    append(&fit, front[0])
+    append(&fit, back[0])
+    cdef Signal line = line_of(&fit, fit.volume)
+    cdef double rise = line.rise * front.volume / fit.volume
+    joined[0] = Parcel(fit.volume, line.mean, line.rise)
+    return max(fabs(line.mean - line.rise + rise - front.mean) + fabs(rise - front.rise),
+               fabs(line.mean + rise - back.mean) + fabs(line.rise - rise - back.rise))
 
 
 cdef void face(Queue* queue, int direction) noexcept nogil:
@@ -154,8 +146,8 @@ cdef void face(Queue* queue, int direction) noexcept nogil:
     queue.facing = direction
     for k in range((count + 1) // 2):
         first, last = parcel_at(queue, queue.head + k)[0], parcel_at(queue, queue.tail - 1 - k)[0]
-        parcel_at(queue, queue.head + k)[0] = Parcel(last.volume, far_value(&last), -last.gradient)
-        parcel_at(queue, queue.tail - 1 - k)[0] = Parcel(first.volume, far_value(&first), -first.gradient)
+        parcel_at(queue, queue.head + k)[0] = Parcel(last.volume, last.mean, -last.rise)
+        parcel_at(queue, queue.tail - 1 - k)[0] = Parcel(first.volume, first.mean, -first.rise)
 
 
 cdef double end_value(const Queue* queue, int direction) noexcept nogil:
@@ -165,7 +157,7 @@ cdef double end_value(const Queue* queue, int direction) noexcept nogil:
     while parcel_at(queue, place).volume == 0 and place != last:
         place += queue.facing * direction
     cdef const Parcel* parcel = parcel_at(queue, place)
-    return queue.scale * (parcel.value if queue.facing == direction else far_value(parcel))
+    return queue.scale * (parcel.mean - queue.facing * direction * parcel.rise)
 
 
 cdef double count_mass(const Queue* queue) noexcept nogil:
@@ -175,5 +167,5 @@ cdef double count_mass(const Queue* queue) noexcept nogil:
     cdef const Parcel* parcel
     for k in range(queue.tail - queue.head):
         parcel = parcel_at(queue, queue.head + k)
-        mass += parcel.volume * (parcel.value + 0.5 * parcel.gradient * parcel.volume)
+        mass += parcel.volume * parcel.mean
     return mass

@@ -12,7 +12,7 @@ The chemical reaches the wall of a pipe of diameter d at the speed f. With the w
     order 0    (4 / d) sign(w) min(|w|, f c)
 """
 
-from libc.math cimport M_PI, exp
+from libc.math cimport M_PI, copysign, exp, fabs, pow
 
 from flowsparse.water._quality.parcels cimport Parcel, count_mass, parcel_at
 
@@ -56,6 +56,24 @@ cdef inline double sherwood(const Reaction* reaction, double flow, Fluid fluid) 
     return 3.65 + 0.0668 * graetz / (1 + 0.04 * pow(graetz, 2.0 / 3))
 
 
+cdef double general_rate(const Reaction* reaction, double c) noexcept nogil:
+    cdef double wall = reaction.uptake * c, potential = c, sign = copysign(1, reaction.bulk)
+    if reaction.wall_order == 0 and reaction.wall != 0:
+        wall = copysign(min(4 * fabs(reaction.wall) / reaction.diameter, wall), reaction.wall)
+    if reaction.order == 0:
+        return wall + reaction.bulk
+    if reaction.order < 0:
+        potential = reaction.limit + sign * c
+        return wall + (reaction.bulk * c / potential if potential > 0 else 0)
+    if reaction.limit != 0:
+        potential = max(sign * (reaction.limit - c), 0.0)
+    if reaction.order == 2:
+        potential *= c
+    elif reaction.order != 1:
+        potential = potential * pow(c, reaction.order - 1) if c > 0 else 0
+    return wall + reaction.bulk * potential
+
+
 cdef double react(Reaction* reactions, Queue* queues, int count, double span, bint twice) noexcept nogil:
     """Let every queue react for `span`, or for twice that, and return the mass that this consumes."""
     cdef int k
@@ -79,25 +97,22 @@ cdef inline double rescale(Reaction* reaction, Queue* queue, double span, bint t
     if not LEAST_SCALE < scale < MOST_SCALE:
         for k in range(queue.tail - queue.head):
             parcel = parcel_at(queue, queue.head + k)
-            parcel.value *= scale
-            parcel.gradient *= scale
+            parcel.mean *= scale
+            parcel.rise *= scale
         queue.scale, queue.mass = 1, count_mass(queue)
     return consumed
 
 
 cdef double react_parcels(const Reaction* reaction, Queue* queue, double span) noexcept nogil:
     cdef unsigned int k
-    cdef double near, far, middle, consumed = 0
+    cdef double near, far, consumed = 0
     cdef Parcel* parcel
     for k in range(queue.tail - queue.head):
         parcel = parcel_at(queue, queue.head + k)
-        middle = parcel.value + 0.5 * parcel.gradient * parcel.volume
-        near = far = evolve(reaction, parcel.value, span)
-        if parcel.gradient != 0 and parcel.volume > 0:
-            far = evolve(reaction, parcel.value + parcel.gradient * parcel.volume, span)
-            parcel.gradient = (far - near) / parcel.volume
-        parcel.value = near
-        consumed += parcel.volume * (middle - 0.5 * (near + far))
+        near = evolve(reaction, parcel.mean - parcel.rise, span)
+        far = evolve(reaction, parcel.mean + parcel.rise, span) if parcel.rise != 0 else near
+        consumed += parcel.volume * (parcel.mean - 0.5 * (near + far))
+        parcel.mean, parcel.rise = 0.5 * (near + far), 0.5 * (far - near)
     queue.mass -= consumed
     return consumed
 
@@ -107,9 +122,9 @@ cdef inline double evolve(const Reaction* reaction, double c, double span) noexc
     cdef double rate, later, left = span, step = span
     c = max(c, 0.0)
     while left > 0:
-        rate = rate_at(reaction, c)
+        rate = general_rate(reaction, c)
         while True:
-            later = rate_at(reaction, max(c + step * rate, 0.0))
+            later = general_rate(reaction, max(c + step * rate, 0.0))
             if not fabs(later - rate) > STEADY * fabs(rate) or step <= SHORTEST * span:
                 break
             step *= 0.5

@@ -2,38 +2,48 @@ cimport cython
 
 from flowsparse.water._quality.parcels cimport Queue
 
-# A node's links are `links[first:last]`: those that flow in, from `outward` those that flow out, from `still` the rest.
-cdef struct Fork:
-    int first, outward, still, last
+cdef struct Link:
+    double rate, volume  # the size of its flow, and what it holds
+    int up, down         # by the latest flow that was not 0
+    int direction        # 1 if that ran from start to end, or -1
+    int ordered          # it is among the `tasks`, and so is fed just before it is drawn on
+
+cdef struct Range:
+    int first, last
+
+# Nodes that take a step together, as ranges of `order`, `drawn`, `tasks` and `fed`.
+cdef struct Stage:
+    Range nodes, drawn, tasks, fed
+
+cdef enum:
+    BEFORE_LOOPS
+    LOOPS
+    AFTER_LOOPS
 
 
 @cython.final
 cdef class Routes:
     cdef int n_nodes, n_links
+    cdef Link[::1] links
     cdef const int[:, ::1] ends
-    cdef const int[::1] incident
-    cdef Fork[::1] forks
-    cdef int[::1] links, order, position, direction, waiting, peeled
-    cdef double[::1] rate  # the size of each flow
-    cdef const double* volume
-    # `order[loop_first:loop_last]` takes each step in `rounds` parts, and `borrowers` run against that order.
-    cdef int loop_first, loop_last, rounds, n_borrowers
+    cdef const int[::1] incident, first_incident  # the links of each node
+    cdef const unsigned char[::1] stops           # the nodes at which more happens than mixing
+    cdef double[::1] arriving, leaving            # the flows through each node's links
+    cdef int[::1] order, position, waiting, peeled
+    # The links that are drawn on first and fed last, and between those the ordered links and, as `~node`, the stops.
+    cdef int[::1] drawn, fed, tasks
+    cdef Stage[3] stages
+    # The loops take each step in `rounds` parts, and `borrowers` are drawn on for more than they hold.
+    cdef int rounds, n_borrowers
     cdef int[::1] borrowers
+    cdef bint stale
 
     cdef void reset(self) noexcept nogil
+    cdef void point(self, int link, int direction) noexcept nogil
     cdef void follow(self, const double* flow, Queue* queues, double span) noexcept nogil
-    cdef double arriving(self, int node) noexcept nogil
-    cdef double leaving(self, int node) noexcept nogil
-    cdef double sum_rates(self, int first, int last) noexcept nogil
-    cdef void sort_links(self, int node) noexcept nogil
-    cdef void sort_nodes(self, double span) noexcept nogil
-    cdef int peel(self, int first, int last, double span, bint backward, bint force) noexcept nogil
+    cdef void sort(self, double span) noexcept nogil
+    cdef int peel(self, Range nodes, double span, bint backward, bint force) noexcept nogil
+    cdef void make_lists(self, int loops_first, int loops_last) noexcept nogil
 
-    cdef inline int upstream(self, int link) noexcept nogil:
-        return self.ends[link, <int>(self.direction[link] < 0)]
-
-    cdef inline int downstream(self, int link) noexcept nogil:
-        return self.ends[link, <int>(self.direction[link] >= 0)]
-
-    cdef inline bint is_short(self, int link, double span) noexcept nogil:
-        return self.volume[link] < self.rate[link] * span
+    cdef inline bint within(self, Range nodes, int node) noexcept nogil:
+        return (nodes.first <= self.position[node]) & (self.position[node] < nodes.last)

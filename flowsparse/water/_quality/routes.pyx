@@ -1,6 +1,6 @@
-"""Which way the water runs, and in which order the nodes can be visited.
+"""Which way the water runs, and in which order it can be moved.
 
-Only a short link, which water passes within one step, makes a node wait for another. So the order outlasts most
+Only a short link, which water passes within one step, has to be fed before it is drawn on. So the order outlasts most
 reversals, and a circulation needs no care unless all of its links are short. The nodes on and between such loops take
 the step in parts, so small that a link of each loop is no longer short.
 """
@@ -15,148 +15,172 @@ from flowsparse.water._quality.parcels cimport face
 cdef double STILL = 1e-9
 # In s. A loop that is passed faster, as that of a pump and its bypass is, is taken to need one part of a step.
 cdef double SHORTEST_PART = 1
+# The links that would be short at this many times their flow are ordered too, so that the order lasts.
+cdef double MARGIN = 2
 
-cdef Fork _fork
-FORK = np.asarray(<Fork[:1]>&_fork).dtype
+cdef Link _link
+LINK = np.asarray(<Link[:1]>&_link).dtype
+
+
+cdef inline bint is_short(const Link* link, double span) noexcept nogil:
+    return link.volume < link.rate * span
 
 
 @cython.final
 cdef class Routes:
-    def __init__(self, ends, int n_nodes):
-        self.ends, self.n_nodes, self.n_links = ends, n_nodes, len(ends)
+    def __init__(self, ends, stops):
+        self.ends, self.stops, self.n_links, self.n_nodes = ends, stops.astype(np.uint8), len(ends), len(stops)
         self.incident = (np.argsort(ends.ravel(), kind="stable") // 2).astype(np.intc)
-        degrees, forks = np.bincount(ends.ravel(), minlength=n_nodes), np.zeros(n_nodes, FORK)
-        forks["last"] = np.cumsum(degrees)
-        forks["first"] = forks["last"] - degrees
-        self.forks, self.links, self.rate = forks, self.incident.base.copy(), np.zeros(self.n_links)
-        self.order, self.position, self.waiting, self.peeled = np.zeros((4, n_nodes), np.intc)
-        self.direction, self.borrowers = np.zeros((2, self.n_links), np.intc)
+        self.first_incident = np.append(0, np.bincount(ends.ravel(), minlength=len(stops)).cumsum()).astype(np.intc)
+        self.links = np.zeros(self.n_links + 1, LINK)
+        self.arriving, self.leaving = np.zeros((2, self.n_nodes))
+        self.order, self.position, self.waiting, self.peeled = np.zeros((4, self.n_nodes + 1), np.intc)
+        self.drawn, self.fed, self.borrowers = np.zeros((3, self.n_links + 1), np.intc)
+        self.tasks = np.zeros(self.n_links + self.n_nodes + 1, np.intc)
 
     def state(self):
-        return {"order": np.array(self.order), "direction": np.array(self.direction), "looped": self.rounds > 0}
+        links = np.asarray(self.links)[: self.n_links]
+        by_link = {name: links[name].copy() for name in ("direction", "ordered")}
+        return by_link | {"order": np.array(self.order[: self.n_nodes]), "stale": self.stale}
 
     def restore(self, state):
-        order, direction = state["order"], state["direction"]
-        if direction.shape != (self.n_links,) or not np.array_equal(np.sort(order), np.arange(self.n_nodes)):
+        cdef int place, node, link
+        order = state["order"]
+        if len(state["ordered"]) != self.n_links or not np.array_equal(np.sort(order), np.arange(self.n_nodes)):
             raise ValueError("the saved order of the nodes does not fit this network")
-        self.reset()
-        self.order, self.position = order.astype(np.intc), np.argsort(order).astype(np.intc)
-        self.direction, self.rounds = np.sign(direction).astype(np.intc), state["looped"]
-        for node in range(self.n_nodes):
-            self.sort_links(node)
+        for place, node in enumerate(order.tolist()):
+            self.order[place], self.position[node] = node, place
+        for link, (direction, ordered) in enumerate(zip(state["direction"].tolist(), state["ordered"].tolist())):
+            self.point(link, direction)
+            self.links[link].ordered = ordered
+        self.rounds, self.stale = 0, state["stale"]
+        self.make_lists(self.n_nodes, self.n_nodes)
 
     cdef void reset(self) noexcept nogil:
         cdef int k
-        self.direction[:] = 0
-        self.loop_first = self.loop_last = self.rounds = self.n_borrowers = 0
+        for k in range(self.n_links):
+            self.point(k, 1)
         for k in range(self.n_nodes):
             self.order[k] = self.position[k] = k
-            self.sort_links(k)
+        self.stale = True
+
+    cdef inline void point(self, int link, int direction) noexcept nogil:
+        self.links[link].direction = direction
+        self.links[link].up = self.ends[link, <int>(direction < 0)]
+        self.links[link].down = self.ends[link, <int>(direction >= 0)]
 
     cdef void follow(self, const double* flow, Queue* queues, double span) noexcept nogil:
         """Take up new flows, for steps of the length `span`, and turn each queue downstream."""
-        cdef int link, direction
-        cdef bint stale = self.rounds > 0
-        for link in range(self.n_links):
-            direction = (flow[link] > STILL) - (flow[link] < -STILL)
-            self.rate[link] = flow[link] * direction
-            if direction != self.direction[link]:
-                self.direction[link] = direction
-                self.sort_links(self.ends[link, 0])
-                self.sort_links(self.ends[link, 1])
-                if direction:
-                    face(&queues[link], direction)
-            stale |= self.is_short(link, span) & (
-                (self.position[self.ends[link, 0]] - self.position[self.ends[link, 1]]) * direction > 0
-            )
-        if stale:
-            self.sort_nodes(span)
-
-    cdef double arriving(self, int node) noexcept nogil:
-        return self.sum_rates(self.forks[node].first, self.forks[node].outward)
-
-    cdef double leaving(self, int node) noexcept nogil:
-        return self.sum_rates(self.forks[node].outward, self.forks[node].still)
-
-    cdef double sum_rates(self, int first, int last) noexcept nogil:
         cdef int k
-        cdef double total = 0
-        for k in range(first, last):
-            total += self.rate[self.links[k]]
-        return total
+        cdef bint stale = self.stale
+        cdef double rate
+        cdef Link* link
+        cdef double* arriving = &self.arriving[0]
+        cdef double* leaving = &self.leaving[0]
+        for k in range(self.n_nodes):
+            arriving[k] = leaving[k] = 0
+        for k in range(self.n_links):
+            link = &self.links[k]
+            rate = flow[k] * link.direction
+            if rate < -STILL:
+                self.point(k, -link.direction)
+                face(&queues[k], link.direction)
+                rate, stale = -rate, stale | link.ordered
+            link.rate = rate = rate if rate > STILL else 0
+            stale |= is_short(link, span) > link.ordered
+            arriving[link.down] += rate
+            leaving[link.up] += rate
+        if stale:
+            self.sort(span)
 
-    cdef void sort_links(self, int node) noexcept nogil:
-        cdef Fork* fork = &self.forks[node]
-        cdef int k, link, place = fork.first, last = fork.last
-        for k in range(fork.first, fork.last):
-            link = self.incident[k]
-            if self.direction[link] == 0:
-                last -= 1
-                self.links[last] = link
-            elif self.downstream(link) == node:
-                self.links[place] = link
-                place += 1
-        fork.outward, fork.still = place, last
-        for k in range(fork.first, fork.last):
-            link = self.incident[k]
-            if self.direction[link] != 0 and self.downstream(link) != node:
-                self.links[place] = link
-                place += 1
-
-    cdef void sort_nodes(self, double span) noexcept nogil:
-        cdef int link, first = self.peel(0, self.n_nodes, span, False, False), last = first
+    cdef void sort(self, double span) noexcept nogil:
+        cdef Range every = Range(0, self.n_nodes), loops = Range(self.n_nodes, self.n_nodes)
+        cdef double horizon = MARGIN * span
+        cdef int k
+        cdef bint inner, brief
+        cdef Link* link
         self.rounds = self.n_borrowers = 0
-        if first < self.n_nodes:
-            last, self.rounds = self.n_nodes - self.peel(first, self.n_nodes, span, True, False), 1
-            while self.peel(first, last, span / self.rounds, False, span <= SHORTEST_PART * self.rounds) < last - first:
+        if self.peel(every, horizon, False, False) < self.n_nodes:
+            horizon = span
+            loops.first = self.peel(every, span, False, False)
+        if loops.first < loops.last:
+            loops.last -= self.peel(loops, span, True, False)
+            self.rounds = 1
+            while self.peel(loops, span / self.rounds, False, span <= SHORTEST_PART * self.rounds) + loops.first < loops.last:
                 self.rounds *= 2
-            for link in range(self.n_links):
-                if self.is_short(link, span / self.rounds):
-                    if self.position[self.upstream(link)] > self.position[self.downstream(link)]:
-                        self.borrowers[self.n_borrowers] = link
-                        self.n_borrowers += 1
-        self.loop_first, self.loop_last = first, last
+        for k in range(self.n_links):
+            link = &self.links[k]
+            link.ordered = is_short(link, horizon)
+            if self.rounds and self.position[link.up] < loops.last and self.position[link.down] >= loops.first:
+                inner = self.within(loops, link.up) and self.within(loops, link.down)
+                brief = inner and is_short(link, span / self.rounds)
+                link.ordered = brief and self.position[link.up] < self.position[link.down]
+                self.borrowers[self.n_borrowers] = k
+                self.n_borrowers += brief and not link.ordered
+        self.stale = self.rounds > 0
+        self.make_lists(loops.first, loops.last)
 
-    cdef int peel(self, int first, int last, double span, bint backward, bint force) noexcept nogil:
-        """Kahn's sort of `order[first:last]` by its short links, from the front or from the back.
+    cdef int peel(self, Range nodes, double span, bint backward, bint force) noexcept nogil:
+        """Kahn's sort of a range of `order` by its short links, from the front or from the back.
 
         Return how many nodes it placed. The others wait on a loop, unless `force` breaks that. Breadth first, a node
         seldom follows the one that feeds it, so the processor can overlap their work.
         """
-        cdef int k, place, node, link, other, done = 0, count = 0, forced = first
-        cdef Fork* fork
-        for place in range(first, last):
+        cdef int k, place, node, other, done = 0, count = 0, forced = nodes.first, size = nodes.last - nodes.first
+        cdef Link* link
+        for place in range(nodes.first, nodes.last):
             self.waiting[self.order[place]] = 0
-        for link in range(self.n_links):
-            node, other = self.upstream(link), self.downstream(link)
-            if backward:
-                node, other = other, node
-            self.waiting[other] += self.is_short(link, span) & (first <= self.position[node] < last)
-        for place in range(first, last):
+        for k in range(self.n_links):
+            link = &self.links[k]
+            node, other = (link.down, link.up) if backward else (link.up, link.down)
+            self.waiting[other] += is_short(link, span) & self.within(nodes, node) & self.within(nodes, other)
+        for place in range(nodes.first, nodes.last):
             self.peeled[count] = self.order[place]
             count += self.waiting[self.order[place]] == 0
-        while done < count or (force and count < last - first):
+        while done < count or (force and count < size):
             if done == count:
                 while self.waiting[self.order[forced]] <= 0:
                     forced += 1
                 self.peeled[count], self.waiting[self.order[forced]] = self.order[forced], 0
                 count += 1
             node = self.peeled[done]
-            fork = &self.forks[node]
             done += 1
-            for k in range(fork.first if backward else fork.outward, fork.outward if backward else fork.still):
-                link = self.links[k]
-                other = self.ends[link, 0] + self.ends[link, 1] - node
-                if self.is_short(link, span) and first <= self.position[other] < last:
+            for k in range(self.first_incident[node], self.first_incident[node + 1]):
+                link = &self.links[self.incident[k]]
+                other = link.up if backward else link.down
+                if (other != node) & is_short(link, span) & self.within(nodes, other):
                     self.waiting[other] -= 1
-                    if self.waiting[other] == 0:
-                        self.peeled[count] = other
-                        count += 1
-        for place in range(first, last):
-            if self.waiting[self.order[place]] > 0:
-                self.peeled[count] = self.order[place]
-                count += 1
-        for k in range(last - first):
-            place = last - 1 - k if backward else first + k
+                    self.peeled[count] = other
+                    count += self.waiting[other] == 0
+        for place in range(nodes.first, nodes.last):
+            self.peeled[count] = self.order[place]
+            count += self.waiting[self.order[place]] > 0
+        for k in range(size):
+            place = nodes.last - 1 - k if backward else nodes.first + k
             self.order[place], self.position[self.peeled[k]] = self.peeled[k], place
         return done
+
+    cdef void make_lists(self, int loops_first, int loops_last) noexcept nogil:
+        cdef int k, number, place, node, n_drawn = 0, n_tasks = 0, n_fed = 0
+        cdef Stage* stage
+        cdef Link* link
+        self.stages[BEFORE_LOOPS].nodes = Range(0, loops_first)
+        self.stages[LOOPS].nodes = Range(loops_first, loops_last)
+        self.stages[AFTER_LOOPS].nodes = Range(loops_last, self.n_nodes)
+        for number in range(3):
+            stage = &self.stages[number]
+            stage.drawn.first, stage.tasks.first, stage.fed.first = n_drawn, n_tasks, n_fed
+            for k in range(self.n_links if stage.nodes.first < stage.nodes.last else 0):
+                link = &self.links[k]
+                self.drawn[n_drawn] = self.fed[n_fed] = k
+                n_drawn += self.within(stage.nodes, link.down) > link.ordered
+                n_fed += self.within(stage.nodes, link.up) > link.ordered
+            for place in range(stage.nodes.first, stage.nodes.last):
+                node = self.order[place]
+                self.tasks[n_tasks] = ~node
+                n_tasks += self.stops[node]
+                for k in range(self.first_incident[node], self.first_incident[node + 1]):
+                    link = &self.links[self.incident[k]]
+                    self.tasks[n_tasks] = self.incident[k]
+                    n_tasks += (link.up == node) & (link.ordered != 0)
+            stage.drawn.last, stage.tasks.last, stage.fed.last = n_drawn, n_tasks, n_fed

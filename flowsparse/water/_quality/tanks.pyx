@@ -61,7 +61,7 @@ cdef Outflows stir_both(const Tank* tank, Queue* queues, Exchange volumes, Signa
 
 
 cdef inline Signal end_signal(const Queue* queue) noexcept nogil:
-    return Signal(parcel_at(queue, queue.head).value, 0)
+    return Signal(parcel_at(queue, queue.head).mean, 0)
 
 
 cdef Signal stir(Queue* queue, double entering, Signal signal, double leaving) noexcept nogil:
@@ -71,7 +71,7 @@ cdef Signal stir(Queue* queue, double entering, Signal signal, double leaving) n
     mostly the latest: its centre lies coth(x / 2) - 2 / x of the way from the middle of the step to its end.
     """
     cdef Parcel* water = parcel_at(queue, queue.head)
-    cdef double before = water.volume, after = max(before + entering - leaving, 0.0), old = water.value
+    cdef double before = water.volume, after = max(before + entering - leaving, 0.0), old = water.mean
     cdef double change, turnovers = INFINITY if leaving > 0 else 0
     if before > 0 and after > 0:
         change = (after - before) / before
@@ -81,15 +81,15 @@ cdef Signal stir(Queue* queue, double entering, Signal signal, double leaving) n
     cdef double centre = turnovers / 6 if turnovers < FEW_TURNOVERS else 1 / tanh(turnovers / 2) - 2 / turnovers
     cdef double surplus = min(kept * centre, passed) * signal.rise
     if before - gone + kept > 0:
-        water.value += (kept * (signal.mean - old) + surplus) / (before - gone + kept)
+        water.mean += (kept * (signal.mean - old) + surplus) / (before - gone + kept)
     elif entering > 0:
-        water.value = signal.mean + signal.rise
-    water.volume, queue.mass = after, after * water.value
+        water.mean = signal.mean + signal.rise
+    water.volume, queue.mass = after, after * water.mean
     if leaving <= 0:
-        return Signal(water.value, 0)
+        return Signal(water.mean, 0)
     return bounded(
         old + (passed * (signal.mean - old) - surplus) / leaving,
-        0.5 * (water.value - old),
+        0.5 * (water.mean - old),
         min(old, signal.mean - fabs(signal.rise)),
         max(old, signal.mean + fabs(signal.rise)),
     )

@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 from flowsparse.water._quality.parcels cimport Queue, Queues, Signal
 from flowsparse.water._quality.reactions cimport Fluid, Reaction
-from flowsparse.water._quality.routes cimport Routes
+from flowsparse.water._quality.routes cimport Link, Routes, Stage
 from flowsparse.water._quality.tanks cimport Tank
 
 # The fields of `MassBalance`.
@@ -32,6 +32,10 @@ cdef struct Site:
 cdef struct Moment:
     double span, offset, clock, lead
 
+# What has arrived at a node in this step, as sums weighted by volume; and the integral of its quality over `advance`.
+cdef struct Pool:
+    double volume, mean, rise, passed
+
 
 @cython.final
 cdef class Transport:
@@ -51,7 +55,8 @@ cdef class Transport:
     cdef const double[::1] length, hidden_volume
     # One row for each scenario, or one for all.
     cdef const double[:, ::1] diameters, initial_qualities, strengths, bulk_rates, wall_rates
-    cdef double[::1] capacity, quality
+    cdef double[::1] quality
+    cdef Pool[::1] pools
     cdef const double* initial_quality
     cdef const double* strength
     cdef Fluid fluid
@@ -60,6 +65,7 @@ cdef class Transport:
     cdef bint ages, reacts
     cdef int64_t longest  # the quality step
     cdef double clock     # the time so far, for age; otherwise 0
+    cdef Moment now
     cdef Masses total
 
     cpdef int begin(self, int run) except -1 nogil
@@ -71,14 +77,17 @@ cdef class Transport:
     cdef int load(self, int run) except -1 nogil
     cdef double held(self) noexcept nogil
     cdef double water(self) noexcept nogil
-    cdef Moment moment(self, double span, double offset) noexcept nogil
+    cdef void set_moment(self, double span, double offset) noexcept nogil
     cdef int move(self, double span) except -1 nogil
-    cdef int circulate(self, Moment at) except -1 nogil
-    cdef int sweep(self, int first, int last, Moment at) except -1 nogil
-    cdef Signal thaw(self, int queue, Signal signal, double volume, Moment at) noexcept nogil
-    cdef Signal freeze(self, int queue, Signal signal, double volume, Moment at) noexcept nogil
+    cdef int circulate(self) except -1 nogil
+    cdef int sweep(self, const Stage* stage) except -1 nogil
+    cdef void draw(self, const int* links, int count) noexcept nogil
+    cdef int feed(self, const int* links, int count) except -1 nogil
+    cdef Signal thaw(self, int queue, Signal signal, double volume) noexcept nogil
+    cdef Signal freeze(self, int queue, Signal signal, double volume) noexcept nogil
     cdef Signal drift(self, int queue, Signal signal, double volume, double offset, double half) noexcept nogil
-    cdef int pass_store(self, int node, double arriving, Signal* signal, Moment at) except -1 nogil
-    cdef int pass_tank(self, Tank* tank, double arriving, double leaving, Signal* signal, Moment at) except -1 nogil
-    cdef Signal dose(self, int node, Signal signal, double volume, Moment at) noexcept nogil
-    cdef void read_still_water(self) noexcept nogil
+    cdef int stop(self, int node) except -1 nogil
+    cdef int pass_tank(self, Tank* tank, double arriving, double leaving, Signal* signal) except -1 nogil
+    cdef Signal dose(self, int node, Signal signal, double volume) noexcept nogil
+    cdef void settle(self) noexcept nogil
+    cdef void read_still_water(self, int node) noexcept nogil

@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, M_PI, fabs, isfinite
 
 from flowsparse.water._quality.parcels cimport bounded, clip, count_mass, end_value, fill, pull, push
 from flowsparse.water._quality.reactions cimport rate_at, react, reaction_of, take_flow
-from flowsparse.water._quality.routes cimport Fork
+from flowsparse.water._quality.routes cimport AFTER_LOOPS, BEFORE_LOOPS, LOOPS
 from flowsparse.water._quality.tanks cimport Exchange, Outflows, exchange, fill_tank
 
 # In m3/s. A junction whose flows miss continuity by more than this, and by more than that share, upsets the balance.
@@ -23,17 +23,25 @@ cdef double ROUNDING = 1e-9
 cdef double LEAST_DOSED = 3.15e-7
 # The size of ring from which parcels are merged. It is small where a reaction has to visit each of them.
 cdef unsigned int AMPLE = 64, SPARE = 4
+# In m3. Each pool starts with this much of its last water, which so stays if no other arrives.
+cdef double DROP = 1e-100
 cdef double LITRES = 1000
 
 cdef Site _site
 cdef Tank _tank
 cdef Reaction _reaction
+cdef Pool _pool
 SITE, TANK_RECORD = np.asarray(<Site[:1]>&_site).dtype, np.asarray(<Tank[:1]>&_tank).dtype
-REACTION = np.asarray(<Reaction[:1]>&_reaction).dtype
+REACTION, POOL = np.asarray(<Reaction[:1]>&_reaction).dtype, np.asarray(<Pool[:1]>&_pool).dtype
 
 
 cdef inline const double* row_of(const double[:, ::1] rows, int run) noexcept nogil:
     return &rows[min(run, rows.shape[0] - 1), 0]
+
+
+cdef inline Signal mixture(const Pool* pool) noexcept nogil:
+    cdef double inverse = 1 / pool.volume
+    return Signal(pool.mean * inverse, pool.rise * inverse)
 
 
 @cython.final
@@ -43,10 +51,10 @@ cdef class Transport:
         self.n_nodes, self.n_links = len(setup.sites), len(setup.ends)
         self.sites, self.tanks, self.hidden_volume = setup.sites, setup.tanks.copy(), setup.hidden_volume
         self.length, self.traced = setup.length, setup.traced
-        self.routes, self.queues = Routes(setup.ends, self.n_nodes), Queues(self.n_links + 2 * len(setup.tanks))
-        self.reactions = np.zeros(self.queues.size + 1, REACTION)
-        self.flow, self.capacity = np.zeros((2, self.n_links + 1))
-        self.flow, self.routes.volume = self.flow[: self.n_links], &self.capacity[0]
+        self.routes = Routes(setup.ends, (setup.sites["role"] != JUNCTION) | (setup.sites["source"] != NO_SOURCE))
+        self.queues = Queues(self.n_links + 2 * len(setup.tanks))
+        self.reactions, self.pools = np.zeros(self.queues.size + 1, REACTION), np.zeros(self.n_nodes, POOL)
+        self.flow = np.zeros(self.n_links)
         self.inflow, self.outflow, self.volume, self.quality = np.zeros((4, self.n_nodes))
         self.multipliers = np.ones(setup.n_patterns + 1)
         self.fluid, self.limit = Fluid(options.viscosity, options.diffusivity), options.limiting_concentration
@@ -88,8 +96,8 @@ cdef class Transport:
         self.initial_quality, self.strength = row_of(self.initial_qualities, run), row_of(self.strengths, run)
         self.pipe_volume, self.reacts = 0, False
         for k in range(self.n_links):
-            self.capacity[k] = M_PI / 4 * diameter[k] * diameter[k] * self.length[k]
-            self.pipe_volume += self.capacity[k]
+            self.routes.links[k].volume = M_PI / 4 * diameter[k] * diameter[k] * self.length[k]
+            self.pipe_volume += self.routes.links[k].volume
             self.reactions[k] = reaction_of(self.pipe_order, self.limit, bulk[k], self.wall_order,
                                             wall[k] if self.wall_order else wall[k] / LITRES, diameter[k],
                                             self.length[k])
@@ -109,7 +117,7 @@ cdef class Transport:
         for node in range(self.n_nodes):
             self.quality[node] = self.initial_quality[node]
         for k in range(self.n_links):
-            fill(&self.queues.items[k], self.capacity[k], self.quality[self.routes.ends[k, 1]])
+            fill(&self.queues.items[k], self.routes.links[k].volume, self.quality[self.routes.ends[k, 1]])
         for k in range(self.tanks.shape[0]):
             node = self.tanks[k].node
             fill_tank(&self.tanks[k], &self.queues.items[self.n_links + 2 * k],
@@ -130,110 +138,122 @@ cdef class Transport:
         for k in range(self.tanks.shape[0]):
             tank = &self.tanks[k]
             gap = max(self.volume[tank.node] + self.hidden_volume[k], 0.0) - tank.volume
-            gap -= (self.routes.arriving(tank.node) - self.routes.leaving(tank.node) - self.outflow[tank.node]) * step
+            gap -= (self.routes.arriving[tank.node] - self.routes.leaving[tank.node] - self.outflow[tank.node]) * step
             tank.gain = gap / step if fabs(gap) > ROUNDING * tank.volume else 0
         for k in range(self.n_links if self.reacts else 0):
-            take_flow(&self.reactions[k], self.routes.rate[k], self.fluid)
+            take_flow(&self.reactions[k], self.routes.links[k].rate, self.fluid)
         for done in range(count):
             if self.reacts:
                 self.total.reacted += react(&self.reactions[0], self.queues.items, self.queues.size, span / 2, done > 0)
             self.move(span)
         if self.reacts:
             self.total.reacted += react(&self.reactions[0], self.queues.items, self.queues.size, span / 2, False)
-        self.read_still_water()
+        self.settle()
         return 0
 
-    cdef inline Moment moment(self, double span, double offset) noexcept nogil:
-        return Moment(span, offset, (self.clock + offset) * self.ages, span / 2 * self.ages)
+    cdef inline void set_moment(self, double span, double offset) noexcept nogil:
+        self.now = Moment(span, offset, (self.clock + offset) * self.ages, span / 2 * self.ages)
 
     cdef int move(self, double span) except -1 nogil:
         cdef int k, rounds = self.routes.rounds
         cdef double half = span / 2 * self.ages
         self.total.reacted -= half * self.water()
         self.clock += half
-        self.sweep(0, self.routes.loop_first, self.moment(span, 0))
+        self.set_moment(span, 0)
+        self.sweep(&self.routes.stages[BEFORE_LOOPS])
         for k in range(rounds):
-            self.circulate(self.moment(span / rounds, ((k + 0.5) / rounds - 0.5) * span))
-        self.sweep(self.routes.loop_last, self.n_nodes, self.moment(span, 0))
+            self.set_moment(span / rounds, ((k + 0.5) / rounds - 0.5) * span)
+            self.circulate()
+        self.set_moment(span, 0)
+        self.sweep(&self.routes.stages[AFTER_LOOPS])
         self.clock += half
         self.total.reacted -= half * self.water()
         return 0
 
-    cdef int circulate(self, Moment at) except -1 nogil:
-        """One round of the loops. A link that is drawn on before it is fed borrows what it lacks, and then repays it."""
+    cdef int circulate(self) except -1 nogil:
+        """One round of the loops. A link that is drawn on before it is fed borrows what it lacks, and repays it."""
         cdef int k, link
         cdef double lack
         cdef Signal signal
         for k in range(self.routes.n_borrowers):
             link = self.routes.borrowers[k]
-            lack = self.routes.rate[link] * at.span - self.capacity[link]
-            signal = Signal(self.quality[self.routes.upstream(link)] - at.clock, -at.lead)
+            lack = self.routes.links[link].rate * self.now.span - self.routes.links[link].volume
+            signal = Signal(self.quality[self.routes.links[link].up] - self.now.clock, -self.now.lead)
             self.total.lost -= lack * signal.mean
-            push(&self.queues.items[link], lack, self.freeze(link, signal, lack, at))
-        self.sweep(self.routes.loop_first, self.routes.loop_last, at)
+            push(&self.queues.items[link], lack, self.freeze(link, signal, lack))
+        self.sweep(&self.routes.stages[LOOPS])
         for k in range(self.routes.n_borrowers):
             link = self.routes.borrowers[k]
-            lack = self.routes.rate[link] * at.span - self.capacity[link]
-            self.total.lost += lack * self.thaw(link, pull(&self.queues.items[link], lack), lack, at).mean
+            lack = self.routes.links[link].rate * self.now.span - self.routes.links[link].volume
+            self.total.lost += lack * self.thaw(link, pull(&self.queues.items[link], lack), lack).mean
         return 0
 
-    cdef int sweep(self, int first, int last, Moment at) except -1 nogil:
-        """At each of these nodes in turn, mix what arrives and send it on."""
-        cdef Queue* queues = self.queues.items
-        cdef const int* links = &self.routes.links[0] if self.n_links else NULL
-        cdef const double* rate = &self.routes.rate[0] if self.n_links else NULL
-        cdef int k, place, node, link
-        cdef double volume, arriving, leaving, inverse, delivered = 0, lost = 0
-        cdef Fork fork
-        cdef Signal part, signal, stored
-        for place in range(first, last):
-            node = self.routes.order[place]
-            fork = self.routes.forks[node]
-            arriving = self.inflow[node] * at.span
-            signal = Signal(-arriving * at.clock, -arriving * at.lead)
-            for k in range(fork.first, fork.outward):
-                link = links[k]
-                volume = rate[link] * at.span
-                part = self.thaw(link, pull(&queues[link], volume), volume, at)
-                arriving += volume
-                signal = Signal(signal.mean + volume * part.mean, signal.rise + volume * part.rise)
-            if arriving > 0:
-                inverse = 1 / arriving
-                signal = Signal(signal.mean * inverse, signal.rise * inverse)
+    cdef int sweep(self, const Stage* stage) except -1 nogil:
+        """Mix what arrives at the nodes of a stage, and send it on."""
+        cdef int k, node, link
+        cdef double external
+        cdef Pool* pool
+        cdef Signal signal
+        for k in range(stage.nodes.first, stage.nodes.last):
+            node = self.routes.order[k]
+            pool, external = &self.pools[node], self.inflow[node] * self.now.span + DROP
+            pool.volume, pool.rise = external, -external * self.now.lead
+            pool.mean = DROP * self.quality[node] - external * self.now.clock
+        self.draw(&self.routes.drawn[stage.drawn.first], stage.drawn.last - stage.drawn.first)
+        for k in range(stage.tasks.first, stage.tasks.last):
+            link = self.routes.tasks[k]
+            if link < 0:
+                self.stop(~link)
             else:
-                signal = Signal(self.quality[node] - at.clock, -at.lead)
-            if self.sites[node].role != JUNCTION:
-                stored = signal
-                self.pass_store(node, arriving, &stored, at)
-                signal = stored
-            elif self.sites[node].source != NO_SOURCE and arriving > 0:
-                signal = self.dose(node, signal, arriving, at)
-            leaving = self.outflow[node] * at.span
-            for k in range(fork.outward, fork.still):
-                link = links[k]
-                volume = rate[link] * at.span
-                push(&queues[link], volume, self.freeze(link, signal, volume, at))
-                leaving += volume
-            if self.sites[node].role == JUNCTION:
-                self.quality[node] = signal.mean + signal.rise + (at.clock + at.lead)
-                delivered += self.outflow[node] * (signal.mean + at.clock)
-                if fabs(arriving - leaving) <= SLACK * (at.span + arriving):
-                    lost += (arriving - leaving) * (signal.mean + at.clock)
-        self.total.delivered += delivered * at.span
-        self.total.lost += lost
+                self.feed(&link, 1)
+                self.draw(&link, 1)
+        for k in range(stage.nodes.first, stage.nodes.last):
+            node = self.routes.order[k]
+            pool = &self.pools[node]
+            signal = mixture(pool)
+            pool.passed += self.now.span * (signal.mean + self.now.clock)
+            self.quality[node] = signal.mean + signal.rise + (self.now.clock + self.now.lead)
+        return self.feed(&self.routes.fed[stage.fed.first], stage.fed.last - stage.fed.first)
+
+    cdef void draw(self, const int* links, int count) noexcept nogil:
+        """Move water from each of these links to the node below it."""
+        cdef int k
+        cdef double volume
+        cdef const Link* link
+        cdef Pool* pool
+        cdef Signal signal
+        for k in range(count):
+            link = &self.routes.links[links[k]]
+            volume, pool = link.rate * self.now.span, &self.pools[link.down]
+            if volume > 0:
+                signal = self.thaw(links[k], pull(&self.queues.items[links[k]], volume), volume)
+                pool.volume += volume
+                pool.mean += volume * signal.mean
+                pool.rise += volume * signal.rise
+
+    cdef int feed(self, const int* links, int count) except -1 nogil:
+        """Move water into each of these links from the node above it."""
+        cdef int k
+        cdef double volume
+        cdef const Link* link
+        for k in range(count):
+            link = &self.routes.links[links[k]]
+            volume = link.rate * self.now.span
+            if volume > 0:
+                push(&self.queues.items[links[k]], volume, self.freeze(links[k], mixture(&self.pools[link.up]), volume))
         return 0
 
-    cdef inline Signal thaw(self, int queue, Signal signal, double volume, Moment at) noexcept nogil:
+    cdef inline Signal thaw(self, int queue, Signal signal, double volume) noexcept nogil:
         if not self.reacts:
             return signal
         cdef double scale = self.queues.items[queue].scale
-        return self.drift(queue, Signal(signal.mean * scale, signal.rise * scale), volume, at.offset, at.span / 2)
+        return self.drift(queue, Signal(signal.mean * scale, signal.rise * scale), volume, self.now.offset, self.now.span / 2)
 
-    cdef inline Signal freeze(self, int queue, Signal signal, double volume, Moment at) noexcept nogil:
+    cdef inline Signal freeze(self, int queue, Signal signal, double volume) noexcept nogil:
         if not self.reacts:
             return signal
         cdef double inverse = 1 / self.queues.items[queue].scale
-        signal = self.drift(queue, signal, volume, -at.offset, -at.span / 2)
+        signal = self.drift(queue, signal, volume, -self.now.offset, -self.now.span / 2)
         return Signal(signal.mean * inverse, signal.rise * inverse)
 
     cdef inline Signal drift(self, int queue, Signal signal, double volume, double offset, double half) noexcept nogil:
@@ -245,41 +265,47 @@ cdef class Transport:
             self.total.reacted -= volume * change
         return Signal(signal.mean, clip(signal.rise + rate * half, -signal.mean, signal.mean))
 
-    cdef int pass_store(self, int node, double arriving, Signal* signal, Moment at) except -1 nogil:
-        """Turn what arrives at a tank or a reservoir into what leaves it."""
-        cdef double leaving = self.routes.leaving(node) * at.span
+    cdef int stop(self, int node) except -1 nogil:
+        """Turn what has arrived at a tank, a reservoir or a source into what leaves it."""
+        cdef Pool* pool = &self.pools[node]
+        cdef Signal signal = mixture(pool)
+        cdef double arriving = self.routes.arriving[node] * self.now.span, leaving = self.routes.leaving[node] * self.now.span
         if self.sites[node].role == TANK:
-            self.pass_tank(&self.tanks[self.sites[node].tank], arriving, leaving, signal, at)
-            signal[0] = self.dose(node, signal[0], leaving, at)
-        else:
-            self.total.delivered += arriving * (signal.mean + at.clock)
+            self.pass_tank(&self.tanks[self.sites[node].tank], arriving, leaving, &signal)
+        elif self.sites[node].role == RESERVOIR:
+            self.total.delivered += arriving * (signal.mean + self.now.clock)
             self.total.supplied += leaving * self.initial_quality[node]
-            signal[0] = self.dose(node, Signal(self.initial_quality[node] - at.clock, -at.lead), leaving, at)
-        self.quality[node] = signal.mean + signal.rise + (at.clock + at.lead)
+            signal = Signal(self.initial_quality[node] - self.now.clock, -self.now.lead)
+        else:
+            leaving = arriving + self.inflow[node] * self.now.span
+            if leaving == 0:
+                return 0
+        signal = self.dose(node, signal, leaving)
+        pool.volume, pool.mean, pool.rise = 1, signal.mean, signal.rise
         return 0
 
-    cdef int pass_tank(self, Tank* tank, double arriving, double leaving, Signal* signal, Moment at) except -1 nogil:
+    cdef int pass_tank(self, Tank* tank, double arriving, double leaving, Signal* signal) except -1 nogil:
         """Water that the hydraulics make is like that at the outlet, and what they lose goes the way of a spill."""
         cdef int queue = self.n_links + 2 * self.sites[tank.node].tank
         cdef Queue* queues = &self.queues.items[queue]
-        cdef double made = max(tank.gain, 0.0) * at.span, spilled = self.outflow[tank.node] * at.span
-        cdef Exchange volumes = Exchange(arriving + made, leaving, spilled + max(-tank.gain, 0.0) * at.span)
-        cdef Signal entering = self.freeze(queue, signal[0], arriving, at)
+        cdef double made = max(tank.gain, 0.0) * self.now.span, spilled = self.outflow[tank.node] * self.now.span
+        cdef Exchange volumes = Exchange(arriving + made, leaving, spilled + max(-tank.gain, 0.0) * self.now.span)
+        cdef Signal entering = self.freeze(queue, signal[0], arriving)
         cdef double outlet, spill
         cdef Outflows out
         if made > 0:
             outlet = end_value(queues, 1)
-            self.total.lost -= made * (outlet + at.clock)
+            self.total.lost -= made * (outlet + self.now.clock)
             entering = Signal((arriving * entering.mean + made * outlet / queues.scale) / volumes.entering,
                               arriving * entering.rise / volumes.entering)
         exchange(tank, queues, volumes, entering, &out)
-        spill = self.thaw(queue, out.spilling, volumes.spilling, at).mean + at.clock
+        spill = self.thaw(queue, out.spilling, volumes.spilling).mean + self.now.clock
         self.total.spilled += spilled * spill
         self.total.lost += (volumes.spilling - spilled) * spill
-        signal[0] = self.thaw(queue, out.leaving, leaving, at)
+        signal[0] = self.thaw(queue, out.leaving, leaving)
         return 0
 
-    cdef Signal dose(self, int node, Signal signal, double volume, Moment at) noexcept nogil:
+    cdef Signal dose(self, int node, Signal signal, double volume) noexcept nogil:
         """Let a source act on the `volume` that leaves its node. A negative one takes no more than there is."""
         cdef const Site* site = &self.sites[node]
         if site.source == NO_SOURCE or self.strength[node] == 0:
@@ -290,37 +316,49 @@ cdef class Transport:
             early, late = max(signal.mean - signal.rise, strength), max(signal.mean + signal.rise, strength)
             signal = Signal(0.5 * (early + late), 0.5 * (late - early))
         elif site.source == MASS:
-            signal.mean += strength * at.span / (LITRES * volume) if volume > LEAST_DOSED * at.span else 0
+            signal.mean += strength * self.now.span / (LITRES * volume) if volume > LEAST_DOSED * self.now.span else 0
         elif site.source == FLOW_PACED or site.role == TANK:
             signal.mean += strength
         elif site.role == RESERVOIR:
             signal.mean = strength
         else:
-            signal.mean += strength * self.inflow[node] * at.span / volume
+            signal.mean += strength * self.inflow[node] * self.now.span / volume
         signal = bounded(signal.mean, signal.rise, 0, INFINITY)
         self.total.supplied += volume * (signal.mean - before)
         return signal
 
-    cdef void read_still_water(self) noexcept nogil:
-        """Give tanks the quality at their outlets, and junctions that nothing reaches that of their pipes' ends."""
-        cdef int k, node, link, count
-        cdef double total
-        cdef Fork* fork
+    cdef void settle(self) noexcept nogil:
+        """Book what left the junctions, and read the quality of tanks and of still water."""
+        cdef int k, node
+        cdef double passed, entering, slip, delivered = 0, lost = 0
+        for node in range(self.n_nodes):
+            passed, self.pools[node].passed = self.pools[node].passed, 0
+            if self.sites[node].role == JUNCTION:
+                entering = self.routes.arriving[node] + self.inflow[node]
+                slip = entering - self.routes.leaving[node] - self.outflow[node]
+                delivered += self.outflow[node] * passed
+                if fabs(slip) <= SLACK * (1 + entering):
+                    lost += slip * passed
+                if entering == 0 and (self.ages or self.reacts):
+                    self.read_still_water(node)
+        self.total.delivered += delivered
+        self.total.lost += lost
         for k in range(self.tanks.shape[0]):
             self.quality[self.tanks[k].node] = end_value(&self.queues.items[self.n_links + 2 * k], 1) + self.clock
-        for node in range(self.n_nodes if self.ages or self.reacts else 0):
-            fork = &self.routes.forks[node]
-            if fork.first == fork.outward and self.sites[node].role == JUNCTION and self.inflow[node] == 0:
-                total, count = 0, 0
-                for k in range(fork.first, fork.last):
-                    link = self.routes.links[k]
-                    if self.capacity[link] > 0:
-                        total += end_value(&self.queues.items[link], 1 if self.routes.ends[link, 1] == node else -1)
-                        count += 1
-                if count:
-                    self.quality[node] = total / count + self.clock
         if self.traced >= 0:
             self.quality[self.traced] = self.ceiling
+
+    cdef void read_still_water(self, int node) noexcept nogil:
+        """As in EPANET, a junction that nothing reaches changes with the ends of its pipes."""
+        cdef int k, link, count = 0
+        cdef double total = 0
+        for k in range(self.routes.first_incident[node], self.routes.first_incident[node + 1]):
+            link = self.routes.incident[k]
+            if self.routes.links[link].volume > 0:
+                total += end_value(&self.queues.items[link], 1 if self.routes.ends[link, 1] == node else -1)
+                count += 1
+        if count:
+            self.quality[node] = total / count + self.clock
 
     cdef void sample_nodes(self, const int* nodes, int n, double* out) noexcept nogil:
         cdef int k
@@ -329,14 +367,14 @@ cdef class Transport:
 
     cdef void sample_links(self, const int* links, int n, double* out) noexcept nogil:
         """The mean over each pipe. A pump or a valve has the quality of the node that feeds it."""
-        cdef int k, link
+        cdef int k
+        cdef double mean
+        cdef const Link* link
+        cdef const Queue* queue
         for k in range(n):
-            link = links[k]
-            if self.capacity[link] > 0:
-                out[k] = self.queues.items[link].mass * self.queues.items[link].scale / self.capacity[link] + self.clock
-            else:
-                out[k] = self.quality[self.routes.upstream(link)]
-            out[k] = clip(out[k], 0, self.ceiling)
+            link, queue = &self.routes.links[links[k]], &self.queues.items[links[k]]
+            mean = queue.mass * queue.scale / link.volume + self.clock if link.volume > 0 else self.quality[link.up]
+            out[k] = clip(mean, 0, self.ceiling)
 
     cdef double water(self) noexcept nogil:
         cdef int k
