@@ -51,6 +51,10 @@ cdef inline Signal bounded(double mean, double rise, double low, double high) no
     return Signal(mean, clip(rise, -room, room))
 
 
+cdef inline Signal front_of(Signal signal, double share) noexcept nogil:
+    return Signal(signal.mean - signal.rise + share * signal.rise, share * signal.rise)
+
+
 cdef inline void append(Fit* fit, Parcel parcel) noexcept nogil:
     fit.moment += parcel.volume * (parcel.volume * parcel.rise + (6 * fit.volume + 3 * parcel.volume) * parcel.mean)
     fit.mass += parcel.volume * parcel.mean
@@ -86,9 +90,9 @@ cdef inline Signal pull(Queue* queue, double volume) noexcept nogil:
         wanted -= parcel.volume
         head += 1
         parcel = parcel_at(queue, head)
-    cdef double rise = parcel.rise * (wanted / max(parcel.volume, wanted))
-    append(&fit, Parcel(wanted, parcel.mean - parcel.rise + rise, rise))
-    parcel[0] = Parcel(max(parcel.volume - wanted, 0.0), parcel.mean + rise, parcel.rise - rise)
+    cdef Signal part = front_of(Signal(parcel.mean, parcel.rise), wanted / max(parcel.volume, wanted))
+    append(&fit, Parcel(wanted, part.mean, part.rise))
+    parcel[0] = Parcel(max(parcel.volume - wanted, 0.0), parcel.mean + part.rise, parcel.rise - part.rise)
     queue.head = head
     queue.mass -= fit.mass
     return line_of(&fit, volume)

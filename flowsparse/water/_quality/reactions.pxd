@@ -19,6 +19,7 @@ cdef Reaction reaction_of(double order, double limit, double bulk, int wall_orde
                           double length) noexcept nogil
 cdef void take_flow(Reaction* reaction, double flow, Fluid fluid) noexcept nogil
 cdef double general_rate(const Reaction* reaction, double c) noexcept nogil
+cdef double shift(const Reaction* reaction, double c, double offset) noexcept nogil
 cdef double react(Reaction* reactions, Queue* queues, int count, double span, bint twice) noexcept nogil
 
 

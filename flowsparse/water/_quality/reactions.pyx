@@ -14,12 +14,12 @@ The chemical reaches the wall of a pipe of diameter d at the speed f. With the w
 
 from libc.math cimport M_PI, copysign, exp, fabs, pow
 
-from flowsparse.water._quality.parcels cimport Parcel, count_mass, parcel_at
+from flowsparse.water._quality.parcels cimport Parcel, clip, count_mass, parcel_at
 
 # A step of the integration may change the rate by this share. Its error is then under 1e-4 of the change it makes.
 cdef double STEADY = 0.02
-# No step is cut to less than this share of the whole, which bounds the work where the rate jumps or is stiff.
-cdef double SHORTEST = 1.0 / 256
+# No step is cut to less than this share of the whole. That floor rises with each step, so there are under a thousand.
+cdef double SHORTEST = 1e-9
 # `scale` is folded into the parcels before it can underflow, or magnify the rounding of the tally.
 cdef double LEAST_SCALE = 1e-30, MOST_SCALE = 16
 # Stands for a transfer to the wall that limits nothing, in m/s.
@@ -119,16 +119,27 @@ cdef double react_parcels(const Reaction* reaction, Queue* queue, double span) n
 
 cdef inline double evolve(const Reaction* reaction, double c, double span) noexcept nogil:
     """Heun's method, in steps over which the rate changes little."""
-    cdef double rate, later, left = span, step = span
+    cdef double rate, later, left = span, step = span, shortest = SHORTEST * span
     c = max(c, 0.0)
     while left > 0:
         rate = general_rate(reaction, c)
         while True:
             later = general_rate(reaction, max(c + step * rate, 0.0))
-            if not fabs(later - rate) > STEADY * fabs(rate) or step <= SHORTEST * span:
+            if not fabs(later - rate) > STEADY * fabs(rate) or step <= shortest:
                 break
             step *= 0.5
         c = max(c + 0.5 * step * (rate + later), 0.0)
         left -= step
-        step = min(2 * step, left)
+        step, shortest = min(2 * step, left), (1 + STEADY) * shortest
     return c
+
+
+cdef double shift(const Reaction* reaction, double c, double offset) noexcept nogil:
+    """The concentration a little earlier or later, within a factor of e.
+
+    This is the midpoint rule for its logarithm, so going there and back gains nothing that a loop could multiply.
+    """
+    if not c > 0:
+        return c
+    cdef double middle = c * exp(0.5 * clip(rate_at(reaction, c) * offset / c, -1, 1))
+    return c * exp(clip(rate_at(reaction, middle) * offset / middle, -1, 1))

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..._utils.arrays import Floats
-from ..._utils.validation import require
 from .._elements import quality
 from .._elements.curves import tank_knots
 from .._elements.network_data import NetworkData
@@ -74,7 +73,6 @@ class Setup:
 
     def rows(self, changes: Mapping[str, Floats]) -> list[Floats]:
         """The diameters, initial qualities, sources' strengths, and rates in the bulk and at the wall, by scenario."""
-        self._check(changes)
         data: Any = SimpleNamespace(options=self.options, **self._columns | dict(changes))
         initial, strength = data.initial_quality, data.source_strength
         if self.traced >= 0:
@@ -85,20 +83,6 @@ class Setup:
             bulk, wall = np.zeros(bulk.shape[-1]), np.zeros(wall.shape[-1])
         # A spare column gives even a network without links an address.
         return [_beside(values, np.zeros(1)) for values in (data.diameter, initial, strength, bulk, wall)]
-
-    def _check(self, changes: Mapping[str, Floats]) -> None:
-        for name, values in changes.items():
-            shape = len(next(iter(changes.values()))), len(self._columns[name])
-            if values.shape != shape:
-                raise ValueError(f"{name} must have the shape {shape}, not {values.shape}")
-            if name in _RATES:
-                require(~np.isinf(values), name, values, "it must be finite, or NaN for the common rate")
-            elif name == "initial_quality":
-                require(np.isfinite(values) & (values >= 0), name, values, "it must be finite and at least 0")
-            elif name == "source_strength":
-                require(np.isfinite(values), name, values, "it must be finite")
-                idle = (self.sites["source"] == Source.NO_SOURCE) & (self.options.quality == "chemical")
-                require(~idle | (values == 0), name, values, "that node has no source_kind")
 
 
 def _beside(left: Floats, right: Floats) -> Floats:

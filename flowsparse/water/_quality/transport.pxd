@@ -78,6 +78,7 @@ cdef class Transport:
     cdef double held(self) noexcept nogil
     cdef double water(self) noexcept nogil
     cdef void set_moment(self, double span, double offset) noexcept nogil
+    cdef Signal steady(self, double quality) noexcept nogil
     cdef int move(self, double span) except -1 nogil
     cdef int circulate(self) except -1 nogil
     cdef int sweep(self, const Stage* stage) except -1 nogil

@@ -10,8 +10,8 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, M_PI, fabs, isfinite
 
-from flowsparse.water._quality.parcels cimport bounded, clip, count_mass, end_value, fill, pull, push
-from flowsparse.water._quality.reactions cimport rate_at, react, reaction_of, take_flow
+from flowsparse.water._quality.parcels cimport bounded, clip, count_mass, end_value, fill, front_of, pull, push
+from flowsparse.water._quality.reactions cimport rate_at, react, reaction_of, shift, take_flow
 from flowsparse.water._quality.routes cimport AFTER_LOOPS, BEFORE_LOOPS, LOOPS
 from flowsparse.water._quality.tanks cimport Exchange, Outflows, exchange, fill_tank
 
@@ -154,6 +154,9 @@ cdef class Transport:
     cdef inline void set_moment(self, double span, double offset) noexcept nogil:
         self.now = Moment(span, offset, (self.clock + offset) * self.ages, span / 2 * self.ages)
 
+    cdef inline Signal steady(self, double quality) noexcept nogil:
+        return Signal(quality - self.now.clock, -self.now.lead)
+
     cdef int move(self, double span) except -1 nogil:
         cdef int k, rounds = self.routes.rounds
         cdef double half = span / 2 * self.ages
@@ -172,20 +175,25 @@ cdef class Transport:
 
     cdef int circulate(self) except -1 nogil:
         """One round of the loops. A link that is drawn on before it is fed borrows what it lacks, and repays it."""
-        cdef int k, link
-        cdef double lack
-        cdef Signal signal
-        for k in range(self.routes.n_borrowers):
-            link = self.routes.borrowers[k]
-            lack = self.routes.links[link].rate * self.now.span - self.routes.links[link].volume
-            signal = Signal(self.quality[self.routes.links[link].up] - self.now.clock, -self.now.lead)
-            self.total.lost -= lack * signal.mean
-            push(&self.queues.items[link], lack, self.freeze(link, signal, lack))
+        cdef int k
+        cdef const int* borrowers = &self.routes.borrowers[0]
+        cdef double volume, lack
+        cdef Signal guess
+        cdef const Link* link
+        cdef Queue* queue
+        for k in borrowers[: self.routes.n_borrowers]:
+            link, queue = &self.routes.links[k], &self.queues.items[k]
+            volume = link.rate * self.now.span
+            lack = volume - link.volume
+            guess = self.freeze(k, self.steady(self.quality[link.up]), 0)
+            guess = front_of(guess, lack / volume)
+            self.total.lost -= lack * queue.scale * guess.mean
+            push(queue, lack, guess)
         self.sweep(&self.routes.stages[LOOPS])
-        for k in range(self.routes.n_borrowers):
-            link = self.routes.borrowers[k]
-            lack = self.routes.links[link].rate * self.now.span - self.routes.links[link].volume
-            self.total.lost += lack * self.thaw(link, pull(&self.queues.items[link], lack), lack).mean
+        for k in borrowers[: self.routes.n_borrowers]:
+            link, queue = &self.routes.links[k], &self.queues.items[k]
+            lack = link.rate * self.now.span - link.volume
+            self.total.lost += lack * queue.scale * pull(queue, lack).mean
         return 0
 
     cdef int sweep(self, const Stage* stage) except -1 nogil:
@@ -257,13 +265,14 @@ cdef class Transport:
         return Signal(signal.mean * inverse, signal.rise * inverse)
 
     cdef inline Signal drift(self, int queue, Signal signal, double volume, double offset, double half) noexcept nogil:
-        """Let the middle of a signal react for `offset`, and its end for `half` longer, but to no less than 0."""
-        cdef double rate = rate_at(&self.reactions[queue], max(signal.mean, 0.0)), change
+        """Let the middle of a signal react for `offset`, and its end for `half` longer."""
+        cdef double mean = max(signal.mean, 0.0), tilt
         if offset != 0:
-            change = max(rate * offset, -signal.mean)
-            signal.mean += change
-            self.total.reacted -= volume * change
-        return Signal(signal.mean, clip(signal.rise + rate * half, -signal.mean, signal.mean))
+            mean = shift(&self.reactions[queue], mean, offset)
+            self.total.reacted += volume * (signal.mean - mean)
+        # A reaction that is fast for the step would otherwise tilt one end to 0, where it might stay.
+        tilt = clip(rate_at(&self.reactions[queue], mean) * half, -0.5 * mean, 0.5 * mean)
+        return Signal(mean, clip(signal.rise + tilt, -mean, mean))
 
     cdef int stop(self, int node) except -1 nogil:
         """Turn what has arrived at a tank, a reservoir or a source into what leaves it."""
@@ -275,12 +284,11 @@ cdef class Transport:
         elif self.sites[node].role == RESERVOIR:
             self.total.delivered += arriving * (signal.mean + self.now.clock)
             self.total.supplied += leaving * self.initial_quality[node]
-            signal = Signal(self.initial_quality[node] - self.now.clock, -self.now.lead)
+            signal = self.steady(self.initial_quality[node] if leaving > 0 else self.quality[node])
         else:
             leaving = arriving + self.inflow[node] * self.now.span
-            if leaving == 0:
-                return 0
-        signal = self.dose(node, signal, leaving)
+        if leaving > 0:
+            signal = self.dose(node, signal, leaving)
         pool.volume, pool.mean, pool.rise = 1, signal.mean, signal.rise
         return 0
 
