@@ -92,7 +92,7 @@ def flowing(quality, **options):
     network = line(RESERVOIR, pipe(), 0, pipe(), 0.01, quality=quality, trace_node="0", bulk_reaction=-1e-5, **options)
     network.initial_quality = 1
     transport = transport_of(network)
-    np.asarray(transport.flow)[:], transport.outflow[2] = 0.01, 0.01
+    np.asarray(transport.flow)[:], transport.demand[2] = 0.01, 0.01
     transport.begin(0)
     transport.advance(2 * HOUR)
     assert transport.masses()["balanced"]
@@ -102,7 +102,7 @@ def flowing(quality, **options):
 @pytest.mark.parametrize("quality", ANALYSES)
 def test_the_balance_sees_flows_that_break_continuity(quality):
     transport = flowing(quality)
-    transport.outflow[2] *= 1.0001
+    transport.demand[2] *= 1.0001
     transport.advance(HOUR)
     assert not transport.masses()["balanced"]
 
@@ -140,7 +140,7 @@ def test_a_year_in_a_slow_pipe_takes_bounded_memory(quality, rate):
     network = line(RESERVOIR, pipe(), 0, quality=quality, quality_step=300, quality_tolerance=0, bulk_reaction=rate)
     network.initial_quality[0] = 1
     transport, sizes = transport_of(network), []
-    transport.flow[0] = transport.outflow[1] = np.pi * 0.15**2 * 500 / (100 * DAY)
+    transport.flow[0] = transport.demand[1] = np.pi * 0.15**2 * 500 / (100 * DAY)
     for _ in range(365):
         transport.advance(DAY)
         sizes.append(len(transport.state()["parcels"]))

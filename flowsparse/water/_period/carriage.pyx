@@ -26,8 +26,7 @@ cdef class Carriage:
     cdef void clear(self) noexcept nogil:
         cdef int k
         self.transport.flow[:] = 0
-        self.transport.inflow[:] = 0
-        self.transport.outflow[:] = 0
+        self.transport.demand[:] = 0
         for k in range(self.spilled.shape[0]):
             self.spilled[k] = self.operations.sources[k].spilled
         for k in range(self.operations.multipliers.shape[0]):
@@ -45,17 +44,14 @@ cdef class Carriage:
                 self.transport.flow[k] += share * self.signs[k] * self.operations.circuit.flow[slot]
         for k in range(self.node_slots.shape[0]):
             if not isnan(head[self.node_slots[k]]):
-                flow = share * self.operations.circuit.required[self.node_slots[k]]
-                self.transport.outflow[k] += max(flow, 0.0)
-                self.transport.inflow[k] -= min(flow, 0.0)
+                self.transport.demand[k] += share * self.operations.circuit.required[self.node_slots[k]]
         for k in range(self.operations.circuit.n_devices):
             device = &self.operations.circuit.devices[k]
             flow = share * self.operations.circuit.flow[k]
             if device.kind == DEMAND and not isnan(head[device.tail]):
-                self.transport.outflow[self.nodes[device.tail]] -= share * device.setting - flow
+                self.transport.demand[self.nodes[device.tail]] -= share * device.setting - flow
             elif device.kind == OUTLET:
-                self.transport.outflow[self.nodes[device.tail]] += max(flow, 0.0)
-                self.transport.inflow[self.nodes[device.tail]] -= min(flow, 0.0)
+                self.transport.demand[self.nodes[device.tail]] += flow
 
     cdef void take_tanks(self, double seconds) noexcept nogil:
         cdef int k
@@ -63,7 +59,7 @@ cdef class Carriage:
         for k in range(self.spilled.shape[0]):
             tank = &self.operations.sources[k]
             self.transport.volume[self.nodes[tank.node]] = tank.volume
-            self.transport.outflow[self.nodes[tank.node]] = (tank.spilled - self.spilled[k]) / seconds
+            self.transport.demand[self.nodes[tank.node]] = (tank.spilled - self.spilled[k]) / seconds
 
     cdef int commit(self, int64_t step) except -1 nogil:
         self.take_tanks(step)

@@ -20,7 +20,7 @@ cdef struct Queue:
     double scale       # multiplies every value, so that a first-order reaction need not visit the parcels
     double mass        # a tally of what went in and out, before `scale`
     double tolerance   # neighbours may be merged if no value moves by more
-    unsigned int ample  # the ring grows to this size before any are merged
+    bint bends         # a reaction visits each parcel, and would bend a long line
 
 
 @cython.final

@@ -11,6 +11,8 @@ from libc.stdlib cimport calloc, free, malloc
 
 # The sizes of a ring, which are powers of two. The largest bounds the memory at 12 kB a pipe.
 cdef unsigned int SMALLEST = 4, LARGEST = 512
+# Up to this size a ring grows without merging, unless each parcel costs time.
+cdef unsigned int AMPLE = 64
 
 
 @cython.final
@@ -96,7 +98,7 @@ cdef int make_room(Queue* queue) except -1 nogil:
     """Free half of a full ring: by merging within the tolerance, or by growing, or else by merging beyond it."""
     cdef unsigned int size = queue.mask + 1
     cdef double tolerance = queue.tolerance / queue.scale, refused = 0
-    if size >= queue.ample:
+    if size >= AMPLE or queue.bends:
         refused = merge(queue, tolerance)
     while queue.tail - queue.head > size // 2:
         if size < LARGEST:
@@ -113,6 +115,8 @@ cdef double merge(Queue* queue, double tolerance) noexcept nogil:
     cdef Parcel joined
     for k in range(1, queue.tail - queue.head):
         misfit = join(parcel_at(queue, kept), parcel_at(queue, queue.head + k), &joined)
+        if queue.bends:
+            misfit = max(misfit, fabs(joined.rise))
         if misfit > tolerance:
             least = min(least, misfit)
             kept += 1

@@ -96,7 +96,7 @@ cdef class Routes:
     cdef void sort(self, double span) noexcept nogil:
         cdef Range every = Range(0, self.n_nodes), loops = Range(self.n_nodes, self.n_nodes)
         cdef double horizon = MARGIN * span
-        cdef int k
+        cdef int k, size
         cdef bint inner, brief
         cdef Link* link
         self.rounds = self.n_borrowers = 0
@@ -106,7 +106,8 @@ cdef class Routes:
         if loops.first < loops.last:
             loops.last -= self.peel(loops, span, True, False)
             self.rounds = 1
-            while self.peel(loops, span / self.rounds, False, span <= SHORTEST_PART * self.rounds) + loops.first < loops.last:
+            size = loops.last - loops.first
+            while self.peel(loops, span / self.rounds, False, span / self.rounds <= SHORTEST_PART) < size:
                 self.rounds *= 2
         for k in range(self.n_links):
             link = &self.links[k]

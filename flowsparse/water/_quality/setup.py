@@ -12,7 +12,8 @@ from .._elements import quality
 from .._elements.curves import tank_knots
 from .._elements.network_data import NetworkData
 from .._elements.records import MIXING_MODELS, SOURCE_KINDS
-from .transport import SITE, TANK_RECORD, Role, Source, Transport
+from .movement import Dosing, Role
+from .transport import SITE, TANK_RECORD, Transport
 
 _RATES = ("bulk_reaction", "wall_reaction", "tank_reaction")
 _VARYING = ("diameter", "roughness", "initial_quality", "source_strength", *_RATES)
@@ -69,14 +70,16 @@ class Setup:
                 sites["source"][node] = 1 + SOURCE_KINDS.index(network.source_kind[node])
                 sites["pattern"][node] = patterns[network.source_pattern[node]]
         elif self.traced >= 0:
-            sites["source"][self.traced] = Source.SETPOINT
+            sites["source"][self.traced] = Dosing.SETPOINT
 
     def rows(self, changes: Mapping[str, Floats]) -> list[Floats]:
         """The diameters, initial qualities, sources' strengths, and rates in the bulk and at the wall, by scenario."""
         data: Any = SimpleNamespace(options=self.options, **self._columns | dict(changes))
         initial, strength = data.initial_quality, data.source_strength
         if self.traced >= 0:
-            initial = strength = 100.0 * (np.arange(len(self.sites)) == self.traced)
+            # As in EPANET, only tanks start with a share of traced water.
+            strength = 100.0 * (np.arange(len(self.sites)) == self.traced)
+            initial = np.minimum(strength + initial * (self.sites["role"] == Role.TANK), 100)
         in_tanks = np.repeat(quality.tank_rates(data)[..., self.tanks["node"]], 2, axis=-1)
         bulk, wall = _beside(quality.bulk_rates(data), in_tanks), quality.wall_rates(data)
         if self.options.quality != "chemical":

@@ -23,3 +23,8 @@ cdef struct Outflows:
 
 cdef int fill_tank(Tank* tank, Queue* queues, double volume, double value) except -1 nogil
 cdef int exchange(Tank* tank, Queue* queues, Exchange volumes, Signal entering, Outflows* out) except -1 nogil
+
+
+cdef inline Signal blend(Signal one, double volume, Signal other, double other_volume) noexcept nogil:
+    cdef double share = other_volume / (volume + other_volume)
+    return Signal(one.mean + share * (other.mean - one.mean), one.rise + share * (other.rise - one.rise))

@@ -40,11 +40,6 @@ cdef int exchange(Tank* tank, Queue* queues, Exchange volumes, Signal entering, 
     return 0
 
 
-cdef inline Signal blend(Signal one, double volume, Signal other, double other_volume) noexcept nogil:
-    cdef double share = other_volume / (volume + other_volume)
-    return Signal(one.mean + share * (other.mean - one.mean), one.rise + share * (other.rise - one.rise))
-
-
 cdef Outflows stir_both(const Tank* tank, Queue* queues, Exchange volumes, Signal entering) noexcept nogil:
     """The first compartment overflows into the second, which spills, and is drawn on before the first falls."""
     cdef Outflows out

@@ -1,5 +1,4 @@
 from collections.abc import Mapping
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -7,22 +6,9 @@ import numpy as np
 SITE: np.dtype[Any]
 TANK_RECORD: np.dtype[Any]
 
-class Role(IntEnum):
-    JUNCTION = 0
-    RESERVOIR = 1
-    TANK = 2
-
-class Source(IntEnum):
-    NO_SOURCE = 0
-    CONCENTRATION = 1
-    MASS = 2
-    SETPOINT = 3
-    FLOW_PACED = 4
-
 class Transport:
     flow: Any
-    inflow: Any
-    outflow: Any
+    demand: Any
     volume: Any
     multipliers: Any
     def __init__(self, setup: Any) -> None: ...
