@@ -149,3 +149,66 @@ class Conical(_Compiled):
             "capacity": -x / self.capacity * self._evaluate(x)[1],
             "alpha": self.free_flow_time * by_alpha,
         }
+
+
+class Akcelik(_Compiled):
+    """Akcelik's travel time, whose delay beyond capacity is that of a queue which grows throughout a period.
+
+    With ``z = x / capacity - 1``, it is
+    ``t = free_flow_time + period / 4 (z + sqrt(z^2 + 8 delay_parameter x / capacity^2))``. Below zero it follows its
+    tangent; a road wants ``lower=0``.
+
+    Parameters
+    ----------
+    free_flow_time : float or array_like
+        At least 0.
+    capacity : float or array_like
+        Positive. Like `x`, it counts the vehicles of the whole period.
+    period : float or array_like
+        Positive, in the unit of `free_flow_time`.
+    delay_parameter : float or array_like
+        Positive. The larger it is, the more delay there is below capacity.
+
+    Examples
+    --------
+    >>> Akcelik(2, 1800, period=60, delay_parameter=0.09).marginal([0, 1800])
+    array([2. , 2.3])
+    """
+
+    _family = Family.AKCELIK
+    free_flow_time: Floats
+    capacity: Floats
+    period: Floats
+    delay_parameter: Floats
+
+    def __init__(
+        self, free_flow_time: ArrayLike, capacity: ArrayLike, period: ArrayLike, delay_parameter: ArrayLike
+    ) -> None:
+        super().__init__(
+            free_flow_time=free_flow_time, capacity=capacity, period=period, delay_parameter=delay_parameter
+        )
+        self._require_convex("free_flow_time")
+        self._require_positive("capacity", "period", "delay_parameter")
+
+    def _queue(self, x: Floats) -> tuple[Floats, Floats]:
+        """The term in brackets, and its slope."""
+        return _kernels.other(self._family, x, *compact(0, self.capacity, 4, self.delay_parameter))
+
+    def _integral(self, x: Floats) -> Floats:
+        # The load is a rational function of the queue q, namely q (q + 2) / (2 q + spread), so integrate by parts.
+        spread, queue = 8 * self.delay_parameter / self.capacity, self._queue(np.maximum(x, 0))[0]
+        ratio = 2 * queue / spread
+        beside = queue**2 / 4 + (1 - spread / 4) * spread / 2 * (ratio - np.log1p(ratio))
+        area = np.where(x > 0, queue * x - self.capacity * beside, spread * x**2 / (4 * self.capacity))
+        return self.free_flow_time * x + self.period / 4 * area
+
+    def _partials(self, x: Floats) -> dict[str, Any]:
+        (queue, slope), load = self._queue(x), x / self.capacity
+        root = np.where(x > 0, queue + 1 - load, 1)
+        by_parameter = self.period * load / (self.capacity * root)
+        return {
+            "free_flow_time": 1.0,
+            "capacity": -self.period / 4 * slope * load - by_parameter * self.delay_parameter / self.capacity,
+            "period": queue / 4,
+            "delay_parameter": by_parameter,
+        }

@@ -6,6 +6,7 @@ from libc.math cimport copysign, fabs
 
 from flowsparse.costs._laws cimport (
     Tangent,
+    akcelik,
     conical,
     entropy,
     fs_power_common,
@@ -93,11 +94,13 @@ cpdef enum Family:
     KLEINROCK
     ENTROPY
     CONICAL
+    AKCELIK
 
 
-def other(Family family, const double[::1] x, first, second, third):
+def other(Family family, const double[::1] x, first, second, third, fourth=None):
     """The remaining families, with their parameters in the order of their constructors."""
     cdef Parameter p = _parameter(first), q = _parameter(second), r = _parameter(third)
+    cdef Parameter s = r if fourth is None else _parameter(fourth)
     cdef double[::1] value = np.empty(x.shape[0]), slope = np.empty(x.shape[0])
     cdef Py_ssize_t i
     cdef Tangent law
@@ -109,6 +112,9 @@ def other(Family family, const double[::1] x, first, second, third):
             elif family == ENTROPY:
                 law = entropy(x[i], _at(p, i), _at(q, i))
                 value[i], slope[i] = _at(r, i) + law.value, law.slope
+            elif family == AKCELIK:
+                law = akcelik(x[i] / _at(q, i), 8 * _at(s, i) / _at(q, i))
+                value[i], slope[i] = _at(p, i) + _at(r, i) / 4 * law.value, _at(r, i) / 4 * law.slope / _at(q, i)
             else:
                 law = conical(x[i] / _at(q, i), _at(r, i))
                 value[i], slope[i] = _at(p, i) * law.value, _at(p, i) * law.slope / _at(q, i)

@@ -36,3 +36,12 @@ cdef inline Tangent conical(double load, double alpha) noexcept nogil:
     cdef double beta = conical_beta(alpha), spare = alpha * (1 - load), root = sqrt(spare * spare + beta * beta)
     cdef double excess = beta * beta / (root + spare) if spare > 0 else root - spare
     return Tangent(2 - beta + excess, alpha * excess / root)
+
+
+cdef inline Tangent akcelik(double load, double spread) noexcept nogil:
+    """``z + sqrt(z^2 + spread load)`` with ``z = load - 1``, and its tangent below no load."""
+    if load <= 0:
+        return Tangent(0.5 * spread * load, 0.5 * spread)
+    cdef double over = load - 1, root = sqrt(over * over + spread * load)
+    cdef double queue = spread * load / (root - over) if over < 0 else root + over
+    return Tangent(queue, (queue + 0.5 * spread) / root)

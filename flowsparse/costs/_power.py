@@ -129,3 +129,49 @@ class BPR(_Power):
             "alpha": self.free_flow_time * powered,
             "power": delay * _log_size(x / self.capacity),
         }
+
+
+class LinearBPR(Parametric):
+    """`BPR` with a linear term: ``t = free_flow_time (1 + linear x / capacity + alpha (x / capacity)^power)``.
+
+    Parameters
+    ----------
+    free_flow_time, capacity, alpha, power : float or array_like
+        As for `BPR`.
+    linear : float or array_like, default=0.0
+        At least 0.
+    """
+
+    free_flow_time: Floats
+    capacity: Floats
+    alpha: Floats
+    power: Floats
+    linear: Floats
+
+    def __init__(
+        self,
+        free_flow_time: ArrayLike,
+        capacity: ArrayLike,
+        alpha: ArrayLike = 0.15,
+        power: ArrayLike = 4.0,
+        linear: ArrayLike = 0.0,
+    ) -> None:
+        super().__init__(free_flow_time=free_flow_time, capacity=capacity, alpha=alpha, power=power, linear=linear)
+        self._curve = BPR(free_flow_time, capacity, alpha, power)
+        self._require_convex("linear")
+        self._slope = self.free_flow_time * self.linear / self.capacity
+
+    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        value, slope = self._curve._evaluate(x)
+        return value + self._slope * x, slope + self._slope
+
+    def _integral(self, x: Floats) -> Floats:
+        return self._curve._integral(x) + self._slope * x * x / 2
+
+    def _partials(self, x: Floats) -> dict[str, Any]:
+        partials, load = self._curve._partials(x), x / self.capacity
+        return partials | {
+            "free_flow_time": partials["free_flow_time"] + self.linear * load,
+            "capacity": partials["capacity"] - self._slope * load,
+            "linear": self.free_flow_time * load,
+        }

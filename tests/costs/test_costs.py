@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
-from flowsparse.costs import BPR, Conical, Custom, Entropy, Kleinrock, PowerLaw, Quadratic, Stack
+from flowsparse.costs import BPR, Akcelik, Conical, Custom, Entropy, Kleinrock, LinearBPR, PowerLaw, Quadratic, Stack
 
 X = np.array([0.3, 1.1, 2.6])
 FORMULAS = [
@@ -18,6 +18,9 @@ FORMULAS = [
     (Kleinrock(3, 2, 1), 6 / (3 - X) ** 2 + 1),
     (Entropy(2, [1, 2, 3], 1), 2 * np.log(X / [1, 2, 3]) + 1),
     (Conical(5, 2), 5 * (2 + np.sqrt(16 * (1 - X / 2) ** 2 + 49 / 36) - 4 * (1 - X / 2) - 7 / 6)),
+    (LinearBPR(2, [1, 2, 3], linear=0.4), 2 * (1 + 0.4 * X / [1, 2, 3] + 0.15 * (X / [1, 2, 3]) ** 4)),
+    (Akcelik(5, 2, 60, 0.1), 5 + 15 * (X / 2 - 1 + np.sqrt((X / 2 - 1) ** 2 + 0.2 * X))),
+    (Akcelik(0, 1, 4, [0.5, 2, 9]), X - 1 + np.sqrt((X - 1) ** 2 + [4, 16, 72] * X)),
     (Custom(np.log, np.reciprocal, domain=(0, np.inf)), np.log(X)),
     (Stack([Kleinrock([1]), PowerLaw(1)], sizes=[1, 2]), [1 / 0.49, 1.21, 6.76]),
 ]
@@ -30,6 +33,12 @@ def test_marginal_slope_and_integral_agree(cost, expected):
     assert np.allclose(cost.derivative(X), (cost.marginal(X + 1e-6) - cost.marginal(X - 1e-6)) / 2e-6, atol=1e-7)
     areas = [quad(lambda share, i=i: cost.marginal(share * X)[i] * X[i], 0, 1)[0] for i in range(3)]
     assert np.allclose(cost.integral(X), areas, rtol=1e-7)
+
+
+def test_akcelik_follows_its_tangent_below_zero():
+    cost = Akcelik(5, 2, 60, 3)
+    assert cost.derivative([-1, 1e-12]) == pytest.approx([45, 45])
+    assert (cost.marginal(-1), cost.integral(-1)) == (5 - 45, -5 + 45 / 2)
 
 
 @given(st.sampled_from([1, 1.25, 1.5, 2, 3, 4, 5]) | st.floats(0.1, 6))
@@ -49,6 +58,8 @@ def test_powers_match_numpy_over_many_decades(exponent):
         (lambda: Quadratic([1, np.nan]), r"slope\[1\] is nan"),
         (lambda: BPR(1, [1, 0]), r"capacity\[1\]"),
         (lambda: Conical(1, 1, 1), "alpha"),
+        (lambda: Akcelik(1, 1, 60, 0), "delay_parameter"),
+        (lambda: LinearBPR(1, 1, linear=-1), "linear.*non-convex"),
         (lambda: Kleinrock(1).marginal([2]), "outside the domain"),
         (lambda: Custom(np.cos, np.negative).marginal([0, 1]), r"derivative\(x\)\[1\].*non-convex"),
         (lambda: Stack([PowerLaw(1)]), "pass sizes"),

@@ -6,7 +6,7 @@ from jacobians import check
 from problems import SOLVERS, bounded_pipes
 
 import flowsparse as fs
-from flowsparse.costs import BPR, Conical, Entropy, Kleinrock, PowerLaw, Quadratic, Stack
+from flowsparse.costs import BPR, Akcelik, Conical, Entropy, Kleinrock, LinearBPR, PowerLaw, Quadratic, Stack
 from flowsparse.datasets import make_random_network
 
 RNG = np.random.default_rng(0)
@@ -40,6 +40,8 @@ def test_b_with_bounds(Solver, network):
         Kleinrock(3 * ONES, ONES, ONES),
         Entropy(ONES, ONES, ONES),
         Conical(ONES, ONES, 3 * ONES),
+        Akcelik(ONES, 1.2 * ONES, 3 * ONES, 0.2 * ONES),
+        LinearBPR(ONES, 1.2 * ONES, ONES, 2.5 * ONES, 0.4 * ONES),
     ],
     ids=lambda cost: type(cost).__name__,
 )
