@@ -11,11 +11,13 @@ from ._formats.flows import read_tntp_flows, write_flows
 from ._formats.gmns import read_gmns
 from ._formats.tntp import read_tntp
 from ._formats.trips import read_trips
+from ._links import Link
 from ._many import TrafficBatch, assign_many
 from ._network import TrafficNetwork, VehicleClass
 from ._result import TrafficResult, ZoneMatrix
 
 __all__ = [
+    "Link",
     "Paths",
     "TrafficBatch",
     "TrafficNetwork",

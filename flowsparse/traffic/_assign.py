@@ -73,7 +73,7 @@ def assign(
     gap : float, default=1e-8
         The relative gap to reach; see `TrafficResult`.
     classes : sequence of VehicleClass, optional
-        Assign these in place of the network's own trips.
+        Assign these in place of the network's own classes or trips.
     principle : {"user", "system"}, default="user"
         The user equilibrium, or the system optimum.
     unreachable : {"raise", "drop"}, default="raise"
@@ -145,17 +145,18 @@ def _start(state: Equilibrium, names: tuple[str, ...], earlier: TrafficResult | 
         return
     if not isinstance(earlier, TrafficResult):
         raise ValueError(f"warm_start must be the result of an earlier assign, not {type(earlier).__name__}")
-    for name in "tails", "heads", "zone_nodes":
+    for name, word in ("tails", "tails"), ("heads", "heads"), ("_members", "zone_nodes"), ("_zone_sizes", "zone_nodes"):
         if not np.array_equal(getattr(earlier.network, name), getattr(state.setup.network, name)):
-            raise ValueError(f"warm_start is from a network with other {name}; ban a link rather than remove it")
-    state.adopt(earlier.paths, np.array([names.index(name) if name in names else -1 for name in earlier.class_names]))
+            raise ValueError(f"warm_start is from a network with other {word}; ban a link rather than remove it")
+    vehicles = np.array([names.index(name) if name in names else -1 for name in earlier.class_names])
+    state.adopt(earlier._routes, earlier.flow, vehicles)
 
 
 def _unrouted(state: Equilibrium, names: tuple[str, ...], unreachable: str) -> list[tuple[str, Any, Any, float]]:
     ids = state.setup.network.zone_ids.tolist()
     pairs = [
-        (names[state.vehicles[k]], ids[state.origins[k]], ids[state.destinations[k]], float(state.trips[k]))
-        for k in state.unrouted()
+        (names[vehicle], ids[origin], ids[destination], trips)
+        for (vehicle, origin, destination), trips in sorted(state.unrouted().items())
     ]
     if pairs and unreachable == "raise":
         words = [
@@ -186,17 +187,18 @@ def _result(
     names: tuple[str, ...],
     dropped: list[Any],
 ) -> TrafficResult:
-    setup, network = state.setup, state.setup.network
-    class_flow = state.class_flow[:, setup.place]
-    flow = setup.equivalents @ class_flow
-    travel, marginal = (setup.roads(kind).load(flow[setup.order])[setup.place] for kind in (False, True))
-    fixed = setup.equivalents @ (class_flow * np.where(class_flow > 0, setup.fixed, 0)).sum(axis=1)
+    setup, network, graph = state.setup, state.setup.network, state.setup.graph
+    on_arcs = state.class_flow
+    arc_flow = setup.equivalents @ on_arcs
+    flow = arc_flow[graph.place]
+    travel, marginal = (setup.roads(kind).load(arc_flow)[graph.place] for kind in (False, True))
+    fixed = setup.equivalents @ (on_arcs * np.where(on_arcs > 0, setup.arc_costs(setup.fixed), 0)).sum(axis=1)
     return TrafficResult(
         success=status == "optimal",
         status=status,
         message=f"{_MESSAGES[status]} (gap {gaps[-1]:.1e})",
         gap=gaps[-1],
-        objective=float(fixed + (setup.integral(flow) if principle == "user" else flow @ travel)),
+        objective=float(fixed + (setup.integral(flow) if principle == "user" else (flow + network.preload) @ travel)),
         n_iter=len(gaps) - 1,
         class_names=names,
         network=network,
@@ -204,11 +206,15 @@ def _result(
         elapsed_history=np.array(elapsed),
         flow=flow,
         time=travel,
-        cost=travel + network.toll_weight * network.toll + network.distance_weight * network.length,
+        cost=travel
+        + network.toll_weight * network.toll
+        + network.distance_weight * network.length
+        + network.fixed_cost,
         marginal_toll=marginal - travel,
-        class_flow=class_flow,
+        class_flow=on_arcs[:, graph.place],
         class_cost=travel + setup.fixed,
-        paths=state.paths(),
+        turn_flow=graph.on_turns(arc_flow, len(network.turns.penalty)),
         dropped=dropped,
         _equivalents=setup.equivalents,
+        _routes=state.routes(),
     )

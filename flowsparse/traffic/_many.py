@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from .._runtime.memory import require_memory
 from .._runtime.scenarios import Changes, Outputs, Recipe, Study, reason, run_study, scenario_array
 from .._utils.pickling import Versioned
-from .._utils.validation import require_choice
+from .._utils.validation import require_choice, require_type
 from ._assign import Settings, assign_quietly
+from ._equilibrium.setup import chosen_classes
 from ._network import TrafficNetwork
 
 
@@ -115,8 +116,11 @@ def assign_many(
     for name in options:
         require_choice(name, "an option", tuple(field.name for field in fields(Settings)))
     settings = Settings(**options)
-    if trips is not None and settings.classes is not None:
-        raise ValueError("classes have trips of their own, so trips cannot be varied with them")
+    require_type(network, "network", TrafficNetwork)
+    settings = replace(settings, classes=chosen_classes(network, settings.classes))
+    for name, varied in ("trips", trips), ("toll", toll):
+        if varied is not None and all(getattr(item, name) is not None for item in settings.classes or ()):
+            raise ValueError(f"the classes have {name} of their own, so {name} cannot be varied with them")
     columns = {"capacity": capacity, "free_flow_time": free_flow_time, "toll": toll}
     changes = {
         name: scenario_array(rows, name, len(network.tails)) for name, rows in columns.items() if rows is not None

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,41 +12,72 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._files.csv import CsvTable
 from .._files.rows import Rows
-from .._utils.arrays import Floats, Mask
+from .._utils.arrays import Floats, Indices, Mask
 from .._utils.messages import listing
 from .._utils.pickling import Versioned
 from .._utils.strict import Strict
 from .._utils.validation import real_vector, require
 from ..linalg import as_csc
 from ._ids import id_vector, positions
+from ._links import Link, Turns, checked_turns, link_positions, matching_links
 
-COLUMNS = ("free_flow_time", "capacity", "alpha", "power", "length", "toll")
+_AT_LEAST_ZERO = (
+    "free_flow_time",
+    "capacity",
+    "alpha",
+    "power",
+    "length",
+    "linear",
+    "period",
+    "delay_parameter",
+    "preload",
+)
+COLUMNS = (*_AT_LEAST_ZERO, "toll", "fixed_cost")
+_LAWS = ("conical", "akcelik")
+_SPLIT_ZONES = "zones of several nodes"
 
 
 @dataclass(eq=False)
 class VehicleClass(Strict, Versioned):
-    """A class of vehicles with trips of its own.
+    """A class of vehicles. Whatever is left at None is the network's.
 
     Attributes
     ----------
     name : str
-    trips : array_like or sparse matrix of shape (n_zones, n_zones)
+    trips : array_like or sparse matrix of shape (n_zones, n_zones), optional
         In vehicles, as for `TrafficNetwork`.
     car_equivalent : float, default=1
         How many cars' worth of road one of them takes.
     toll_weight, distance_weight : float, optional
-        The time that a unit of toll, and of length, is worth to them; by default the network's.
-    banned : sequence of int, or array_like of bool
-        The positions of the links that they may not use.
+        The time that a unit of toll, and of length, is worth to them.
+    banned : sequence of int or Link, or array_like of bool
+        The links that they may not use.
+    toll, fixed_cost : float or array_like of shape (n_links,), optional
+        What they pay on each link, in place of the network's.
     """
 
     name: str
-    trips: Any
+    trips: Any = None
     _: KW_ONLY
     car_equivalent: float = 1.0
     toll_weight: float | None = None
     distance_weight: float | None = None
     banned: Any = ()
+    toll: Any = None
+    fixed_cost: Any = None
+
+    _format_version = 2
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        return state | {"toll": None, "fixed_cost": None}
+
+
+def class_tuple(classes: Any) -> tuple[VehicleClass, ...]:
+    items = tuple(classes) if np.iterable(classes) else (None,)
+    if not all(isinstance(item, VehicleClass) for item in items):
+        raise ValueError("classes must be a list of VehicleClass")
+    return items
 
 
 def _by_label(frame: Any, zone_ids: NDArray[Any], name: str) -> Any:
@@ -84,14 +116,28 @@ def trip_matrix(trips: Any, zone_ids: NDArray[Any], name: str) -> sp.csr_array:
     return matrix
 
 
+def _zone_members(zone_nodes: Any) -> tuple[NDArray[Any], NDArray[Any]]:
+    """All the nodes of the zones, and how many each zone has."""
+    if isinstance(zone_nodes, np.ndarray) and zone_nodes.ndim == 1 and zone_nodes.dtype.kind != "O":
+        return id_vector(zone_nodes, "zone_nodes"), np.ones(len(zone_nodes), np.int64)
+    if not np.iterable(zone_nodes) or isinstance(zone_nodes, str):
+        raise ValueError("zone_nodes must have a node, or a list of nodes, for each zone")
+    groups = [list(entry) if np.iterable(entry) and not isinstance(entry, str) else [entry] for entry in zone_nodes]
+    nodes = id_vector([node for group in groups for node in group], "zone_nodes")
+    for k, group in enumerate(groups):
+        if not 0 < len(group) == len(set(group)):
+            raise ValueError(f"zone_nodes[{k}] is {group}, but a zone needs one or more different nodes")
+    return nodes, np.array([len(group) for group in groups], np.int64)
+
+
 class TrafficNetwork(Strict, Versioned):
     """A directed road network with the trips between its zones.
 
-    A link takes ``free_flow_time (1 + alpha (flow / capacity)^power)``, as in `flowsparse.costs.BPR`, or follows
-    `flowsparse.costs.Conical` with `power` for its steepness. Its cost adds the weighted toll and length.
+    With ``x = (flow + preload) / capacity`` a link takes ``free_flow_time (1 + linear x + alpha x^power)``, unless
+    it is `conical` or `akcelik`. Its cost adds the weighted toll and length, and the fixed cost.
 
-    The arguments become attributes. Those of the links, the weights and the trips may be edited in place or
-    assigned to, and are validated again by `assign`.
+    The arguments become attributes. All but the ids of nodes, links and zones may be edited in place or assigned to,
+    and are validated again by `assign`.
 
     Parameters
     ----------
@@ -102,17 +148,31 @@ class TrafficNetwork(Strict, Versioned):
         From the zone of the row to that of the column. Trips inside a zone use no link. A pandas frame is read
         by its labels, and zones that it leaves out have no trips.
     zone_ids : array_like of shape (n_zones,)
-    zone_nodes : array_like of shape (n_zones,), optional
-        The node of each zone; by default the one with the zone's id.
+    zone_nodes : sequence of length n_zones, optional
+        The node of each zone, or a list of nodes among which its trips are split evenly; by default the node with
+        the zone's id.
     no_through : array_like, optional
         The ids of nodes at which a trip may start or end, but which it may not pass.
-    alpha, power, length, toll : float or array_like of shape (n_links,)
+    alpha, power, linear, length, toll : float or array_like of shape (n_links,)
+    fixed_cost : float or array_like of shape (n_links,), default=0
+        In the unit of time.
+    preload : float or array_like of shape (n_links,), default=0
+        Car equivalents that are on the link whatever the assignment, such as buses.
     conical : bool or array_like of shape (n_links,), default=False
+        The links that follow `flowsparse.costs.Conical`, with `power` for their steepness.
+    akcelik : bool or array_like of shape (n_links,), default=False
+        The links that follow `flowsparse.costs.Akcelik`.
+    period, delay_parameter : float or array_like of shape (n_links,)
+        Needed on those links.
     toll_weight, distance_weight : float, default=0
     link_ids : array_like of shape (n_links,), optional
-        Labels for output; by default the links are counted from 1.
+        Labels, which may repeat; by default the links are counted from 1.
     coordinates : dict, optional
         The x and y of each node, by id, for maps.
+    classes : sequence of VehicleClass, optional
+        The classes that `assign` uses if it is given none.
+    assumptions : dict of str to str, optional
+        What had to be assumed to make the network, by topic. The readers fill it.
 
     Attributes
     ----------
@@ -132,8 +192,25 @@ class TrafficNetwork(Strict, Versioned):
     power: Floats
     length: Floats
     toll: Floats
+    fixed_cost: Floats
+    preload: Floats
+    linear: Floats
+    period: Floats
+    delay_parameter: Floats
     conical: Mask
-    _editable = (*COLUMNS, "conical", "trips", "toll_weight", "distance_weight", "no_through", "coordinates")
+    akcelik: Mask
+    _editable = (
+        *COLUMNS,
+        *_LAWS,
+        "trips",
+        "toll_weight",
+        "distance_weight",
+        "no_through",
+        "coordinates",
+        "classes",
+        "assumptions",
+    )
+    _format_version = 2
 
     def __init__(
         self,
@@ -144,36 +221,49 @@ class TrafficNetwork(Strict, Versioned):
         trips: Any = None,
         *,
         zone_ids: ArrayLike,
-        zone_nodes: ArrayLike | None = None,
+        zone_nodes: Any = None,
         no_through: Sequence[Any] | NDArray[Any] = (),
         alpha: ArrayLike = 0.15,
         power: ArrayLike = 4.0,
+        linear: ArrayLike = 0.0,
         length: ArrayLike = 0.0,
         toll: ArrayLike = 0.0,
+        fixed_cost: ArrayLike = 0.0,
+        preload: ArrayLike = 0.0,
         conical: ArrayLike = False,
+        akcelik: ArrayLike = False,
+        period: ArrayLike = 0.0,
+        delay_parameter: ArrayLike = 0.0,
         toll_weight: float = 0.0,
         distance_weight: float = 0.0,
         link_ids: ArrayLike | None = None,
         coordinates: dict[Any, tuple[float, float]] | None = None,
+        classes: Sequence[VehicleClass] = (),
+        assumptions: dict[str, str] | None = None,
     ) -> None:
         self._tails = id_vector(tails, "tails")
         self._heads = id_vector(heads, "heads")
         self._zone_ids = id_vector(zone_ids, "zone_ids")
-        self._zone_nodes = self._zone_ids if zone_nodes is None else id_vector(zone_nodes, "zone_nodes")
+        self._members, self._zone_sizes = _zone_members(self._zone_ids if zone_nodes is None else zone_nodes)
         n, n_zones = len(self._tails), len(self._zone_ids)
         self._link_ids = id_vector(np.arange(1, n + 1) if link_ids is None else link_ids, "link_ids")
-        if not (n and len(self._heads) == len(self._link_ids) == n and len(self._zone_nodes) == n_zones):
+        if not (n and len(self._heads) == len(self._link_ids) == n and len(self._zone_sizes) == n_zones):
             raise ValueError("there must be a link; and a head and an id for each tail, and a node for each zone")
-        if len({array.dtype.kind for array in (self._tails, self._heads, self._zone_nodes) if len(array)}) > 1:
+        if len({array.dtype.kind for array in (self._tails, self._heads, self._members) if len(array)}) > 1:
             raise ValueError("the ids of nodes must be all integers or all strings")
         first = positions(self._zone_ids, self._zone_ids) == np.arange(n_zones)
         require(first, "zone_ids", self._zone_ids, "that id is already taken")
-        self._node_ids = id_vector(np.unique(np.concatenate([self._tails, self._heads, self._zone_nodes])), "node_ids")
-        vars(self).update(zip(COLUMNS, (free_flow_time, capacity, alpha, power, length, toll), strict=True))
-        vars(self)["conical"] = conical
+        self._node_ids = id_vector(np.unique(np.concatenate([self._tails, self._heads, self._members])), "node_ids")
+        columns = free_flow_time, capacity, alpha, power, length, linear, period, delay_parameter, preload
+        vars(self).update(zip((*COLUMNS, *_LAWS), (*columns, toll, fixed_cost, conical, akcelik), strict=True))
         self.trips = sp.csr_array((n_zones, n_zones)) if trips is None else trips
         self.toll_weight, self.distance_weight = toll_weight, distance_weight
         self.no_through, self.coordinates = no_through, dict(coordinates or {})
+        self.classes, self.assumptions = classes, dict(assumptions or {})
+        if n_split := np.count_nonzero(self._zone_sizes > 1):
+            note = f"{n_split:,} of {n_zones:,}; a zone's trips are split evenly among its nodes"
+            self.assumptions.setdefault(_SPLIT_ZONES, note)
+        self.set_turns([], [], 0)
         self._sources: tuple[str, ...] = ()
         self._validate()
 
@@ -204,20 +294,76 @@ class TrafficNetwork(Strict, Versioned):
 
     @property
     def zone_nodes(self) -> NDArray[Any]:
-        """The id of the node of each zone."""
-        return self._zone_nodes
+        """The id of the node of each zone; of the first, if it has several."""
+        return id_vector(self._members[np.cumsum(self._zone_sizes) - self._zone_sizes], "zone_nodes")
+
+    @property
+    def nodes_by_zone(self) -> dict[Any, tuple[Any, ...]]:
+        """The ids of all the nodes of each zone, by its id."""
+        nodes = iter(self._members.tolist())
+        sizes = zip(self._zone_ids.tolist(), self._zone_sizes.tolist(), strict=True)
+        return {zone: tuple(islice(nodes, size)) for zone, size in sizes}
+
+    @property
+    def turns(self) -> Turns:
+        """The listed turns: the positions `from_links` and `to_links`, and the `penalty`."""
+        return self._turns
+
+    def set_turns(self, from_links: Any, to_links: Any, penalty: ArrayLike) -> None:
+        """Penalise or ban turns, in place of those listed before. A turn that is not listed is free.
+
+        Parameters
+        ----------
+        from_links, to_links : sequence of int or Link, of length n_turns
+            Each turn leads from one link into another that starts where it ends.
+        penalty : float or array_like of shape (n_turns,)
+            In the unit of time, for every class. Infinity bans the turn, and 0 only has its flow counted.
+
+        Examples
+        --------
+        >>> from flowsparse.traffic import assign
+        >>> network = TrafficNetwork([1, 2, 2], [2, 3, 3], [1, 1, 2], np.inf, [[0, 9], [0, 0]], zone_ids=[1, 3])
+        >>> network.set_turns([0, 0], [1, 2], [5, 0])
+        >>> assign(network).turn_flow
+        array([0., 9.])
+        """
+        self._turns = checked_turns(self, from_links, to_links, penalty)
+
+    def find_links(self, id: Any = None, *, from_node: Any = None, to_node: Any = None) -> Indices:
+        """Return the positions of all the links with this id and these nodes.
+
+        Parameters
+        ----------
+        id, from_node, to_node : int or str, optional
+            One or more of them.
+
+        Returns
+        -------
+        ndarray of int
+
+        Raises
+        ------
+        ValueError
+            If there is none.
+        """
+        return matching_links(self, [Link(id, from_node=from_node, to_node=to_node)], "find_links")[0]
+
+    def _link_positions(self, links: Any, name: str) -> Indices:
+        return link_positions(self, links, name)
 
     def _validate(self) -> None:
         """Replace what may be edited by checked copies of the full size."""
         n = len(self._tails)
         for name in COLUMNS:
             setattr(self, name, real_vector(getattr(self, name), name, n, infinite=name == "capacity"))
-        self.conical = real_vector(self.conical, "conical", n) != 0
-        for broken, name, rule in _link_rules(vars(self), self.conical):
+        for name in _LAWS:
+            setattr(self, name, real_vector(getattr(self, name), name, n) != 0)
+        for broken, name, rule in _link_rules(vars(self)):
             require(~broken, name, getattr(self, name), rule)
         self.trips = trip_matrix(self.trips, self._zone_ids, "trips")
         self.no_through = id_vector(self.no_through, "no_through")
         require(positions(self._node_ids, self.no_through) >= 0, "no_through", self.no_through, "there is no such node")
+        self.classes = class_tuple(self.classes)
 
     def copy(self) -> "TrafficNetwork":
         """Return a copy that shares nothing with this network."""
@@ -229,23 +375,39 @@ class TrafficNetwork(Strict, Versioned):
         )
 
     def _state(self) -> dict[str, Any]:
-        fixed = "tails", "heads", "link_ids", "zone_ids", "zone_nodes"
-        return {name: getattr(self, name) for name in (*fixed, *self._editable, "_sources")}
+        names = "tails", "heads", "link_ids", "zone_ids", *self._editable, "_sources"
+        nodes = self._members if len(self._members) == len(self._zone_ids) else list(self.nodes_by_zone.values())
+        return {name: getattr(self, name) for name in names} | {"zone_nodes": nodes, "turns": tuple(self._turns)}
 
     def _restore(self, state: dict[str, Any]) -> None:
-        sources = state.pop("_sources")
+        sources, turns = state.pop("_sources"), state.pop("turns")
         TrafficNetwork.__init__(self, **state)
         self._sources = sources
+        self.set_turns(*turns)
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        return state | {"turns": ([], [], 0)}
 
 
-def _link_rules(columns: dict[str, Any], conical: Any = np.False_) -> list[tuple[Mask, str, str]]:
-    """For each rule: the links that break it, the column, and the rule in words."""
-    congested = conical | ((columns["alpha"] > 0) & (columns["power"] > 0) & (columns["free_flow_time"] > 0))
-    return [
-        *((columns[name] < 0, name, "it must be at least 0") for name in COLUMNS[:-1]),
-        (congested & (columns["capacity"] == 0), "capacity", "it must be positive on a link that congests"),
-        (conical & (columns["power"] <= 1), "power", "a conical link needs a steepness above 1"),
+def _link_rules(columns: dict[str, Any]) -> list[tuple[Mask, str, str]]:
+    """For each rule: the links that break it, the column, and the rule in words. A column that is missing is 0."""
+    link = {name: np.asarray(columns.get(name, 0)) for name in (*COLUMNS, *_LAWS)}
+    conical, akcelik = (link[name] != 0 for name in _LAWS)
+    rises = ((link["alpha"] > 0) & (link["power"] > 0)) | (link["linear"] > 0)
+    congested = conical | akcelik | (rises & (link["free_flow_time"] > 0))
+    rules = [
+        *((link[name] < 0, name, "it must be at least 0") for name in _AT_LEAST_ZERO),
+        (congested & (link["capacity"] == 0), "capacity", "it must be positive on a link that congests"),
+        (conical & (link["power"] <= 1), "power", "a conical link needs a steepness above 1"),
+        (conical & akcelik, "akcelik", "the link is conical too"),
+        ((conical | akcelik) & (link["linear"] > 0), "linear", "only a BPR link has a linear term"),
+        *(
+            (akcelik & (link[name] == 0), name, "an Akcelik link needs a positive one")
+            for name in ("period", "delay_parameter")
+        ),
     ]
+    return [(np.broadcast_to(broken, link["capacity"].shape), name, rule) for broken, name, rule in rules]
 
 
 def blame_links(rows: Rows | CsvTable, columns: dict[str, Floats]) -> None:

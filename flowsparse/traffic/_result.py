@@ -1,7 +1,7 @@
 """What an assignment returns."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,8 +11,9 @@ from .._runtime.threads import resolve_threads
 from .._utils.arrays import Floats
 from .._utils.extras import require_extra
 from .._utils.pickling import Versioned
-from .._utils.validation import index_vector, real_vector, require_choice
+from .._utils.validation import real_vector, require_choice
 from ._equilibrium.paths import Paths
+from ._equilibrium.routes import Routes
 from ._equilibrium.setup import Setup
 from ._equilibrium.shortest_paths import skim
 from ._ids import positions
@@ -56,6 +57,24 @@ class ZoneMatrix(Versioned):
         return frame.rename_axis(index="origin", columns="destination")
 
 
+class _ListedOnUse:
+    """The field `paths`, which can take far more memory than the routes that it is listed from.
+
+    `dataclasses.replace` reads it unless it is given ``paths=None``.
+    """
+
+    def __get__(self, result: Any, owner: Any = None) -> Any:
+        if result is None:
+            return self
+        if "paths" not in vars(result):
+            vars(result)["paths"] = result._routes.paths()
+        return vars(result)["paths"]
+
+    def __set__(self, result: Any, paths: Any) -> None:
+        if isinstance(paths, Paths):
+            vars(result)["paths"] = paths
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TrafficResult(Versioned):
     """Link flows and costs, in the network's order of links.
@@ -70,12 +89,15 @@ class TrafficResult(Versioned):
         One less the ratio of what the trips would cost on their shortest paths to what they do cost, computed from
         the returned flows. Classes are weighted by their car equivalents, and a system optimum uses marginal costs.
     objective : float
-        Beckmann's for a user equilibrium; the total cost for a system optimum.
+        Beckmann's for a user equilibrium; the total cost for a system optimum, with the time of the preload.
     n_iter : int
     gap_history, elapsed_history : ndarray of shape (n_iter + 1,)
         The gap at each iteration, and the seconds taken until then.
     flow, time, cost : ndarray of shape (n_links,)
-        The flow in car equivalents, the travel time, and that with the network's weighted toll and length.
+        The flow in car equivalents, without the preload; the travel time; and that with the network's weighted toll
+        and length and its fixed cost.
+    turn_flow : ndarray of shape (n_turns,)
+        The car equivalents that make each of the network's listed turns.
     marginal_toll : ndarray of shape (n_links,)
         The time that one more car would cost all the others. At a system optimum, charging it for each car
         equivalent makes those flows a user equilibrium.
@@ -83,6 +105,7 @@ class TrafficResult(Versioned):
     class_flow, class_cost : ndarray of shape (n_classes, n_links)
         In vehicles; and with the class's own weights, infinite where it is banned.
     paths : Paths
+        Listed when first used; a `MemoryError` if they would not fit.
     dropped : list of (class name, origin id, destination id, trips)
         The trips that had no route, with ``unreachable="drop"``.
     network : TrafficNetwork
@@ -105,9 +128,25 @@ class TrafficResult(Versioned):
     marginal_toll: Floats = field(repr=False)
     class_flow: Floats = field(repr=False)
     class_cost: Floats = field(repr=False)
-    paths: Paths = field(repr=False)
+    turn_flow: Floats = field(default_factory=lambda: np.zeros(0), repr=False)
+    paths: Paths = field(default=cast(Paths, _ListedOnUse()), repr=False)
     dropped: list[tuple[str, Any, Any, float]] = field(repr=False)
     _equivalents: Floats = field(repr=False)
+    _routes: Routes = field(repr=False)
+
+    _format_version = 2
+
+    def _state(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).items() if name != "paths"}
+        return state | {"_routes": self._routes.to_arrays()}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _routes=Routes.from_arrays(state["_routes"]))
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        graph = Setup(state["network"], state["class_cost"], state["_equivalents"]).graph
+        return state | {"turn_flow": np.zeros(0), "_routes": Routes.from_paths(state["paths"], graph).to_arrays()}
 
     def _class(self, name: str | None) -> int:
         if name is None and len(self.class_names) == 1:
@@ -139,11 +178,15 @@ class TrafficResult(Versioned):
         """
         self._require_room()
         costs = self.class_cost[self._class(vehicle_class)]
-        summed = costs if values is None else real_vector(values, "values", len(costs))
         setup = Setup(self.network, self.class_cost, self._equivalents)
-        matrix = skim(
-            setup.roads(False), costs[setup.order], summed[setup.order], setup.zones, resolve_threads(n_threads)
-        )
+        graph, arc_costs = setup.graph, setup.arc_costs(costs)
+        summed = arc_costs if values is None else graph.on_arcs(real_vector(values, "values", len(costs)))
+        matrix = skim(setup.roads(False), arc_costs, summed, graph.sources, graph.sinks, resolve_threads(n_threads))
+        matrix[graph.sources[:, None] == graph.sources] = 0
+        if len(graph.zone) > len(self.network.zone_ids):
+            firsts = np.flatnonzero(np.diff(graph.zone, prepend=-1))
+            matrix = np.add.reduceat(np.add.reduceat(graph.share[:, None] * matrix * graph.share, firsts), firsts, 1)
+            np.fill_diagonal(matrix, 0)
         return ZoneMatrix(matrix, self.network.zone_ids)
 
     def select_link(self, link: int, *, vehicle_class: str | None = None) -> ZoneMatrix:
@@ -164,7 +207,7 @@ class TrafficResult(Versioned):
         n, paths, weights = self._require_room(), self.paths, self._equivalents
         if vehicle_class is not None:
             weights = 1.0 * (np.arange(len(weights)) == self._class(vehicle_class))
-        places = np.flatnonzero(paths.links == index_vector([link], "link", len(self.flow))[0])
+        places = np.flatnonzero(paths.links == self.network._link_positions([link], "link")[0])
         using = np.searchsorted(paths.indptr, places, side="right") - 1
         matrix = np.zeros((n, n))
         flows = paths.flow[using] * weights[paths.vehicle_class[using]]
@@ -175,7 +218,9 @@ class TrafficResult(Versioned):
         network, capacity = self.network, self.network.capacity
         columns = {"link_id": network.link_ids, "from_node_id": network.tails, "to_node_id": network.heads}
         columns |= {"flow": self.flow, "time": self.time, "cost": self.cost}
-        columns["load"] = np.divide(self.flow, capacity, out=np.full(len(capacity), np.nan), where=capacity > 0)
+        columns["load"] = np.divide(
+            self.flow + network.preload, capacity, out=np.full(len(capacity), np.nan), where=capacity > 0
+        )
         if len(self.class_names) > 1:
             columns |= {f"flow_{name}": flow for name, flow in zip(self.class_names, self.class_flow, strict=True)}
         return columns

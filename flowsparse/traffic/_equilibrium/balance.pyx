@@ -11,8 +11,9 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
-from flowsparse.traffic._equilibrium.bundles cimport Buffer, Bundles, Path
+from flowsparse.traffic._equilibrium.bundles cimport Bundles
 from flowsparse.traffic._equilibrium.roads cimport Link, Roads
+from flowsparse.traffic._equilibrium.store cimport Path, Store
 
 cdef struct Pair:
     Path* paths
@@ -44,21 +45,19 @@ cdef class Balancer:
 
     def __init__(self, Bundles bundles):
         """Valid until the bundles are next renewed."""
-        cdef int k, j, stop, most = 0
-        cdef Buffer* store
-        cdef unsigned char[::1] pairs = np.empty((bundles.count(False) // 2 + 1) * sizeof(Pair), np.uint8)
+        cdef int k, j, most = 0
+        cdef int64_t n_pools = 0
+        cdef Store* store
+        for k in range(bundles.n_bundles):
+            n_pools += bundles.bundles[k].store.n_pools
+        cdef unsigned char[::1] pairs = np.empty((n_pools + 1) * sizeof(Pair), np.uint8)
         self.roads, self.links, self.pairs = bundles.roads, bundles.roads.links, <Pair*>&pairs[0]
         for k in range(bundles.n_bundles):
-            store, j = &bundles.bundles[k].store, 0
-            while j < store.n_paths:
-                stop = j + 1
-                while stop < store.n_paths and store.paths[stop].pair == store.paths[j].pair:
-                    stop += 1
-                if stop > j + 1:
-                    self.pairs[self.n_pairs] = Pair(store.paths + j, store.links, stop - j,
-                                                    self.roads.equivalents[bundles.bundles[k].vehicle], INFINITY)
-                    self.n_pairs, most = self.n_pairs + 1, max(most, stop - j)
-                j = stop
+            store = &bundles.bundles[k].store
+            for j in range(store.n_pools):
+                self.pairs[self.n_pairs] = Pair(store.paths + store.pools[j].first, store.arcs, store.pools[j].n_paths,
+                                                self.roads.equivalents[bundles.bundles[k].vehicle], INFINITY)
+                self.n_pairs, most = self.n_pairs + 1, max(most, store.pools[j].n_paths)
         cdef unsigned char[::1] options = np.empty((most + 1) * sizeof(Option), np.uint8)
         self.options, self.storage = <Option*>&options[0], (bundles, pairs, options)
 
@@ -90,7 +89,7 @@ cdef class Balancer:
         cdef double slope, cheapest = INFINITY, excess = 0, weights = 0, level = 0, trips = 0
         for k in range(pair.n_paths):
             path, options[k].cost, slope = pair.paths + k, pair.paths[k].fixed, 0
-            for p in range(path.start, path.start + path.n_own):
+            for p in range(path.own, path.own + path.n_own):
                 options[k].cost += self.links[pair.links[p]].cost
                 slope += self.links[pair.links[p]].slope
             options[k].weight = slope * pair.equivalent
@@ -145,7 +144,7 @@ cdef class Balancer:
             after = 0
             for k in range(pair.n_paths):
                 path, cost = pair.paths + options[k].path, pair.paths[options[k].path].fixed
-                for p in range(path.start, path.start + path.n_own):
+                for p in range(path.own, path.own + path.n_own):
                     cost += self.links[pair.links[p]].cost
                 after += options[k].change * cost
             if not after > -0.5 * before > 0:
@@ -164,7 +163,7 @@ cdef class Balancer:
             if change == 0:
                 continue
             path.flow, change = max(path.flow + change, 0.0), change * pair.equivalent
-            for p in range(path.start, path.start + path.n_own):
+            for p in range(path.own, path.own + path.n_own):
                 link = self.links + pair.links[p]
                 link.flow += change
                 if fabs(change) < SMALL_CHANGE * link.flow:

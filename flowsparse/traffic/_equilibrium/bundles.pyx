@@ -1,7 +1,6 @@
 """The paths in use between each origin and destination, renewed from the shortest paths on several threads.
 
 Each bundle is renewed by one thread from costs that stand still meanwhile, so the thread count changes nothing.
-A path is stored as the set of its links, in no set order.
 """
 
 import numpy as np
@@ -9,221 +8,204 @@ import numpy as np
 cimport cython
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
-from libc.stdint cimport INT32_MAX
-from libc.stdlib cimport calloc, free, realloc
-from libc.string cimport memcpy, memset
+from libc.stdint cimport int64_t, uint64_t
+from libc.stdlib cimport calloc, free
+from libc.string cimport memset
 
 from flowsparse._runtime.machine cimport fs_take_ticket
-from flowsparse.traffic._equilibrium.shortest_paths cimport free_tree, grow, make_tree
-
-# A shortest path is new only if it beats those in use by more than the rounding of their sums.
-cdef double ROUNDING = 4e-15
-
-
-cdef int _reserve(Buffer* buffer, int64_t n_paths, int64_t n_links) noexcept nogil:
-    cdef void* moved
-    if n_links > INT32_MAX // 2:
-        return -1
-    if n_paths > buffer.path_room:
-        moved = realloc(buffer.paths, (n_paths + n_paths // 8) * sizeof(Path))
-        if moved == NULL:
-            return -1
-        buffer.paths, buffer.path_room = <Path*>moved, n_paths + n_paths // 8
-    if n_links > buffer.link_room:
-        moved = realloc(buffer.links, (n_links + n_links // 8) * sizeof(int))
-        if moved == NULL:
-            return -1
-        buffer.links, buffer.link_room = <int*>moved, n_links + n_links // 8
-    return 0
+from flowsparse.traffic._equilibrium.pooling cimport free_workspace, make_workspace, renew_bundle
+from flowsparse.traffic._equilibrium.store cimport Load, Path, Pool, Store, add_flows, free_store, pool_flow, reserve
+from flowsparse.traffic._equilibrium.walk cimport NO_ROUTE
 
 
 @cython.final
 cdef class Bundles:
-    """The pairs come sorted by bundle. `distances` is the cost of each pair's shortest path at the last renewal."""
+    """`sources` and `sinks` are the vertices of the ends that `pairs` names."""
 
-    def __cinit__(self, Roads roads, const int[::1] vehicles, const int[::1] origins, const int[::1] first_pairs,
-                  destinations, trips):
+    def __cinit__(self, Roads roads, pairs, sources, sinks):
+        cdef const int[::1] first = pairs.first, vehicles = pairs.vehicles, starts = sources[pairs.origins]
+        cdef Bundle* bundle
         cdef int k
-        self.bundles = <Bundle*>calloc(origins.shape[0] + 1, sizeof(Bundle))
+        self.bundles = <Bundle*>calloc(starts.shape[0] + 1, sizeof(Bundle))
         if self.bundles == NULL:
             raise MemoryError("no memory is left for the paths")
-        self.roads, self.n_bundles, self.destinations, self.trips = roads, origins.shape[0], destinations, trips
-        self.distances = np.zeros(len(trips))
-        self.costs = np.zeros((roads.fixed.shape[0], roads.n_links + 1))
+        self.roads, self.n_bundles = roads, starts.shape[0]
+        self.destinations, self.sinks, self.trips = pairs.destinations, sinks[pairs.destinations], pairs.trips
+        self.choices = np.full(len(pairs.trips), NO_ROUTE, np.int32)
+        self.costs = np.zeros((roads.fixed.shape[0], roads.n_links))
         for k in range(self.n_bundles):
-            self.bundles[k].origin, self.bundles[k].vehicle = origins[k], vehicles[k]
-            self.bundles[k].first_pair = first_pairs[k]
-            self.bundles[k].n_pairs = first_pairs[k + 1] - first_pairs[k]
+            bundle = self.bundles + k
+            bundle.source, bundle.vehicle = starts[k], vehicles[k]
+            bundle.first_pair, bundle.n_pairs = first[k], first[k + 1] - first[k]
+            bundle.sinks, bundle.trips = &self.sinks[first[k]], &self.trips[first[k]]
+            bundle.choices = &self.choices[first[k]]
+            self.most_pairs = max(self.most_pairs, bundle.n_pairs)
 
     def __dealloc__(self):
         cdef int k
         for k in range(self.n_bundles):
-            free(self.bundles[k].store.paths)
-            free(self.bundles[k].store.links)
+            free_store(&self.bundles[k].store)
         free(self.bundles)
 
     def renew(self, int n_threads, int first=0, int stride=1):
-        """Drop the paths without flow and add each pair's shortest, in every `stride`-th bundle from `first`.
-
-        A pair without paths puts all its trips on the new one. Returns each bundle's `least_cost`.
-        """
+        """Renew every `stride`-th bundle from `first`, and return the `least_cost` of each."""
         cdef int vehicle, link, _thread, failed = 0
         cdef int[1] ticket = [0]
+        cdef double total = 0
         with nogil:
             for vehicle in range(self.costs.shape[0]):
                 for link in range(self.roads.n_links):
                     self.costs[vehicle, link] = self.roads.links[link].cost + self.roads.fixed[vehicle, link]
-            for _thread in prange(n_threads, num_threads=n_threads, schedule="static"):
-                failed += self.renew_some(ticket, first, stride)
+                    if self.roads.fixed[vehicle, link] < INFINITY:
+                        total += self.costs[vehicle, link]
+        # With a finite sum no path in use can seem to have no route, which the renewal relies on.
+        if not total < INFINITY:
+            raise OverflowError("the cost of a link is too large for floating point; check capacities and powers")
+        for _thread in prange(n_threads, nogil=True, num_threads=n_threads, schedule="static"):
+            failed += self.renew_some(ticket, first, stride)
         if failed:
             raise MemoryError("no memory is left for the paths")
         return [self.bundles[link].least_cost for link in range(first, self.n_bundles, stride)]
 
     cdef int renew_some(self, int* ticket, int first, int stride) noexcept nogil:
         cdef Workspace space
-        cdef int k, failed
-        memset(&space, 0, sizeof(space))
-        space.takers = <int*>calloc(self.roads.n_links + 1, sizeof(int))
-        failed = space.takers == NULL or make_tree(&space.tree, self.roads.n_nodes) != 0
+        cdef int k
+        cdef bint failed = make_workspace(&space, self.roads, self.most_pairs) != 0
         while not failed:
             k = first + stride * fs_take_ticket(ticket)
             if k >= self.n_bundles:
                 break
-            failed = self.renew_one(self.bundles + k, &space) != 0
-        free_tree(&space.tree)
-        free(space.takers)
-        free(space.buffer.paths)
-        free(space.buffer.links)
+            failed = ((self.earlier is not None and self.adopt_one(k, &space) != 0)
+                      or renew_bundle(self.bundles + k, &space, self.roads, &self.costs[self.bundles[k].vehicle, 0]) != 0)
+        free_workspace(&space)
         return failed
 
-    cdef int renew_one(self, Bundle* bundle, Workspace* space) noexcept nogil:
-        cdef const double* costs = &self.costs[bundle.vehicle, 0]
-        cdef Buffer* old = &bundle.store
-        cdef Buffer* new = &space.buffer
-        cdef Path* path
-        cdef int pair, p, first, link, destination, taken = 0
-        cdef double cost, cheapest, distance
-        cdef long double total = 0
-        grow(&space.tree, self.roads, costs, bundle.origin)
-        new.n_paths = new.n_links = 0
-        for pair in range(bundle.n_pairs):
-            if _reserve(new, old.n_paths + bundle.n_pairs,
-                        <int64_t>new.n_links + old.n_links + self.roads.n_nodes):
-                return -1
-            first, cheapest = new.n_paths, INFINITY
-            while taken < old.n_paths and old.paths[taken].pair == pair:
-                path, taken, cost = old.paths + taken, taken + 1, 0
-                if path.flow > 0:
-                    for p in range(path.length):
-                        new.links[new.n_links + p] = link = old.links[path.start + p]
-                        cost += costs[link]
-                    new.paths[new.n_paths] = Path(path.flow, 0, pair, new.n_links, path.length, 0)
-                    new.n_paths += 1
-                    new.n_links += path.length
-                    cheapest = min(cheapest, cost)
-            destination = self.destinations[bundle.first_pair + pair]
-            self.distances[bundle.first_pair + pair] = distance = space.tree.distance[destination]
-            if distance == INFINITY:
-                continue
-            total += distance * self.trips[bundle.first_pair + pair]
-            if distance < cheapest * (1 - ROUNDING):
-                path, link = new.paths + new.n_paths, space.tree.via[destination]
-                path[0] = Path(self.trips[bundle.first_pair + pair] if first == new.n_paths else 0, 0, pair,
-                               new.n_links, 0, 0)
-                while link >= 0:
-                    new.links[new.n_links + path.length], link = link, space.tree.via[self.roads.tails[link]]
-                    path.length += 1
-                new.n_paths, new.n_links = new.n_paths + 1, new.n_links + path.length
-            if new.n_paths > first + 1:
-                self.sort_links(new, first, &self.roads.fixed[bundle.vehicle, 0], space.takers)
-        bundle.least_cost = <double>total
-        if _reserve(old, new.n_paths, new.n_links):
-            return -1
-        old.n_paths, old.n_links = new.n_paths, new.n_links
-        if new.n_paths:
-            memcpy(old.paths, new.paths, new.n_paths * sizeof(Path))
-            memcpy(old.links, new.links, new.n_links * sizeof(int))
-        return 0
+    def adopt(self, Walker earlier, bundles, arcs, int n_threads):
+        """Make the first renewal, with each pair's trips spread as they were on those earlier paths that are still open.
 
-    cdef void sort_links(self, Buffer* buffer, int first, const double* fixed, int* takers) noexcept nogil:
-        """In each of the last pair's paths, bring to the front the links that not all of them take."""
-        cdef int k, p, link, n_paths = buffer.n_paths - first
-        cdef int* links
-        cdef Path* path
-        for p in range(buffer.paths[first].start, buffer.n_links):
-            takers[buffer.links[p]] += 1
-        for k in range(first, buffer.n_paths):
-            path, links = buffer.paths + k, buffer.links + buffer.paths[k].start
-            for p in range(path.length):
-                link = links[p]
-                if takers[link] < n_paths:
-                    links[p], links[path.n_own] = links[path.n_own], link
-                    path.n_own, path.fixed = path.n_own + 1, path.fixed + fixed[link]
-        for p in range(buffer.paths[first].start, buffer.n_links):
-            takers[buffer.links[p]] = 0
+        `bundles` has the earlier number of each bundle, and `arcs` our number of each earlier link's arc; else -1.
+        """
+        self.earlier, self.earlier_bundles, self.earlier_arcs = earlier, bundles, arcs
+        try:
+            self.renew(n_threads)
+        finally:
+            self.earlier = None
+
+    cdef int adopt_one(self, int k, Workspace* space) noexcept nogil:
+        """Store the paths whole, as detours from a tree that is empty; the renewal that follows shortens them."""
+        cdef Bundle* bundle = self.bundles + k
+        cdef const int* destinations = &self.destinations[bundle.first_pair]
+        cdef Store* store = &bundle.store
+        cdef Walk walk
+        cdef int length, destination, failed, pair = 0
+        if self.earlier_bundles[k] < 0:
+            return 0
+        memset(space.rank, 0, self.roads.n_nodes * sizeof(int))
+        failed = self.earlier.open(&walk)
+        if not failed:
+            self.earlier.start(&walk, self.earlier_bundles[k])
+        while not failed and self.earlier.advance(&walk):
+            destination = self.earlier.destinations[walk.pair]
+            while pair < bundle.n_pairs - 1 and destinations[pair] < destination:
+                pair += 1
+            failed = reserve(store, 1, 1, 2 * <int64_t>walk.length + 1)
+            if failed or destinations[pair] != destination or not walk.flow > 0:
+                continue
+            length = self.translate(&walk, bundle, bundle.sinks[pair], space.rank, store.arcs + store.n_arcs)
+            if length == 0:
+                continue
+            if bundle.choices[pair] == NO_ROUTE:
+                bundle.choices[pair], store.pools[store.n_pools] = store.n_pools, Pool(store.n_paths, 0, 0)
+                store.n_pools += 1
+            store.pools[store.n_pools - 1].n_paths += 1
+            store.paths[store.n_paths] = Path(walk.flow, 0, store.n_arcs, length, 0, 0)
+            store.n_paths, store.n_arcs = store.n_paths + 1, store.n_arcs + length
+        self.earlier.close(&walk)
+        return failed
+
+    cdef int translate(self, const Walk* walk, const Bundle* bundle, int sink, int* seen, int* out) noexcept nogil:
+        """Write our arcs for an earlier path, from its end, and count them. Returns 0 if it can no longer be taken.
+
+        It cannot if a link or a turn is banned, a node is closed, or it comes back to a node where no turn now makes
+        it. `seen` is zero before and after.
+        """
+        cdef int k, arc, turn, vertex = sink, size = 0
+        cdef bint usable = True
+        for k in range(walk.length - 1, -2, -1):
+            arc = self.earlier_arcs[walk.arcs[k]] if k >= 0 else -1
+            if arc < 0 <= k:
+                continue
+            turn = self.roads.heads[arc] if k >= 0 else bundle.source
+            if turn != vertex:
+                turn = self.roads.arc_between(turn, vertex)
+                if turn < 0:
+                    return 0
+                out[size], size = turn, size + 1
+            if k >= 0:
+                out[size], size, vertex = arc, size + 1, self.roads.tails[arc]
+        for k in range(size):
+            vertex = self.roads.heads[out[k]]
+            if (seen[vertex] or vertex == bundle.source or (k and self.roads.closed[vertex])
+                    or self.costs[bundle.vehicle, out[k]] == INFINITY):
+                usable = False
+            seen[vertex] = True
+        for k in range(size):
+            seen[self.roads.heads[out[k]]] = False
+        return size * usable
 
     def flows(self, int first=0, int stride=1):
-        """Sum each class's link flows from the paths of every `stride`-th bundle."""
+        """Sum each class's flows on the arcs from the paths of every `stride`-th bundle."""
         cdef double[:, ::1] flows = np.zeros((self.costs.shape[0], self.roads.n_links))
-        cdef int j, p, k = first
-        cdef double flow
-        cdef Buffer* store
+        cdef uint64_t[:, ::1] loads = np.zeros((self.roads.n_nodes, 2), np.uint64)
+        cdef int k = first
         with nogil:
             while k < self.n_bundles:
-                store = &self.bundles[k].store
-                for j in range(store.n_paths):
-                    flow = store.paths[j].flow
-                    for p in range(store.paths[j].start, store.paths[j].start + store.paths[j].length):
-                        flows[self.bundles[k].vehicle, store.links[p]] += flow
+                add_flows(self.bundles + k, self.roads, <Load*>&loads[0, 0], &flows[self.bundles[k].vehicle, 0])
                 k += stride
         return np.asarray(flows)
 
-    cdef int64_t count(self, bint links) noexcept nogil:
-        cdef int64_t total = 0
-        cdef int k
-        for k in range(self.n_bundles):
-            total += self.bundles[k].store.n_links if links else self.bundles[k].store.n_paths
-        return total
+    def unrouted(self):
+        return np.flatnonzero(np.asarray(self.choices) == NO_ROUTE)
 
     def export(self):
-        """Return the pair and the flow of each path that has any, where its links start, and the links in order."""
-        cdef int[::1] pairs = np.empty(self.count(False), np.int32), links = np.empty(self.count(True), np.int32)
-        cdef int[::1] leaving = np.empty(self.roads.n_nodes, np.int32)
-        cdef double[::1] flows = np.empty(pairs.shape[0])
-        cdef int64_t[::1] starts = np.zeros(pairs.shape[0] + 1, np.int64)
-        cdef int64_t size = 0
-        cdef int k, j, p, node
-        cdef Buffer* store
+        """Return the arrays of a `Routes`, without the paths that have no flow."""
+        cdef int64_t n_branches = 0, n_pools = 0, n_paths = 0, n_detours = 0
+        cdef int k, j, p, q
+        cdef double total
+        cdef const Store* store
+        cdef const Path* path
+        for k in range(self.n_bundles):
+            store = &self.bundles[k].store
+            n_branches, n_pools = n_branches + store.n_branches, n_pools + store.n_pools
+            for j in range(store.n_paths):
+                if store.paths[j].flow > 0:
+                    n_paths, n_detours = n_paths + 1, n_detours + store.paths[j].n_detours
+        cdef int64_t[::1] first_branch = np.zeros(self.n_bundles + 1, np.int64)
+        cdef int64_t[::1] first_path = np.zeros(n_pools + 1, np.int64), first_detour = np.zeros(n_paths + 1, np.int64)
+        cdef int[::1] branches = np.empty(n_branches, np.int32), detours = np.empty(n_detours, np.int32)
+        cdef int[::1] choices = np.array(self.choices)
+        cdef double[::1] shares = np.empty(n_paths)
+        n_pools = n_paths = 0
         with nogil:
             for k in range(self.n_bundles):
                 store = &self.bundles[k].store
-                for j in range(store.n_paths):
-                    if store.paths[j].flow <= 0:
-                        continue
-                    for p in range(store.paths[j].start, store.paths[j].start + store.paths[j].length):
-                        leaving[self.roads.tails[store.links[p]]] = store.links[p]
-                    node = self.bundles[k].origin
-                    for p in range(store.paths[j].length):
-                        links[starts[size] + p] = leaving[node]
-                        node = self.roads.heads[leaving[node]]
-                    pairs[size] = self.bundles[k].first_pair + store.paths[j].pair
-                    flows[size] = store.paths[j].flow
-                    starts[size + 1] = starts[size] + store.paths[j].length
-                    size += 1
-        return pairs.base[:size], flows.base[:size], starts.base[:size + 1], links.base[:starts[size]]
-
-    def adopt(self, const int[::1] pairs, const double[::1] flows, const int64_t[::1] starts, const int[::1] lengths,
-              const int[::1] links):
-        """Start from these paths, sorted by pair. Their flows must sum to the trips of each pair that has any."""
-        cdef int k, first, j = 0
-        cdef Buffer* store
-        for k in range(self.n_bundles):
-            store, first = &self.bundles[k].store, self.bundles[k].first_pair
-            while j < pairs.shape[0] and pairs[j] < first + self.bundles[k].n_pairs:
-                if _reserve(store, store.n_paths + 1, <int64_t>store.n_links + lengths[j]):
-                    raise MemoryError("no memory is left for the paths")
-                store.paths[store.n_paths] = Path(flows[j], 0, pairs[j] - first, store.n_links, lengths[j], 0)
-                memcpy(store.links + store.n_links, &links[starts[j]], lengths[j] * sizeof(int))
-                store.n_paths += 1
-                store.n_links += lengths[j]
-                j += 1
+                for j in range(store.n_branches):
+                    branches[first_branch[k] + j] = store.arcs[store.branches + j]
+                first_branch[k + 1] = first_branch[k] + store.n_branches
+                for j in range(self.bundles[k].first_pair, self.bundles[k].first_pair + self.bundles[k].n_pairs):
+                    choices[j] += n_pools * (choices[j] >= 0)
+                for j in range(store.n_pools):
+                    total = pool_flow(store, j)
+                    for p in range(store.pools[j].n_paths):
+                        path = store.paths + store.pools[j].first + p
+                        if path.flow > 0:
+                            for q in range(path.n_detours):
+                                detours[first_detour[n_paths] + q] = store.arcs[path.detours + q]
+                            shares[n_paths] = path.flow / total
+                            first_detour[n_paths + 1] = first_detour[n_paths] + path.n_detours
+                            n_paths += 1
+                    n_pools += 1
+                    first_path[n_pools] = n_paths
+        return {"first_branch": first_branch.base, "branches": branches.base, "choices": choices.base,
+                "first_path": first_path.base, "shares": shares.base, "first_detour": first_detour.base,
+                "detours": detours.base}

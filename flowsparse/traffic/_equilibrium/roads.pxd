@@ -1,8 +1,14 @@
 from flowsparse.costs._laws cimport Tangent
 
+cpdef enum Law:
+    POWER
+    CONICAL
+    AKCELIK
+
 cdef struct Delay:
-    double offset, coefficient, exponent, capacity
-    int conical
+    # The time is offset + linear load + coefficient law(load, shape), where load = (flow + preload) / capacity.
+    double offset, linear, coefficient, shape, capacity, preload
+    int law
 
 cdef struct Link:
     double flow, cost, slope
@@ -12,6 +18,8 @@ cdef class Roads:
     cdef readonly int n_nodes, n_links
     cdef const int[::1] first_out, tails, heads
     cdef const unsigned char[::1] closed
+    cdef const unsigned char[::1] direct    # by node: only one link leads there
+    cdef const unsigned char[::1] constant  # by link: its cost does not depend on its flow
     cdef const Delay[::1] delays
     cdef const double[:, ::1] fixed
     cdef const double[::1] equivalents
@@ -19,6 +27,7 @@ cdef class Roads:
     cdef double[:, ::1] state
     cdef Link* links
 
+    cdef int arc_between(self, int tail, int head) noexcept nogil
     cdef Tangent price(self, int link, double flow) noexcept nogil
     cdef void refresh(self, int link) noexcept nogil
     cdef void refresh_all(self) noexcept nogil

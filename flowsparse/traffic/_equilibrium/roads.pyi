@@ -1,20 +1,17 @@
+from enum import IntEnum
 from typing import Any
 
-from ..._utils.arrays import Floats, Indices
+from ..._utils.arrays import Floats
+from .graph import Graph
 
 DELAY: Any
 
+class Law(IntEnum):
+    POWER = 0
+    CONICAL = 1
+    AKCELIK = 2
+
 class Roads:
     n_links: int
-    def __init__(
-        self,
-        first_out: Indices,
-        tails: Indices,
-        heads: Indices,
-        closed: Any,
-        delays: Any,
-        fixed: Floats,
-        equivalents: Floats,
-        marginal: bool,
-    ) -> None: ...
+    def __init__(self, graph: Graph, delays: Any, fixed: Floats, equivalents: Floats, marginal: bool) -> None: ...
     def load(self, flow: Floats) -> Floats: ...

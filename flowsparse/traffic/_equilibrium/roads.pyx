@@ -1,14 +1,40 @@
-"""The links of a road network, sorted by tail, with their flows and what those flows cost."""
+"""The arcs of a `Graph`, here called links, with their flows and what those flows cost."""
 
 import numpy as np
 
 cimport cython
 from libc.math cimport sqrt
 
-from flowsparse.costs._laws cimport conical, conical_beta, fs_power, power_law
+from flowsparse.costs._laws cimport akcelik, conical, conical_beta, fs_power, power_law
 
 cdef Delay _delay
 DELAY = np.asarray(<Delay[:1]>&_delay).dtype
+
+
+cdef inline Tangent _marginal(Tangent law, double load, double curvature) noexcept nogil:
+    """The derivative of ``load law(load)``."""
+    return Tangent(law.value + load * law.slope, 2 * law.slope + load * curvature)
+
+
+cdef inline Tangent _curve(int kind, double load, double shape, bint marginal) noexcept nogil:
+    cdef Tangent law
+    cdef double beta, spare
+    if kind == CONICAL:
+        law = conical(load, shape)
+        if marginal:
+            beta, spare = conical_beta(shape), shape * (1 - load)
+            return _marginal(law, load, (shape * beta)**2 / sqrt(spare**2 + beta**2)**3)
+    elif kind == AKCELIK:
+        law = akcelik(load, shape)
+        if marginal:
+            return _marginal(law, load, shape * (1 - shape / 4) / sqrt((load - 1)**2 + shape * load)**3)
+    else:
+        law = power_law(load, load * load * load if shape == 4 else fs_power(load, shape - 1),
+                        shape + 1 if marginal else 1, shape)
+        if shape < 1 and load == 0:
+            # The slope is infinite there, and no flow could ever enter; the line search corrects this one.
+            law.slope = 1
+    return law
 
 
 @cython.final
@@ -18,33 +44,34 @@ cdef class Roads:
     With `marginal`, a link costs what one more vehicle adds to everyone's time, which leads to the system optimum.
     """
 
-    def __init__(self, first_out, tails, heads, closed, delays, fixed, equivalents, bint marginal):
-        self.n_nodes, self.n_links, self.marginal = len(closed), len(heads), marginal
-        self.first_out, self.tails, self.heads, self.closed = first_out, tails, heads, closed
+    def __init__(self, graph, delays, fixed, equivalents, bint marginal):
+        self.n_nodes, self.n_links, self.marginal = len(graph.closed), len(graph.heads), marginal
+        self.first_out, self.tails, self.heads = graph.first_out, graph.tails, graph.heads
+        self.closed = graph.closed.view(np.uint8)
+        self.direct = (np.bincount(graph.heads, minlength=self.n_nodes) == 1).view(np.uint8)
+        self.constant = ((delays["coefficient"] == 0) & (delays["linear"] == 0)).view(np.uint8)
         self.delays, self.fixed, self.equivalents = delays, fixed, equivalents
         self.state = np.zeros((self.n_links + 1, 3))
         self.links = <Link*>&self.state[0, 0]
         self.refresh_all()
 
+    cdef int arc_between(self, int tail, int head) noexcept nogil:
+        """Or -1."""
+        cdef int link
+        for link in range(self.first_out[tail], self.first_out[tail + 1]):
+            if self.heads[link] == head:
+                return link
+        return -1
+
     cdef inline Tangent price(self, int link, double flow) noexcept nogil:
         cdef const Delay* delay = &self.delays[link]
-        cdef double beta, spare, load = max(flow, 0.0) / delay.capacity
-        cdef Tangent law
-        if delay.conical:
-            law = conical(load, delay.exponent)
-            if self.marginal:
-                beta, spare = conical_beta(delay.exponent), delay.exponent * (1 - load)
-                law = Tangent(law.value + load * law.slope,
-                              2 * law.slope + load * (delay.exponent * beta)**2 / sqrt(spare**2 + beta**2)**3)
-            return Tangent(delay.coefficient * law.value, delay.coefficient * law.slope / delay.capacity)
-        if delay.coefficient == 0:
+        if self.constant[link]:
             return Tangent(delay.offset, 0)
-        law = power_law(load, load * load * load if delay.exponent == 4 else fs_power(load, delay.exponent - 1),
-                        delay.coefficient * (delay.exponent + 1 if self.marginal else 1), delay.exponent)
-        if delay.exponent < 1 and load == 0:
-            # The slope is infinite there, and no flow could ever enter; the line search corrects this one.
-            law.slope = delay.coefficient
-        return Tangent(delay.offset + law.value, law.slope / delay.capacity)
+        cdef double inverse = 1 / delay.capacity, load = (max(flow, 0.0) + delay.preload) * inverse
+        cdef double linear = 2 * delay.linear if self.marginal else delay.linear
+        cdef Tangent law = _curve(delay.law, load, delay.shape, self.marginal)
+        return Tangent(delay.offset + linear * load + delay.coefficient * law.value,
+                       (linear + delay.coefficient * law.slope) * inverse)
 
     cdef inline void refresh(self, int link) noexcept nogil:
         cdef Tangent law = self.price(link, self.links[link].flow)

@@ -1,18 +1,17 @@
-"""From a network and its classes to the arrays of the kernels, whose links are sorted by tail."""
+"""From a network and its classes to the arrays of the kernels."""
 
 import copy
-from collections.abc import Sequence, Set
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..._utils.arrays import Floats
-from ..._utils.validation import index_vector, is_real, require, require_type
-from ...costs import BPR, Conical, Stack
-from ...linalg._symbolic.indexing import group_by, invert
-from .._ids import positions
-from .._network import TrafficNetwork, VehicleClass, trip_matrix
-from .roads import DELAY, Roads
+from ..._utils.arrays import Floats, Indices
+from ..._utils.validation import is_real, real_vector, require, require_type
+from ...costs import Akcelik, Conical, LinearBPR, Stack
+from .._network import TrafficNetwork, VehicleClass, class_tuple, trip_matrix
+from .graph import build_graph
+from .roads import DELAY, Law, Roads
 
 
 def _weight(value: Any, name: str) -> float:
@@ -26,77 +25,108 @@ class Setup:
 
     def __init__(self, network: TrafficNetwork, fixed: Floats, equivalents: Floats) -> None:
         self.network, self.fixed, self.equivalents = network, fixed, equivalents
-        self._tails = positions(network.node_ids, network.tails)
-        self._heads = positions(network.node_ids, network.heads)
-        self.order, self._first_out = group_by(self._tails, len(network.node_ids))
-        self.place = invert(self.order)
-        self.zones = positions(network.node_ids, network.zone_nodes)
+        self.graph = build_graph(network)
         # A link that cannot congest may have any capacity, even none.
-        self._limited = (network.capacity > 0) & np.isfinite(network.capacity)
-        self._capacity = np.where(self._limited, network.capacity, 1)
-        self._conical = network.conical & self._limited
+        limited = (network.capacity > 0) & np.isfinite(network.capacity)
+        conical, akcelik = network.conical & limited, network.akcelik & limited
+        self._kinds = [np.flatnonzero(kind) for kind in (~(conical | akcelik), conical, akcelik)]
+        time, capacity = network.free_flow_time, np.where(limited, network.capacity, 1)
+        alpha = network.alpha * ((limited | (network.power == 0)) & ~(network.conical | network.akcelik))
+        bpr, cone, queue = self._kinds
+        self._laws = (
+            LinearBPR(time[bpr], capacity[bpr], alpha[bpr], network.power[bpr], (network.linear * limited)[bpr]),
+            Conical(time[cone], capacity[cone], network.power[cone]),
+            Akcelik(time[queue], capacity[queue], network.period[queue], network.delay_parameter[queue]),
+        )
 
-    def _bpr(self, links: Any) -> BPR:
-        network = self.network
-        alpha = network.alpha * ((self._limited | (network.power == 0)) & ~network.conical)
-        return BPR(network.free_flow_time[links], self._capacity[links], alpha[links], network.power[links])
+    def arc_costs(self, link_costs: Floats) -> Floats:
+        """Costs by link, on the last axis, as costs by arc, with the penalties of the turns."""
+        return self.graph.on_arcs(link_costs) + np.r_[self.network.turns.penalty, 0][self.graph.turn]
 
     def roads(self, marginal: bool) -> Roads:
-        network = self.network
-        delays = np.zeros(len(self.order), DELAY)
-        conical = self._conical
-        delays["offset"], delays["coefficient"], delays["exponent"], delays["capacity"] = self._bpr(slice(None))._law
-        delays["conical"] = conical
-        delays["coefficient"][conical] = network.free_flow_time[conical]
-        delays["exponent"][conical] = network.power[conical]
-        closed = np.zeros(len(network.node_ids), np.uint8)
-        closed[positions(network.node_ids, network.no_through)] = 1
-        ends = (self._tails[self.order], self._heads[self.order])
-        fixed = self.fixed.take(self.order, axis=1)
-        return Roads(self._first_out, *ends, closed, delays[self.order], fixed, self.equivalents, marginal)
+        bpr, cone, queue = self._laws
+        offset, coefficient, exponent, _ = bpr._curve._law
+        rows = (
+            (offset, bpr.free_flow_time * bpr.linear, coefficient, exponent, bpr.capacity, Law.POWER),
+            (0, 0, cone.free_flow_time, cone.alpha, cone.capacity, Law.CONICAL),
+            (
+                queue.free_flow_time,
+                0,
+                queue.period / 4,
+                8 * queue.delay_parameter / queue.capacity,
+                queue.capacity,
+                Law.AKCELIK,
+            ),
+        )
+        delays = np.zeros(len(self.graph.tails), DELAY)
+        for links, row in zip(self._kinds, rows, strict=True):
+            arcs = self.graph.place[links]
+            for name, values in zip(("offset", "linear", "coefficient", "shape", "capacity", "law"), row, strict=True):
+                delays[name][arcs] = values
+        delays["preload"][self.graph.place] = self.network.preload
+        return Roads(self.graph, delays, self.arc_costs(self.fixed), self.equivalents, marginal)
 
     def integral(self, flow: Floats) -> float:
-        """The sum of the integrals of the travel times."""
-        network, conical = self.network, self._conical
-        curved = Conical(network.free_flow_time[conical], self._capacity[conical], network.power[conical])
-        return float(Stack([self._bpr(~conical), curved]).integral(np.r_[flow[~conical], flow[conical]]).sum())
+        """The sum of the integrals of the travel times, from the preload on."""
+        laws, order = Stack(self._laws), np.concatenate(self._kinds)
+        preload = self.network.preload[order]
+        return float((laws.integral(preload + flow[order]) - laws.integral(preload)).sum())
 
 
-def _banned(item: VehicleClass, n_links: int) -> Any:
+def _banned(item: VehicleClass, network: TrafficNetwork) -> Indices:
     name = f"the banned links of {item.name}"
-    banned = np.asarray(sorted(item.banned) if isinstance(item.banned, Set) else item.banned)
-    if banned.dtype == bool and banned.shape == (n_links,):
-        return banned
-    links = index_vector(banned, name, n_links)
-    if len(links) == n_links > 2 and links.max() <= 1:
+    links = network._link_positions(item.banned, name)
+    if len(links) == len(network.tails) > 2 and links.max() <= 1:
         raise ValueError(f"{name} look like a mask of zeros and ones; give booleans, or positions")
     return links
 
 
+def _fixed_costs(item: VehicleClass, network: TrafficNetwork) -> Floats:
+    def given(name: str) -> Any:
+        return getattr(network if getattr(item, name) is None else item, name)
+
+    toll_weight, distance_weight = (_weight(given(name), name) for name in ("toll_weight", "distance_weight"))
+    toll, fixed = (
+        real_vector(given(name), f"the {name} of {item.name}", len(network.tails)) for name in ("toll", "fixed_cost")
+    )
+    fixed += toll_weight * toll + distance_weight * network.length
+    least = fixed + network.free_flow_time
+    require(least >= 0, f"the free-flow cost for {item.name} of link", least, "a cost must not be negative")
+    fixed[_banned(item, network)] = np.inf
+    return fixed
+
+
+def chosen_classes(network: TrafficNetwork, classes: Sequence[VehicleClass] | None) -> tuple[VehicleClass, ...]:
+    """Those that were passed, else the network's own, else one for all its trips."""
+    if classes is not None:
+        if not (chosen := class_tuple(classes)):
+            raise ValueError("classes must be a list of one or more VehicleClass")
+        return chosen
+    chosen = class_tuple(network.classes) or (VehicleClass("all"),)
+    if all(item.trips is not None for item in chosen) and trip_matrix(network.trips, network.zone_ids, "trips").nnz:
+        raise ValueError(
+            "the network's trips would be ignored, since each of its classes has trips of its own; "
+            "pass classes, or set network.classes to ()"
+        )
+    return chosen
+
+
 def prepare(
     network: TrafficNetwork, classes: Sequence[VehicleClass] | None
-) -> tuple[Setup, tuple[str, ...], list[Any]]:
-    """Return the setup, the name of each class and its trips."""
+) -> tuple[Setup, tuple[str, ...], Iterator[Any]]:
+    """Return the setup, the name of each class, and their trips, which are made one at a time to save memory."""
     require_type(network, "network", TrafficNetwork)
     network = copy.copy(network)
-    classes = [VehicleClass("all", network.trips)] if classes is None else list(classes)
-    if not classes or not all(isinstance(item, VehicleClass) for item in classes):
-        raise ValueError("classes must be a list of one or more VehicleClass")
+    classes = chosen_classes(network, classes)
     names = tuple(item.name for item in classes)
     if len(set(names)) < len(names):
         raise ValueError(f"the names of the classes must differ, but they are {names}")
-    fixed = np.empty((len(classes), len(network.tails)))
-    equivalents = np.empty(len(classes))
-    for k, item in enumerate(classes):
-        toll, distance = (
-            _weight(getattr(network if getattr(item, name) is None else item, name), name)
-            for name in ("toll_weight", "distance_weight")
-        )
-        fixed[k] = toll * network.toll + distance * network.length
-        equivalents[k] = _weight(item.car_equivalent, "car_equivalent")
-        require(equivalents[k] > 0, f"the car_equivalent of {item.name}", equivalents[k], "it must be positive")
-        least = fixed[k] + network.free_flow_time
-        require(least >= 0, f"the free-flow cost for {item.name} of link", least, "a cost must not be negative")
-        fixed[k, _banned(item, len(least))] = np.inf
-    trips = [trip_matrix(item.trips, network.zone_ids, f"the trips of {item.name}") for item in classes]
+    equivalents = np.array([_weight(item.car_equivalent, "car_equivalent") for item in classes])
+    for name, equivalent in zip(names, equivalents, strict=True):
+        require(equivalent > 0, f"the car_equivalent of {name}", equivalent, "it must be positive")
+    fixed = np.array([_fixed_costs(item, network) for item in classes])
+    trips = (
+        network.trips if item.trips is None else trip_matrix(item.trips, network.zone_ids, f"the trips of {item.name}")
+        for item in classes
+    )
     return Setup(network, fixed, equivalents), names, trips

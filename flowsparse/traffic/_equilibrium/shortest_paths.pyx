@@ -50,35 +50,44 @@ cdef inline void _sink(Label* heap, int* place, int size, Label label) noexcept 
 
 
 cdef void grow(Tree* tree, Roads roads, const double* costs, int origin) noexcept nogil:
-    """A closed node is reached but never left, unless it is the origin."""
+    """A closed node is reached but never left, unless it is the origin.
+
+    A node with one way in is settled as soon as the node before it is, so it skips the heap.
+    """
     cdef const int* first_out = &roads.first_out[0]
     cdef const int* heads = &roads.heads[0]
     cdef double* distance = tree.distance
     cdef Label* heap = tree.heap
     cdef int* place = tree.place
-    cdef int node, link, far, size = 1
+    cdef int* order = tree.order
+    cdef int node, link, far, size = 0, n_done = 0, n_settled = 1
     cdef double here, there
     cdef Label last
     for node in range(roads.n_nodes + 4):
         distance[node], tree.via[node], place[node], heap[node].distance = INFINITY, -1, -1, INFINITY
-    distance[origin], heap[0], tree.size = 0, Label(0, origin), 0
-    while size:
-        node, here, size = heap[0].node, heap[0].distance, size - 1
-        last, heap[size].distance = heap[size], INFINITY
-        if size:
-            _sink(heap, place, size, last)
-        tree.order[tree.size] = node
-        tree.size += 1
+    distance[origin], order[0] = 0, origin
+    while size or n_done < n_settled:
+        if n_done == n_settled:
+            order[n_settled], n_settled, size = heap[0].node, n_settled + 1, size - 1
+            last, heap[size].distance = heap[size], INFINITY
+            if size:
+                _sink(heap, place, size, last)
+        node, n_done = order[n_done], n_done + 1
+        here = distance[node]
         for link in range(first_out[node], first_out[node + 1]):
             far, there = heads[link], here + costs[link]
             if there < distance[far]:
                 distance[far], tree.via[far] = there, link
                 if roads.closed[far]:
                     continue
+                if roads.direct[far]:
+                    order[n_settled], n_settled = far, n_settled + 1
+                    continue
                 if place[far] < 0:
                     place[far] = size
                     size += 1
                 _lift(heap, place, place[far], Label(there, far))
+    tree.size = n_settled
 
 
 cdef int _skim_row(Roads roads, const double* costs, const double* values, const int* zones, int n_zones, int origin,
@@ -98,12 +107,13 @@ cdef int _skim_row(Roads roads, const double* costs, const double* values, const
     return 0
 
 
-def skim(Roads roads, const double[::1] costs, const double[::1] values, const int[::1] zones, int n_threads):
-    """Sum `values` along the path of least `costs` between every two zones."""
-    cdef int k, failed = 0, n = zones.shape[0]
+def skim(Roads roads, const double[::1] costs, const double[::1] values, const int[::1] sources,
+         const int[::1] sinks, int n_threads):
+    """Sum `values` along the path of least `costs` from every source to every sink."""
+    cdef int k, failed = 0, n = sinks.shape[0]
     cdef double[:, ::1] matrix = np.empty((n, n))
     for k in prange(n, nogil=True, num_threads=n_threads, schedule="dynamic"):
-        failed += _skim_row(roads, &costs[0], &values[0], &zones[0], n, zones[k], &matrix[k, 0])
+        failed += _skim_row(roads, &costs[0], &values[0], &sinks[0], n, sources[k], &matrix[k, 0])
     if failed:
         raise MemoryError("no memory is left for shortest paths")
     return np.asarray(matrix)

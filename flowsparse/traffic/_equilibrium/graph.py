@@ -1,0 +1,98 @@
+"""The graph that the kernels see: the network, with its listed turns made into arcs.
+
+At a node with listed turns, each link that they lead from ends at a vertex of its own, and each link that leaves
+starts at one. Every turn that is not banned is an arc between two of those. The node's own vertex serves the other
+links that arrive, and the trips that start there; trips that end there get one more.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._utils.arrays import Floats, Indices, Mask
+from ...linalg._symbolic.indexing import group_by, invert
+from .._ids import positions
+from .._network import TrafficNetwork
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Arcs are sorted by tail. An end is one node of one zone, and ends are sorted by zone."""
+
+    first_out: Indices
+    tails: Indices
+    heads: Indices
+    closed: Mask  # by vertex: it is reached but never left, unless it is the origin
+    link: Indices  # by arc: the position of its link, or -1
+    turn: Indices  # by arc: the position of its listed turn, or -1
+    place: Indices  # by link: its arc
+    zone: Indices  # by end
+    share: Floats  # by end: its part of the zone's trips
+    sources: Indices  # by end: the vertex at which trips start, which is that of its node
+    sinks: Indices  # by end: the vertex at which trips stop
+
+    def on_arcs(self, values: Any) -> Floats:
+        """Values by link, on the last axis, as values by arc; 0 on an arc that is no link."""
+        return np.ascontiguousarray(np.where(self.link >= 0, np.take(values, self.link, axis=-1), 0.0))
+
+    def on_turns(self, values: Floats, n_turns: int) -> Floats:
+        """Values by arc as values by listed turn; 0 on a turn that cannot be made."""
+        listed, by_turn = self.turn >= 0, np.zeros(n_turns)
+        by_turn[self.turn[listed]] = values[listed]
+        return by_turn
+
+
+def _ways_on(nodes: Any, link_tails: Indices, n_nodes: int) -> tuple[Any, Any]:
+    """Every link that leaves one of `nodes`, and which of them it leaves."""
+    order, first = group_by(link_tails, n_nodes)
+    counts = np.diff(first)[nodes]
+    which = np.repeat(np.arange(len(nodes)), counts)
+    return which, order[np.arange(len(which)) + (first[nodes] - np.cumsum(counts) + counts)[which]]
+
+
+def build_graph(network: TrafficNetwork) -> Graph:
+    n_nodes, n_links = len(network.node_ids), len(network.tails)
+    link_tails, link_heads, sources, no_through = (
+        positions(network.node_ids, ids) for ids in (network.tails, network.heads, network._members, network.no_through)
+    )
+    into, out, penalty = network.turns
+    arriving = np.unique(into[~np.isin(link_heads[into], no_through)])
+    junctions = np.unique(link_heads[arriving])
+    leaving = np.flatnonzero(np.isin(link_tails, junctions))
+    stops = np.intersect1d(junctions, sources)
+
+    first_arrival, first_departure, first_stop, n_vertices = np.cumsum([n_nodes, *map(len, (arriving, leaving, stops))])
+    tails, heads, sink = link_tails.copy(), link_heads.copy(), np.arange(n_nodes, dtype=np.int32)
+    heads[arriving] = np.arange(first_arrival, first_departure)
+    tails[leaving] = np.arange(first_departure, first_stop)
+    sink[stops] = np.arange(first_stop, n_vertices)
+    closed = np.arange(n_vertices) >= first_stop
+    closed[no_through] = True
+
+    # The vertices at which one can be before a turn, the node of each, and the link that one came by, or -1.
+    hubs = np.intersect1d(junctions, np.r_[heads, sources])
+    before, node = np.r_[heads[arriving], hubs], np.r_[link_heads[arriving], hubs]
+    came_by = np.r_[arriving, np.full(len(hubs), -1)].astype(np.int64)
+    which, onward = _ways_on(node, link_tails, n_nodes)
+    turn = positions(into.astype(np.int64) * n_links + out, came_by[which] * n_links + onward)
+    allowed, stopping = np.isfinite(np.r_[penalty, 0][turn]), sink[node] != node
+
+    arc_tails = np.r_[tails, before[which[allowed]], before[stopping]].astype(np.int32)
+    arc_heads = np.r_[heads, tails[onward[allowed]], sink[node[stopping]]]
+    arc_turns = np.r_[np.full(n_links, -1), turn[allowed], np.full(stopping.sum(), -1)].astype(np.int32)
+    order, first_out = group_by(arc_tails, n_vertices)
+    zone = np.repeat(np.arange(len(network.zone_ids), dtype=np.int32), network._zone_sizes)
+    return Graph(
+        first_out=first_out,
+        tails=arc_tails[order],
+        heads=arc_heads[order],
+        closed=closed,
+        link=np.where(order < n_links, order, -1),
+        turn=arc_turns[order],
+        place=invert(order)[:n_links],
+        zone=zone,
+        share=1 / network._zone_sizes[zone],
+        sources=sources,
+        sinks=sink[sources],
+    )

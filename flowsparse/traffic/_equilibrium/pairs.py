@@ -1,0 +1,59 @@
+"""The trips that need a route, from one end of the graph to another."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._runtime.memory import require_memory
+from ..._utils.arrays import Floats, Indices
+from ..._utils.validation import MOST_INDICES
+from .graph import Graph
+
+# A pair's destination, trips and choice of paths, and the copies that are made on the way.
+_BYTES_PER_PAIR = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Sorted by class, origin and destination. A bundle is the pairs of one class from one origin."""
+
+    vehicles: Indices  # by bundle
+    origins: Indices  # by bundle
+    first: Indices  # the first pair of each bundle, and then the number of pairs
+    destinations: Indices
+    trips: Floats
+
+
+def _between_ends(matrix: sp.csr_array, graph: Graph) -> sp.coo_array:
+    """Trips by zone as trips by end, without those that stay in their zone or at their node."""
+    n_ends, sizes = len(graph.zone), np.bincount(graph.zone, minlength=matrix.shape[0])
+    if n_ends > len(sizes):
+        n_pairs = sizes @ (matrix.astype(bool) @ sizes.astype(float))
+        require_memory(
+            _BYTES_PER_PAIR * n_pairs, f"splitting trips over {n_pairs:,.0f} pairs of nodes", "use centroids"
+        )
+        split = sp.csr_array((graph.share, (np.arange(n_ends), graph.zone)))
+        matrix = (split @ matrix @ split.T).tocsr().sorted_indices()
+    trips = matrix.tocoo()
+    moving = (graph.zone[trips.row] != graph.zone[trips.col]) & (graph.sources[trips.row] != graph.sources[trips.col])
+    return sp.coo_array((trips.data[moving], (trips.row[moving], trips.col[moving])), shape=trips.shape)
+
+
+def list_pairs(matrices: Iterable[sp.csr_array], graph: Graph) -> Pairs:
+    """`matrices` holds each class's trips by zone."""
+    parts = []
+    for vehicle, matrix in enumerate(matrices):
+        trips = _between_ends(matrix, graph)
+        counts = np.bincount(trips.row)
+        origins = np.flatnonzero(counts)
+        parts.append((np.full(len(origins), vehicle), origins, counts[origins], trips.col, trips.data))
+    vehicles, origins, counts, destinations, amounts = map(np.concatenate, zip(*parts, strict=True))
+    if len(amounts) > MOST_INDICES:
+        raise MemoryError(f"there are trips between {len(amounts):,} pairs, and at most {MOST_INDICES:,} can be held")
+    if not amounts.sum() < np.inf:
+        raise OverflowError("the total of the trips is too large for floating point")
+    indices = vehicles, origins, np.r_[0, np.cumsum(counts)], destinations
+    vehicles, origins, first, destinations = (array.astype(np.int32, copy=False) for array in indices)
+    return Pairs(vehicles, origins, first, destinations, amounts)

@@ -1,0 +1,81 @@
+"""All the paths in use, in little room: a tree for each bundle, and the detours of the paths that leave it.
+
+A path is read backwards from its destination. At the head of its next detour it takes that arc, and anywhere else
+the arc of the tree. Pairs whose paths have the same detours form a pool, and split their trips alike.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.memory import require_memory
+from ..._utils.arrays import Floats, Indices, Offsets
+from .graph import Graph
+from .pairs import Pairs
+from .paths import Paths
+from .walk import Walker
+
+# Its class, origin, destination, flow and start, and its pair meanwhile.
+_BYTES_PER_PATH = 36
+
+
+@dataclass(frozen=True, eq=False)
+class Routes:
+    """Each `first_` array says where the items of a bundle, a pool or a path start, and then how many there are."""
+
+    graph: Graph
+    pairs: Pairs
+    first_branch: Offsets  # by bundle
+    branches: Indices  # the arcs of the trees
+    choices: Indices  # by pair: its pool, or one of the negative values that walk.pxd names
+    first_path: Offsets  # by pool
+    shares: Floats  # by path: its part of a pair's trips
+    first_detour: Offsets  # by path
+    detours: Indices
+
+    def walker(self) -> Walker:
+        return Walker(self)
+
+    def paths(self) -> Paths:
+        walker, pairs, zone = self.walker(), self.pairs, self.graph.zone
+        n_paths, n_links = walker.count()
+        require_memory(
+            _BYTES_PER_PATH * n_paths + 4 * n_links, f"a list of {n_paths:,} paths", "use skim or select_link"
+        )
+        pair, flow, indptr, links = walker.listed(n_paths, n_links)
+        counts = np.diff(np.searchsorted(pair, pairs.first))
+        vehicles, origins = np.repeat(pairs.vehicles, counts), np.repeat(zone[pairs.origins], counts)
+        return Paths(vehicles, origins, zone[pairs.destinations[pair]], flow, indptr, links)
+
+    def to_arrays(self) -> dict[str, Any]:
+        """For pickles. They hold the graph too, so they do not depend on how one is built."""
+        return vars(self) | {"graph": dict(vars(self.graph)), "pairs": dict(vars(self.pairs))}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Any]) -> "Routes":
+        parts: dict[str, Any] = {"graph": Graph(**arrays["graph"]), "pairs": Pairs(**arrays["pairs"])}
+        return cls(**arrays | parts)
+
+    @classmethod
+    def from_paths(cls, paths: Paths, graph: Graph) -> "Routes":
+        """From sorted paths on a graph without turns or split zones. The trees are empty, and every arc is a detour."""
+        keys = np.c_[paths.vehicle_class, paths.origin, paths.destination]
+        changes = np.diff(keys, axis=0, prepend=-1) != 0
+        starts = np.flatnonzero(changes.any(axis=1))
+        leaders = np.flatnonzero(changes[starts, :2].any(axis=1))
+        first_path, first = np.r_[starts, len(keys)], np.r_[leaders, len(starts)].astype(np.int32)
+        trips = np.add.reduceat(paths.flow, starts)
+        vehicles, origins, destinations = keys[starts].T.astype(np.int32, order="C")
+        mirrored = np.repeat(paths.indptr[:-1] + paths.indptr[1:] - 1, np.diff(paths.indptr))
+        return cls(
+            graph,
+            Pairs(vehicles[leaders], origins[leaders], first, destinations, trips),
+            first_branch=np.zeros(len(first), np.int64),
+            branches=np.zeros(0, np.int32),
+            choices=np.arange(len(starts), dtype=np.int32),
+            first_path=first_path.astype(np.int64),
+            shares=paths.flow / np.repeat(trips, np.diff(first_path)),
+            first_detour=paths.indptr,
+            detours=graph.place[paths.links[mirrored - np.arange(len(mirrored))]],
+        )

@@ -1,0 +1,115 @@
+"""One bundle's paths while they change, in the form that `routes` describes, and the flows that they add up to."""
+
+from libc.math cimport frexp, ldexp
+from libc.stdint cimport INT32_MAX
+from libc.stdlib cimport free, realloc
+from libc.string cimport memcpy, memset
+
+from flowsparse.traffic._equilibrium.walk cimport NO_ROUTE
+
+# A bundle's trips fill this many bits of a load's whole part. Its fraction leaves room to add 2^31 terms.
+cdef int WHOLE_BITS = 61
+cdef double FRACTIONS = 2.0**32
+
+
+cdef int _resize(void** block, int* room, int64_t count, size_t size) noexcept nogil:
+    cdef void* moved = realloc(block[0], max(count, 1) * size) if count <= INT32_MAX else NULL
+    if moved == NULL:
+        return -1
+    block[0], room[0] = moved, count
+    return 0
+
+
+cdef inline int _grow(void** block, int* room, int64_t count, size_t size) noexcept nogil:
+    return _resize(block, room, count + count // 2, size) if count > room[0] else 0
+
+
+cdef int reserve(Store* store, int64_t n_pools, int64_t n_paths, int64_t n_arcs) noexcept nogil:
+    """Make room for so many more. Like all that allocate, it returns 0 unless memory has run out."""
+    return (_grow(<void**>&store.pools, &store.pool_room, store.n_pools + n_pools, sizeof(Pool))
+            or _grow(<void**>&store.paths, &store.path_room, store.n_paths + n_paths, sizeof(Path))
+            or _grow(<void**>&store.arcs, &store.arc_room, store.n_arcs + n_arcs, sizeof(int)))
+
+
+cdef int copy_store(Store* target, const Store* source) noexcept nogil:
+    """The copy has no room to spare."""
+    if (_resize(<void**>&target.pools, &target.pool_room, source.n_pools, sizeof(Pool))
+            or _resize(<void**>&target.paths, &target.path_room, source.n_paths, sizeof(Path))
+            or _resize(<void**>&target.arcs, &target.arc_room, source.n_arcs, sizeof(int))):
+        return -1
+    target.n_pools, target.n_paths, target.n_arcs = source.n_pools, source.n_paths, source.n_arcs
+    target.branches, target.n_branches = source.branches, source.n_branches
+    if source.n_pools:
+        memcpy(target.pools, source.pools, source.n_pools * sizeof(Pool))
+        memcpy(target.paths, source.paths, source.n_paths * sizeof(Path))
+    memcpy(target.arcs, source.arcs, source.n_arcs * sizeof(int))
+    return 0
+
+
+cdef void free_store(Store* store) noexcept nogil:
+    free(store.pools)
+    free(store.paths)
+    free(store.arcs)
+    memset(store, 0, sizeof(Store))
+
+
+cdef double pool_flow(const Store* store, int pool) noexcept nogil:
+    cdef double total = 0
+    cdef int k
+    for k in range(store.pools[pool].n_paths):
+        total += store.paths[store.pools[pool].first + k].flow
+    return total
+
+
+cdef inline Load _load(double units) noexcept nogil:
+    cdef int64_t whole = <int64_t>units
+    return Load(whole, <int64_t>((units - whole) * FRACTIONS))
+
+
+cdef inline void _add(Load* total, Load load) noexcept nogil:
+    total.whole += load.whole
+    total.fraction += load.fraction
+
+
+cdef inline void _take(Load* total, Load load) noexcept nogil:
+    total.whole -= load.whole
+    total.fraction -= load.fraction
+
+
+cdef void add_flows(const Bundle* bundle, Roads roads, Load* loads, double* flows) noexcept nogil:
+    """Put the trips at their vertices and pass them down the tree. `loads` is zero before and after.
+
+    A detour takes its flow off the tree at its head, and puts it back at its tail. Loads are in fixed point, so that
+    this cancels exactly: an unused arc gets 0, and a small flow is not lost in the rounding of a large one.
+    """
+    cdef const Store* store = &bundle.store
+    cdef const Path* path
+    cdef Load load
+    cdef int k, j, p, arc, exponent
+    cdef double scale, unit, total = 0
+    for k in range(bundle.n_pairs):
+        total += bundle.trips[k]
+    frexp(max(total, 1e-200), &exponent)
+    scale, unit = ldexp(1, WHOLE_BITS - exponent), ldexp(1, exponent - WHOLE_BITS)
+    for k in range(bundle.n_pairs):
+        if bundle.choices[k] != NO_ROUTE:
+            load = _load(scale * bundle.trips[k])
+            _add(loads + bundle.sinks[k], load)
+            if bundle.choices[k] >= 0:
+                _take(loads + store.pools[bundle.choices[k]].fork, load)
+    for k in range(store.n_pools):
+        for j in range(store.pools[k].n_paths):
+            path = store.paths + store.pools[k].first + j
+            load = _load(scale * path.flow)
+            _add(loads + store.pools[k].fork, load)
+            for p in range(path.detours, path.detours + path.n_detours):
+                arc = store.arcs[p]
+                flows[arc] += path.flow
+                _take(loads + roads.heads[arc], load)
+                _add(loads + roads.tails[arc], load)
+    for p in range(store.branches + store.n_branches - 1, store.branches - 1, -1):
+        arc = store.arcs[p]
+        load, loads[roads.heads[arc]] = loads[roads.heads[arc]], Load(0, 0)
+        flows[arc] += unit * (<int64_t>load.whole + <int64_t>load.fraction / FRACTIONS)
+        _add(loads + roads.tails[arc], load)
+    loads[bundle.source] = Load(0, 0)

@@ -1,0 +1,9 @@
+from typing import Any
+
+from ..._utils.arrays import Floats, Indices, Offsets
+
+class Walker:
+    n_bundles: int
+    def __init__(self, routes: Any) -> None: ...
+    def count(self) -> tuple[int, int]: ...
+    def listed(self, n_paths: int, n_links: int) -> tuple[Indices, Floats, Offsets, Indices]: ...
