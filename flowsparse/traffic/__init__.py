@@ -14,11 +14,12 @@ from ._formats.trips import read_trips
 from ._links import Link
 from ._many import TrafficBatch, assign_many
 from ._network import TrafficNetwork, VehicleClass
-from ._result import TrafficResult, ZoneMatrix
+from ._result import SelectedTrips, TrafficResult, ZoneMatrix
 
 __all__ = [
     "Link",
     "Paths",
+    "SelectedTrips",
     "TrafficBatch",
     "TrafficNetwork",
     "TrafficResult",

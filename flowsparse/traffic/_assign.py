@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._utils.messages import listing
 from .._utils.validation import is_real, require_choice, require_count
 from .._utils.warnings import warn
 from ..exceptions import ConvergenceWarning, NoRouteError
+from ._analysis.proportional import LOOSEST_GAP, Choice, make_proportional, needed_gap
 from ._equilibrium.setup import prepare
 from ._equilibrium.state import Equilibrium
 from ._network import TrafficNetwork, VehicleClass
@@ -35,6 +36,7 @@ class Settings:
     gap: float = 1e-8
     classes: Sequence[VehicleClass] | None = None
     principle: str = "user"
+    proportional: bool = False
     unreachable: str = "raise"
     warm_start: TrafficResult | None = None
     max_iter: int = 1000
@@ -45,6 +47,8 @@ class Settings:
             raise ValueError(f"gap must lie between 0 and 1, not {self.gap!r}")
         if self.time_limit is not None and not (is_real(self.time_limit) and self.time_limit >= 0):
             raise ValueError(f"time_limit must be a number of seconds or None, not {self.time_limit!r}")
+        if not isinstance(self.proportional, bool | np.bool_):
+            raise ValueError(f"proportional must be True or False, not {self.proportional!r}")
         require_count(self.max_iter, "max_iter")
         require_choice(self.principle, "principle", ("user", "system"))
         require_choice(self.unreachable, "unreachable", ("raise", "drop"))
@@ -56,6 +60,7 @@ def assign(
     gap: float = 1e-8,
     classes: Sequence[VehicleClass] | None = None,
     principle: str = "user",
+    proportional: bool = False,
     unreachable: str = "raise",
     warm_start: TrafficResult | None = None,
     max_iter: int = 1000,
@@ -76,6 +81,9 @@ def assign(
         Assign these in place of the network's own classes or trips.
     principle : {"user", "system"}, default="user"
         The user equilibrium, or the system optimum.
+    proportional : bool, default=False
+        Of all the path flows that give the link flows, find the most likely. Paths, class flows, turn flows, skims
+        and select link are then unique. It takes the gap to 1e-12 first, since only then can ties be told apart.
     unreachable : {"raise", "drop"}, default="raise"
         What to do about trips that have no route. Those that are dropped are listed in the result.
     warm_start : TrafficResult, optional
@@ -100,12 +108,13 @@ def assign(
     Warns
     -----
     ConvergenceWarning
-        If the gap was not reached.
+        If the gap was not reached, or the proportional flows were not found.
     """
     settings = Settings(
         gap=gap,
         classes=classes,
         principle=principle,
+        proportional=proportional,
         unreachable=unreachable,
         warm_start=warm_start,
         max_iter=max_iter,
@@ -121,7 +130,9 @@ def assign_quietly(
     network: TrafficNetwork, settings: Settings, n_threads: int | None, progress: bool = False
 ) -> TrafficResult:
     """`assign` without its warning, which threads could not silence safely."""
-    began, goal = time.perf_counter(), settings.gap
+    began, asked = time.perf_counter(), settings
+    settings = replace(asked, gap=needed_gap(asked.gap)) if asked.proportional else asked
+    goal = settings.gap
     setup, names, trips = prepare(network, settings.classes)
     state = Equilibrium(setup, trips, settings.principle == "system", resolve_threads(n_threads))
     with serial_blas(), np.errstate(over="ignore", invalid="ignore"), progress_bar(progress, 100, "%") as bar:
@@ -136,7 +147,11 @@ def assign_quietly(
             status = _verdict(gaps, elapsed[-1], settings)
             if not status:
                 state.improve(gaps[-1], goal)
-        return _result(state, settings.principle, status, gaps, elapsed, names, dropped)
+        message, choice = _MESSAGES[status], None
+        if asked.proportional:
+            status, message, choice = _proportion(state, asked, status, gaps, began)
+            elapsed[-1] = time.perf_counter() - began
+        return _result(state, settings.principle, status, message, gaps, elapsed, names, dropped, choice)
 
 
 def _start(state: Equilibrium, names: tuple[str, ...], earlier: TrafficResult | None) -> None:
@@ -178,14 +193,31 @@ def _verdict(gaps: list[float], elapsed: float, settings: Settings) -> str:
     return "time_limit" if settings.time_limit is not None and elapsed >= settings.time_limit else ""
 
 
+def _proportion(
+    state: Equilibrium, settings: Settings, status: str, gaps: list[float], began: float
+) -> tuple[str, str, Choice | None]:
+    """The status, the message and the proportional paths. Their gap replaces the last."""
+    if abs(gaps[-1]) > min(settings.gap, LOOSEST_GAP):
+        return status, f"{_MESSAGES[status]} before the flows could be made proportional", None
+    deadline = np.inf if settings.time_limit is None else began + settings.time_limit
+    if found := make_proportional(state, settings.gap, deadline):
+        choice, gaps[-1] = found
+        return "optimal", "the gap was reached with proportional flows", choice
+    if time.perf_counter() >= deadline:
+        return "time_limit", "the time limit was reached before the flows could be made proportional", None
+    return "stalled", "no proportional flows were found that give the link flows and the gap", None
+
+
 def _result(
     state: Equilibrium,
     principle: str,
     status: str,
+    message: str,
     gaps: list[float],
     elapsed: list[float],
     names: tuple[str, ...],
     dropped: list[Any],
+    choice: Choice | None,
 ) -> TrafficResult:
     setup, network, graph = state.setup, state.setup.network, state.setup.graph
     on_arcs = state.class_flow
@@ -196,7 +228,7 @@ def _result(
     return TrafficResult(
         success=status == "optimal",
         status=status,
-        message=f"{_MESSAGES[status]} (gap {gaps[-1]:.1e})",
+        message=f"{message} (gap {gaps[-1]:.1e})",
         gap=gaps[-1],
         objective=float(fixed + (setup.integral(flow) if principle == "user" else (flow + network.preload) @ travel)),
         n_iter=len(gaps) - 1,
@@ -217,4 +249,5 @@ def _result(
         dropped=dropped,
         _equivalents=setup.equivalents,
         _routes=state.routes(),
+        _choice=choice,
     )

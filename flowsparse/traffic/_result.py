@@ -12,12 +12,16 @@ from .._utils.arrays import Floats
 from .._utils.extras import require_extra
 from .._utils.pickling import Versioned
 from .._utils.validation import real_vector, require_choice
+from ._analysis.matrices import least_costs, mean_sums, selected_trips
+from ._analysis.proportional import Choice
 from ._equilibrium.paths import Paths
 from ._equilibrium.routes import Routes
 from ._equilibrium.setup import Setup
-from ._equilibrium.shortest_paths import skim
 from ._ids import positions
 from ._network import TrafficNetwork
+
+# An entry of a skim, and the pair that stands for it meanwhile.
+_BYTES_PER_CELL = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +61,24 @@ class ZoneMatrix(Versioned):
         return frame.rename_axis(index="origin", columns="destination")
 
 
+@dataclass(frozen=True, eq=False)
+class SelectedTrips(ZoneMatrix):
+    """The trips that `TrafficResult.select_link` picks out: a `ZoneMatrix` of them, with their flows.
+
+    Attributes
+    ----------
+    values : ndarray of shape (n_zones, n_zones)
+    zone_ids : ndarray of shape (n_zones,)
+    flow : ndarray of shape (n_links,)
+        What those trips put on every link.
+    turn_flow : ndarray of shape (n_turns,)
+        And on each of the network's listed turns.
+    """
+
+    flow: Floats = field(repr=False)
+    turn_flow: Floats = field(repr=False)
+
+
 class _ListedOnUse:
     """The field `paths`, which can take far more memory than the routes that it is listed from.
 
@@ -67,7 +89,7 @@ class _ListedOnUse:
         if result is None:
             return self
         if "paths" not in vars(result):
-            vars(result)["paths"] = result._routes.paths()
+            vars(result)["paths"] = result._list_paths()
         return vars(result)["paths"]
 
     def __set__(self, result: Any, paths: Any) -> None:
@@ -82,7 +104,7 @@ class TrafficResult(Versioned):
     Attributes
     ----------
     success : bool
-        Whether `gap` is within what was asked for.
+        Whether `gap` is within what was asked for, and the result is `proportional` if that was.
     status : {"optimal", "max_iter", "time_limit", "stalled"}
     message : str
     gap : float
@@ -133,15 +155,22 @@ class TrafficResult(Versioned):
     dropped: list[tuple[str, Any, Any, float]] = field(repr=False)
     _equivalents: Floats = field(repr=False)
     _routes: Routes = field(repr=False)
+    _choice: Choice | None = field(default=None, repr=False)
 
     _format_version = 2
 
+    @property
+    def proportional(self) -> bool:
+        """Whether `paths`, `class_flow`, `turn_flow`, skims and select link are the unique, most likely ones."""
+        return self._choice is not None
+
     def _state(self) -> dict[str, Any]:
         state = {name: value for name, value in vars(self).items() if name != "paths"}
-        return state | {"_routes": self._routes.to_arrays()}
+        return state | {"_routes": self._routes.to_arrays(), "_choice": self._choice and dict(vars(self._choice))}
 
     def _restore(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _routes=Routes.from_arrays(state["_routes"]))
+        choice = Choice(**state["_choice"]) if state.get("_choice") else None
+        vars(self).update(state, _routes=Routes.from_arrays(state["_routes"]), _choice=choice)
 
     @classmethod
     def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
@@ -154,20 +183,23 @@ class TrafficResult(Versioned):
         require_choice(name, "vehicle_class", self.class_names)
         return self.class_names.index(str(name))
 
-    def _require_room(self) -> int:
-        n = len(self.network.zone_ids)
-        require_memory(8 * n * n, f"a matrix of {n:,} zones", "use the paths instead")
-        return n
+    def _only(self, name: str | None) -> Floats:
+        return 1.0 * (np.arange(len(self.class_names)) == self._class(name))
+
+    def _list_paths(self) -> Paths:
+        routes = self._routes
+        return routes.paths(self._choice and self._choice.logit(routes.graph, routes.pairs, 1))
 
     def skim(
         self, values: ArrayLike | None = None, *, vehicle_class: str | None = None, n_threads: int | None = None
     ) -> ZoneMatrix:
-        """Return the least cost between every two zones, which is infinite where there is no route.
+        """Return the least cost between every two zones, or the mean over their trips of a sum along the way.
 
         Parameters
         ----------
         values : array_like of shape (n_links,), optional
-            Sum these along each path of least cost instead: `time`, or the network's `length` or `toll`.
+            What to sum: `time`, say, or the network's `length` or `toll`. Turns add nothing to it. A pair without
+            trips takes a path of least cost; in a `proportional` result, the mean of all such paths.
         vehicle_class : str, optional
             Needed if there are several.
         n_threads : int, optional
@@ -175,44 +207,51 @@ class TrafficResult(Versioned):
         Returns
         -------
         ZoneMatrix
+            Infinite where there is no route.
         """
-        self._require_room()
-        costs = self.class_cost[self._class(vehicle_class)]
+        graph, n_threads = self._routes.graph, resolve_threads(n_threads)
+        n = len(graph.zone)
+        require_memory(_BYTES_PER_CELL * n * n, f"a skim between {n:,} nodes of zones", "use the paths instead")
         setup = Setup(self.network, self.class_cost, self._equivalents)
-        graph, arc_costs = setup.graph, setup.arc_costs(costs)
-        summed = arc_costs if values is None else graph.on_arcs(real_vector(values, "values", len(costs)))
-        matrix = skim(setup.roads(False), arc_costs, summed, graph.sources, graph.sinks, resolve_threads(n_threads))
-        matrix[graph.sources[:, None] == graph.sources] = 0
-        if len(graph.zone) > len(self.network.zone_ids):
-            firsts = np.flatnonzero(np.diff(graph.zone, prepend=-1))
-            matrix = np.add.reduceat(np.add.reduceat(graph.share[:, None] * matrix * graph.share, firsts), firsts, 1)
-            np.fill_diagonal(matrix, 0)
+        roads, costs = setup.roads(False), setup.arc_costs(self.class_cost[self._class(vehicle_class)])
+        if values is None:
+            matrix = least_costs(graph, roads, costs, n_threads)
+        else:
+            summed = graph.on_arcs(real_vector(values, "values", len(self.flow)))
+            matrix = mean_sums(self._routes, self._choice, roads, costs, summed, self._only(vehicle_class), n_threads)
         return ZoneMatrix(matrix, self.network.zone_ids)
 
-    def select_link(self, link: int, *, vehicle_class: str | None = None) -> ZoneMatrix:
-        """Return the trips between every two zones that use a link. Like `paths`, they are not unique.
+    def select_link(
+        self, link: Any, *, match: str = "any", vehicle_class: str | None = None, n_threads: int | None = None
+    ) -> SelectedTrips:
+        """Return the trips that use a link or a set of links. They are unique only in a `proportional` result.
 
         Parameters
         ----------
-        link : int
-            Its position.
+        link : int, str or Link; a sequence or a set of those; or a mask
+            An integer is a position, and a string an id.
+        match : {"any", "all"}, default="any"
+            Select the trips that use at least one of the links, or every one. A trip counts once.
         vehicle_class : str, optional
             Count the vehicles of this class. By default all count, in car equivalents.
+        n_threads : int, optional
 
         Returns
         -------
-        ZoneMatrix
-            It sums to the link's `flow`, or to its `class_flow`.
+        SelectedTrips
+            For one link, the matrix sums to its `flow`, or to its `class_flow`.
         """
-        n, paths, weights = self._require_room(), self.paths, self._equivalents
-        if vehicle_class is not None:
-            weights = 1.0 * (np.arange(len(weights)) == self._class(vehicle_class))
-        places = np.flatnonzero(paths.links == self.network._link_positions([link], "link")[0])
-        using = np.searchsorted(paths.indptr, places, side="right") - 1
-        matrix = np.zeros((n, n))
-        flows = paths.flow[using] * weights[paths.vehicle_class[using]]
-        np.add.at(matrix, (paths.origin[using], paths.destination[using]), flows)
-        return ZoneMatrix(matrix, self.network.zone_ids)
+        require_choice(match, "match", ("any", "all"))
+        network, graph, n = self.network, self._routes.graph, len(self.network.zone_ids)
+        links = np.unique(network._link_positions(link, "link"))
+        if not len(links):
+            raise ValueError("link must name at least one link")
+        require_memory(8 * n * n, f"a matrix of {n:,} zones", "use the paths instead")
+        weights = self._equivalents if vehicle_class is None else self._only(vehicle_class)
+        need = 1 if match == "any" else len(links)
+        matrix, flow = selected_trips(self._routes, self._choice, links, need, weights, resolve_threads(n_threads))
+        turn_flow = graph.on_turns(flow, len(self.turn_flow))
+        return SelectedTrips(matrix, network.zone_ids, flow[graph.place], turn_flow)
 
     def _columns(self) -> dict[str, Any]:
         network, capacity = self.network, self.network.capacity

@@ -80,7 +80,8 @@ def test_paths_are_walks_that_add_up(city):
     assert np.bincount(paths.links, np.repeat(paths.flow, np.diff(paths.indptr)), len(city.tails)) == pytest.approx(
         result.flow
     )
-    assert result.skim()[3, 5] == result.skim().to_frame().loc[3, 5] == result.skim(result.time).values[2, 4]
+    assert result.skim()[3, 5] == result.skim().to_frame().loc[3, 5]
+    assert result.skim()[3, 5] == pytest.approx(result.skim(result.time).values[2, 4])
     with pytest.raises(KeyError):
         result.skim()[0, 5]
     assert np.array_equal(result.skim()[3, :], result.skim().values[2])

@@ -8,7 +8,7 @@ from ..._utils.pickling import Versioned
 
 @dataclass(frozen=True, eq=False)
 class Paths(Versioned):
-    """The paths that carry flow. Many sets of path flows give the same link flows, and this is one of them.
+    """The paths that carry flow. Many sets give the same link flows; a proportional result has the most likely.
 
     Attributes
     ----------

@@ -37,8 +37,9 @@ class Routes:
     def walker(self) -> Walker:
         return Walker(self)
 
-    def paths(self) -> Paths:
-        walker, pairs, zone = self.walker(), self.pairs, self.graph.zone
+    def paths(self, source: Any = None) -> Paths:
+        """Our own, or those of a `source` that counts and lists paths for the same pairs as a walker does."""
+        walker, pairs, zone = source or self.walker(), self.pairs, self.graph.zone
         n_paths, n_links = walker.count()
         require_memory(
             _BYTES_PER_PATH * n_paths + 4 * n_links, f"a list of {n_paths:,} paths", "use skim or select_link"

@@ -19,7 +19,7 @@ from .setup import Setup
 _PARTS = 8
 _MOST_SWEEPS = 30
 # Below this many bundles times arcs, starting threads costs more than they save.
-_LEAST_PARALLEL_WORK = 20_000
+LEAST_PARALLEL_WORK = 20_000
 
 
 class Equilibrium:
@@ -30,13 +30,13 @@ class Equilibrium:
         self.pairs = list_pairs(trips, graph)
         self.bundles = Bundles(self.roads, self.pairs, graph.sources, graph.sinks)
         self._fixed = setup.arc_costs(setup.fixed)
-        self._n_threads = n_threads if len(self.pairs.origins) * len(graph.tails) > _LEAST_PARALLEL_WORK else 1
+        self.n_threads = n_threads if len(self.pairs.origins) * len(graph.tails) > LEAST_PARALLEL_WORK else 1
 
     def load(self) -> None:
         """Route all the trips for the first time."""
         flow = np.zeros(self.roads.n_links)
         for part in range(_PARTS):
-            self.bundles.renew(self._n_threads, part, _PARTS)
+            self.bundles.renew(self.n_threads, part, _PARTS)
             flow += self.setup.equivalents @ self.bundles.flows(part, _PARTS)
             self.roads.load(flow)
 
@@ -50,7 +50,7 @@ class Equilibrium:
         keys = vehicles[routes.pairs.vehicles] * n_ends + routes.pairs.origins
         bundles = positions(keys, self.pairs.vehicles.astype(np.int64) * n_ends + self.pairs.origins)
         self.roads.load(graph.on_arcs(flow))
-        self.bundles.adopt(routes.walker(), bundles, np.where(link >= 0, graph.place[link], -1), self._n_threads)
+        self.bundles.adopt(routes.walker(), bundles, np.where(link >= 0, graph.place[link], -1), self.n_threads)
 
     def unrouted(self) -> dict[tuple[int, int, int], float]:
         """The trips that have no route, by class and zones."""
@@ -64,16 +64,16 @@ class Equilibrium:
             totals[vehicle, origin, destination] += trips
         return totals
 
-    def measure(self) -> float:
-        """Sum the link flows afresh from the paths, find the shortest paths at their costs, and return the gap."""
+    def measure(self, class_flow: Floats | None = None) -> float:
+        """Take these flows or sum them afresh from the paths, find the shortest paths, and return the gap."""
         equivalents = self.setup.equivalents
-        self.class_flow: Floats = self.bundles.flows()
+        self.class_flow: Floats = self.bundles.flows() if class_flow is None else class_flow
         self.costs = self.roads.load(equivalents @ self.class_flow)
         fixed = np.where(self.class_flow > 0, self._fixed, 0)
         self._paid = float(equivalents @ (self.class_flow * (self.costs + fixed)).sum(axis=1))
         if not self._paid < np.inf:
             raise OverflowError("the cost of a link is too large for floating point; check capacities and powers")
-        least = math.fsum(equivalents[self.pairs.vehicles] * self.bundles.renew(self._n_threads))
+        least = math.fsum(equivalents[self.pairs.vehicles] * self.bundles.renew(self.n_threads))
         return 1 - least / self._paid if self._paid else 0.0
 
     def improve(self, gap: float, goal: float) -> None:

@@ -1,0 +1,48 @@
+from flowsparse.traffic._equilibrium.roads cimport Roads
+from flowsparse.traffic._equilibrium.shortest_paths cimport Tree
+
+cdef struct Edge:
+    double share   # of the trips that reach its head, those that come by it
+    double excess  # what it costs beyond the least
+    int tail, arc
+
+cdef struct Node:
+    double demand  # the trips that end here
+    double flow    # those and the ones that go on
+    int first      # the edges into it run from here to the next node's first
+
+cdef struct Bush:
+    # Every edge comes from a later node, so the origin is last. One more node ends the last one's edges.
+    Node* nodes
+    Edge* edges
+    int n_nodes, n_edges
+
+cdef struct Space:
+    Tree tree
+    Bush bush
+    double* scratch  # one for each node
+    int node_room, edge_room
+    int* node_of     # by vertex: the node from which costly arcs and arrivals take their trips
+    int* level       # by vertex: the free arcs from it to the end of the present run
+    int* copy        # by vertex: its node in the present run
+    int* run
+
+
+cdef class Bushes:
+    cdef Roads roads
+    cdef int n_bundles, n_arcs
+    cdef const int[::1] first_in, arcs_in, link, sinks, vehicles, origins, first_pairs, destinations
+    cdef const double[::1] trips
+    cdef const double[:, ::1] costs
+    cdef double tolerance, rounding
+
+    cdef int open(self, Space* space) noexcept nogil
+    cdef void close(self, Space* space) noexcept nogil
+    cdef int span(self, Space* space, int bundle) noexcept nogil
+    cdef int arrival(self, Space* space, int pair) noexcept nogil
+    cdef int add_run(self, Space* space, const double* costs, int origin, int end) noexcept nogil
+    cdef int kind(self, const double* distance, const double* costs, int origin, int end, int arc) noexcept nogil
+
+
+cdef void weigh(Bush* bush, const double* utility, double aversion, double* scratch) noexcept nogil
+cdef void load(Bush* bush) noexcept nogil

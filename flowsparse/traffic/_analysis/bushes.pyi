@@ -1,0 +1,6 @@
+from ..._utils.arrays import Floats
+from .._equilibrium.graph import Graph
+from .._equilibrium.pairs import Pairs
+
+class Bushes:
+    def __init__(self, graph: Graph, pairs: Pairs, costs: Floats, tolerance: float, rounding: float) -> None: ...

@@ -1,0 +1,181 @@
+"""Sums, selections and lists of the paths of a logit model. Each bush is built when needed, and none is kept."""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int64_t
+from libc.stdlib cimport calloc, free
+
+from flowsparse.traffic._analysis.bushes cimport Bush, Bushes, Edge, Space, weigh
+from flowsparse.traffic._analysis.survey cimport MOST_PARTS, Question, Survey
+
+# Counts of paths stop here, short of infinity.
+cdef double ASTRONOMICAL = 1e30
+
+cdef struct Listing:
+    double n_paths, n_links  # so far; they may be too many for an integer
+    int* pairs
+    double* flows
+    int64_t* starts
+    int* links               # NULL, to count only
+
+
+@cython.final
+cdef class Logit(Survey):
+    """Each pair's trips take the paths of its bush in proportion to ``exp(utility - aversion * excess cost)``."""
+
+    cdef Bushes bushes
+    cdef const double[::1] utility
+    cdef double aversion
+
+    def __init__(self, Bushes bushes, utility, double aversion, int n_threads):
+        Survey.__init__(self, bushes.n_bundles, bushes.trips.shape[0], bushes.n_arcs, n_threads)
+        self.bushes, self.utility, self.aversion = bushes, utility, aversion
+
+    cdef int answer(self, const Question* question, int part, double* flow) noexcept nogil:
+        cdef Space space
+        cdef int bundle = part, failed = self.bushes.open(&space)
+        while bundle < self.bushes.n_bundles and not failed:
+            if question.weights[self.bushes.vehicles[bundle]] != 0:
+                failed = self.spread(&space, bundle)
+                if not failed and question.values != NULL:
+                    self.average(&space, bundle, question)
+                elif not failed:
+                    failed = self.sift(&space, bundle, question, flow)
+            bundle += MOST_PARTS
+        self.bushes.close(&space)
+        return failed
+
+    cdef int spread(self, Space* space, int bundle) noexcept nogil:
+        if self.bushes.span(space, bundle):
+            return 1
+        weigh(&space.bush, &self.utility[0], self.aversion, space.scratch)
+        return 0
+
+    cdef void average(self, Space* space, int bundle, const Question* question) noexcept nogil:
+        cdef Bush* bush = &space.bush
+        cdef double* mean = space.scratch
+        cdef int node, k
+        for node in range(bush.n_nodes - 1, -1, -1):
+            mean[node] = 0
+            for k in range(bush.nodes[node].first, bush.nodes[node + 1].first):
+                mean[node] += bush.edges[k].share * (mean[bush.edges[k].tail] + question.values[bush.edges[k].arc])
+        for k in range(self.bushes.first_pairs[bundle], self.bushes.first_pairs[bundle + 1]):
+            node = self.bushes.arrival(space, k)
+            if node >= 0:
+                question.answers[k] = mean[node]
+
+    cdef int sift(self, Space* space, int bundle, const Question* question, double* flow) noexcept nogil:
+        """For each node and each count of marked arcs up to `need`, `chance` is the share of its trips that come with
+        that count, and `worth` is how many of its trips would be selected if they all did.
+        """
+        cdef Bush* bush = &space.bush
+        cdef int node, k, count, need = question.need
+        cdef size_t here, there, width = need + 1
+        cdef double part, weight = question.weights[self.bushes.vehicles[bundle]]
+        cdef double* chance = <double*>calloc(2 * width * bush.n_nodes, sizeof(double))
+        cdef double* worth = chance + width * bush.n_nodes
+        cdef Edge* edge
+        if chance == NULL:
+            return 1
+        chance[width * (bush.n_nodes - 1)] = 1
+        for node in range(bush.n_nodes - 1, -1, -1):
+            for k in range(bush.nodes[node].first, bush.nodes[node + 1].first):
+                edge = bush.edges + k
+                for count in range(need + 1):
+                    here = width * node + min(count + question.marks[edge.arc], need)
+                    chance[here] += edge.share * chance[width * edge.tail + count]
+        for node in range(bush.n_nodes):
+            worth[width * node + need] += weight * bush.nodes[node].demand
+            for k in range(bush.nodes[node].first, bush.nodes[node + 1].first):
+                edge = bush.edges + k
+                for count in range(need + 1):
+                    here, there = width * node + min(count + question.marks[edge.arc], need), width * edge.tail + count
+                    part = edge.share * worth[here]
+                    worth[there] += part
+                    flow[edge.arc] += part * chance[there]
+        for k in range(self.bushes.first_pairs[bundle], self.bushes.first_pairs[bundle + 1]):
+            node = self.bushes.arrival(space, k)
+            if node >= 0:
+                question.answers[k] = weight * self.bushes.trips[k] * chance[width * node + need]
+        free(chance)
+        return 0
+
+    def count(self):
+        """Return the number of paths, and of the links on all of them."""
+        cdef Listing listing = Listing(0, 0, NULL, NULL, NULL, NULL)
+        self.list_all(&listing)
+        return int(min(listing.n_paths, ASTRONOMICAL)), int(min(listing.n_links, ASTRONOMICAL))
+
+    def listed(self, int64_t n_paths, int64_t n_links):
+        """Given the `count`, return the pair and the flow of each path, where its links start, and the links."""
+        cdef int[::1] pairs = np.empty(n_paths + 1, np.int32), links = np.empty(n_links + 1, np.int32)
+        cdef double[::1] flows = np.empty(n_paths + 1)
+        cdef int64_t[::1] starts = np.zeros(n_paths + 1, np.int64)
+        cdef Listing listing = Listing(0, 0, &pairs[0], &flows[0], &starts[0], &links[0])
+        self.list_all(&listing)
+        n_paths, n_links = <int64_t>listing.n_paths, <int64_t>listing.n_links
+        return pairs.base[:n_paths], flows.base[:n_paths], starts.base[:n_paths + 1], links.base[:n_links]
+
+    cdef list_all(self, Listing* listing):
+        cdef Space space
+        cdef int bundle, failed
+        with nogil:
+            failed = self.bushes.open(&space)
+            for bundle in range(self.bushes.n_bundles):
+                failed = failed or self.spread(&space, bundle) or self.list_bundle(&space, bundle, listing)
+            self.bushes.close(&space)
+        if failed:
+            raise MemoryError("no memory is left for the least-cost paths")
+
+    cdef int list_bundle(self, Space* space, int bundle, Listing* listing) noexcept nogil:
+        cdef Bush* bush = &space.bush
+        cdef double* n_paths = <double*>calloc(bush.n_nodes, 2 * sizeof(double) + sizeof(int))
+        cdef double* n_links = n_paths + bush.n_nodes
+        cdef int node, k, tail
+        if n_paths == NULL:
+            return 1
+        n_paths[bush.n_nodes - 1] = 1
+        for node in range(bush.n_nodes - 1, -1, -1):
+            for k in range(bush.nodes[node].first, bush.nodes[node + 1].first):
+                tail = bush.edges[k].tail
+                n_paths[node] += n_paths[tail]
+                n_links[node] += n_links[tail] + (n_paths[tail] if self.bushes.link[bush.edges[k].arc] >= 0 else 0)
+        for k in range(self.bushes.first_pairs[bundle], self.bushes.first_pairs[bundle + 1]):
+            node = self.bushes.arrival(space, k)
+            if node >= 0 and listing.links == NULL:
+                listing.n_paths += n_paths[node]
+                listing.n_links += n_links[node]
+            elif node >= 0:
+                _list_pair(self.bushes, bush, node, k, <int*>(n_links + bush.n_nodes), listing)
+        free(n_paths)
+        return 0
+
+
+cdef void _list_pair(Bushes bushes, Bush* bush, int end, int pair, int* taken, Listing* listing) noexcept nogil:
+    """Go through the paths to a node as an odometer does. `taken` holds the edges of one, from its end backwards."""
+    cdef int k, length = 0, node = end
+    cdef int64_t path, size
+    cdef double flow
+    while True:
+        while node < bush.n_nodes - 1:
+            taken[length] = bush.nodes[node].first
+            node, length = bush.edges[taken[length]].tail, length + 1
+        path, size, flow = <int64_t>listing.n_paths, <int64_t>listing.n_links, bushes.trips[pair]
+        for k in range(length - 1, -1, -1):
+            flow *= bush.edges[taken[k]].share
+            if bushes.link[bush.edges[taken[k]].arc] >= 0:
+                listing.links[size] = bushes.link[bush.edges[taken[k]].arc]
+                size += 1
+        if flow > 0:
+            listing.pairs[path], listing.flows[path], listing.starts[path + 1] = pair, flow, size
+            listing.n_paths, listing.n_links = path + 1, size
+        while length:
+            node = bush.edges[taken[length - 2]].tail if length > 1 else end
+            if taken[length - 1] + 1 < bush.nodes[node + 1].first:
+                break
+            length -= 1
+        if not length:
+            return
+        taken[length - 1] += 1
+        node = bush.edges[taken[length - 1]].tail

@@ -1,0 +1,77 @@
+"""Skims and select link: from the answers by pair and by arc to matrices by zone."""
+
+import numpy as np
+
+from ..._utils.arrays import Floats, Indices
+from .._equilibrium.graph import Graph
+from .._equilibrium.pairs import Pairs
+from .._equilibrium.roads import Roads
+from .._equilibrium.routes import Routes
+from .._equilibrium.shortest_paths import skim
+from .bushes import Bushes
+from .listed import Listed
+from .logit import Logit
+from .proportional import Choice
+from .survey import Survey
+
+# No trips hold the paths of an empty pair in balance, so they tie only as closely as the links' costs are known.
+_EMPTY_TIE = 1e-8
+
+
+def _survey(routes: Routes, choice: Choice | None, n_threads: int) -> Survey:
+    return Listed(routes, n_threads) if choice is None else choice.logit(routes.graph, routes.pairs, n_threads)
+
+
+def _origins(pairs: Pairs) -> Indices:
+    return np.repeat(pairs.origins, np.diff(pairs.first))
+
+
+def _mean_by_zone(graph: Graph, matrix: Floats) -> Floats:
+    """From a matrix by end. Trips that stay at their node or in their zone take no link."""
+    matrix[graph.sources[:, None] == graph.sources] = 0
+    firsts = np.flatnonzero(np.diff(graph.zone, prepend=-1))
+    if len(firsts) < len(graph.zone):
+        matrix = np.add.reduceat(np.add.reduceat(graph.share[:, None] * matrix * graph.share, firsts), firsts, 1)
+        np.fill_diagonal(matrix, 0)
+    return matrix
+
+
+def least_costs(graph: Graph, roads: Roads, costs: Floats, n_threads: int) -> Floats:
+    return _mean_by_zone(graph, skim(roads, costs, costs, graph.sources, graph.sinks, n_threads))
+
+
+def _means_of_ties(graph: Graph, costs: Floats, tolerance: float, values: Floats, n_threads: int) -> Floats:
+    """Between every two ends, with all the least-cost paths counting alike."""
+    n = len(graph.zone)
+    ends = np.arange(n, dtype=np.int32)
+    pairs = Pairs(0 * ends, ends, n * np.arange(n + 1, dtype=np.int32), np.tile(ends, n), np.zeros(n * n))
+    logit = Logit(Bushes(graph, pairs, costs[None], tolerance, _EMPTY_TIE), np.zeros(len(costs)), 0, n_threads)
+    return logit.means(np.ones(1), values).reshape(n, n)
+
+
+def mean_sums(
+    routes: Routes, choice: Choice | None, roads: Roads, costs: Floats, values: Floats, weights: Floats, n_threads: int
+) -> Floats:
+    """The mean sum of `values` over the trips of the one class with a weight; by least `costs` where it has none."""
+    graph = routes.graph
+    if choice is None:
+        matrix = skim(roads, costs, values, graph.sources, graph.sinks, n_threads)
+    else:
+        matrix = _means_of_ties(graph, costs, choice.tolerance, values, n_threads)
+    means = _survey(routes, choice, n_threads).means(weights, values)
+    served = np.isfinite(means)
+    matrix[_origins(routes.pairs)[served], routes.pairs.destinations[served]] = means[served]
+    return _mean_by_zone(graph, matrix)
+
+
+def selected_trips(
+    routes: Routes, choice: Choice | None, links: Indices, need: int, weights: Floats, n_threads: int
+) -> tuple[Floats, Floats]:
+    """The weighted trips that take at least `need` of the links: by zones, and their flows by arc."""
+    graph, pairs = routes.graph, routes.pairs
+    marks = np.zeros(len(graph.tails), np.uint8)
+    marks[graph.place[links]] = 1
+    trips, flows = _survey(routes, choice, n_threads).select(weights, marks, need)
+    n = int(graph.zone.max(initial=-1)) + 1
+    cells = graph.zone[_origins(pairs)].astype(np.int64) * n + graph.zone[pairs.destinations]
+    return np.bincount(cells, trips, n * n).astype(float, copy=False).reshape(n, n), flows

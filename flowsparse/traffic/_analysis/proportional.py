@@ -1,0 +1,155 @@
+"""The most likely paths at an equilibrium: those of greatest entropy among all that give its link flows.
+
+Counted in car equivalents, they follow a logit model on the least-cost paths with one utility for each link, the same
+for every pair and class. The utilities are the multipliers of the link flows, and Newton's method finds them. A link
+whose time is constant has none, since the equilibrium does not fix its flow; the entropy does.
+"""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._utils.arrays import Floats, largest
+from .._equilibrium.graph import Graph
+from .._equilibrium.pairs import Pairs
+from .._equilibrium.state import Equilibrium
+from .bushes import Bushes
+from .dual import Dual
+from .listed import Listed
+from .logit import Logit
+
+# At this gap the ties of public networks lie decades apart from their near ties. They begin to mix at the second,
+# which serves if the equilibrium gets no further.
+_TIGHT_GAP, LOOSEST_GAP = 1e-12, 1e-9
+# A path with a smaller share of its pair's trips is what rounding left behind, at any cost.
+_LEAST_SHARE = 1e-11
+# A tie that no path uses adds up the imbalances of several that do.
+_TIE_MARGIN = 10
+# A link's flow is reproduced to this share of it, plus `_LEAST_SHARE` of what passes its ends.
+_FLOW_TOLERANCE = 1e-9
+# A path that must lose all its flow loses a factor of e in each step, so the tolerance takes some 25 of them.
+_MOST_STEPS = 300
+# Each Newton system is solved to this share of its residual, or for this many products.
+_FORCING, _MOST_PRODUCTS = 0.1, 2000
+# No utility changes by more in one step, since the exponential then has nothing to do with its tangent.
+_LONGEST_STEP = 5.0
+_MOST_HALVINGS = 30
+# The shares that rounding takes of a flow in a loading, and of the cost of a path.
+_FLOW_ROUNDING, _COST_ROUNDING = 2e-15, 1e-14
+# The aversions to try, over the tolerance of a tie. The first serves unless constant costs differ by less than that.
+_AVERSIONS = 0, 1e1, 1e2, 1e3, 1e4, 1e5
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """Trips share the paths within `tolerance` of the least `costs` by ``exp(utility - aversion * excess cost)``."""
+
+    costs: Floats  # by class and arc
+    tolerance: float
+    utility: Floats  # by arc
+    aversion: float
+
+    def logit(self, graph: Graph, pairs: Pairs, n_threads: int) -> Logit:
+        bushes = Bushes(graph, pairs, self.costs, self.tolerance, _COST_ROUNDING)
+        return Logit(bushes, self.utility, self.aversion, n_threads)
+
+
+def needed_gap(goal: float) -> float:
+    """The gap to reach first. It leaves some of `goal` for the rounding of the proportional flows."""
+    return min(goal / 2, _TIGHT_GAP)
+
+
+def make_proportional(state: Equilibrium, goal: float, deadline: float) -> tuple[Choice, float] | None:
+    """Give a measured state the proportional class flows, and return their model and their gap.
+
+    If none are found that reproduce the link flows and meet the `goal`, the state is left as it was.
+    """
+    setup, graph, n_threads = state.setup, state.setup.graph, state.n_threads
+    costs = state.costs + setup.arc_costs(setup.fixed)
+    listed = Listed(state.routes(), n_threads)
+    tolerance = _TIE_MARGIN * listed.audit(state.roads, costs, _LEAST_SHARE, 0)[0]
+    flow = listed.audit(state.roads, costs, _LEAST_SHARE, tolerance)[1]
+    most = np.bincount(state.pairs.vehicles, np.add.reduceat(state.pairs.trips, state.pairs.first[:-1]), len(costs))
+    held = state.roads.load(np.zeros_like(flow)) != state.roads.load(np.full_like(flow, setup.equivalents @ most))
+    costs[:, held & (flow == 0)] = np.inf
+
+    passing = np.bincount(graph.heads, flow, len(graph.closed)) + np.bincount(graph.tails, flow, len(graph.closed))
+    allowance = _FLOW_TOLERANCE * flow + _LEAST_SHARE * (passing[graph.tails] + passing[graph.heads])
+    dual = Dual(Bushes(graph, state.pairs, costs, tolerance, _COST_ROUNDING), setup.equivalents, n_threads)
+    newton = _Newton(dual, flow, np.where(held, allowance, np.inf))
+    for aversion in _AVERSIONS if tolerance else _AVERSIONS[:1]:
+        aversion = aversion and aversion / tolerance
+        choice = Choice(costs, tolerance, newton.solve(aversion, goal, deadline), aversion)
+        # The check loads the whole bushes afresh, as skims and select link will.
+        logit, unmarked = choice.logit(graph, state.pairs, n_threads), np.zeros(len(flow), np.uint8)
+        class_flow = np.array([logit.select(weights, unmarked, 0)[1] for weights in np.eye(len(costs))])
+        if not np.all((np.abs(setup.equivalents @ class_flow - flow) <= allowance)[held]):
+            break
+        gap = state.measure(class_flow)
+        if abs(gap) <= goal:
+            return choice, gap
+    state.measure()
+    return None
+
+
+class _Newton:
+    """Minimises the dual. Its vectors run over the arcs on which there is a choice."""
+
+    def __init__(self, dual: Dual, flow: Floats, allowance: Floats) -> None:
+        """An arc with an infinite `allowance` is free to take any flow."""
+        self._dual, self._allowance = dual, allowance[dual.arcs]
+        self._held = np.isfinite(self._allowance)
+        self._flow, self._target = self._held * flow[dual.arcs], (flow - dual.settled)[dual.arcs]
+        self._utility = np.zeros(len(dual.arcs))
+
+    def solve(self, aversion: float, goal: float, deadline: float) -> Floats:
+        """Return the utility of every arc. Past the allowances, it goes on while the error could matter to `goal`."""
+        gradient, before = self._gradient(self._utility, aversion), np.inf
+        for _ in range(_MOST_STEPS):
+            # The variance of an arc's flow is at most the flow that has a choice.
+            scale = np.where(self._held, np.maximum(self._target + np.maximum(gradient, 0), self._allowance), 1)
+            error = np.sqrt(gradient @ (gradient / scale) / (self._flow + self._held * scale).sum()) if gradient.any() else 0
+            close = np.all(np.abs(gradient) <= self._allowance / 2) and (error <= goal / 10 or error > 0.9 * before)
+            if close or time.perf_counter() >= deadline:
+                break
+            step = self._direction(gradient, scale, error)
+            if not gradient @ step < 0:
+                break
+            gradient, before = self._advance(step, gradient @ step, aversion), error
+        utility = np.zeros(len(self._dual.settled))
+        utility[self._dual.arcs] = self._utility
+        return utility
+
+    def _gradient(self, utility: Floats, aversion: float) -> Floats:
+        return self._held * (self._dual.flows(utility, aversion) - self._target)
+
+    def _direction(self, gradient: Floats, scale: Floats, damping: float) -> Floats:
+        """Conjugate gradients. The Hessian is singular, so it is damped by as much as the flows are still wrong."""
+        step, residual = np.zeros_like(gradient), -gradient
+        direction = residual / scale
+        size = residual @ direction
+        enough = max(_FORCING**2 * size, _FLOW_ROUNDING**2 * (self._flow @ (self._flow / scale)))
+        for _ in range(_MOST_PRODUCTS):
+            product = self._held * self._dual.changes(direction) + damping * scale * direction
+            curvature = direction @ product
+            if not curvature > 0:
+                break
+            step += size / curvature * direction
+            residual -= size / curvature * product
+            before, size = size, residual @ (residual / scale)
+            if size <= enough:
+                break
+            direction = residual / scale + size / before * direction
+        return step
+
+    def _advance(self, step: Floats, slope: float, aversion: float) -> Floats:
+        """Step until the dual would rise steeply, judged by its slope: its value drowns in rounding near the end."""
+        length = min(1, _LONGEST_STEP / largest(step))
+        for _ in range(_MOST_HALVINGS):
+            utility, length = self._utility + length * step, length / 2
+            gradient = self._gradient(utility, aversion)
+            if gradient @ step <= -slope / 2:
+                break
+        self._utility = utility
+        return gradient

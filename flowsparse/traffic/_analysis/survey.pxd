@@ -1,0 +1,17 @@
+# The bundles are dealt into parts that each sum into a vector of their own, so that the threads change no sum.
+cdef enum:
+    MOST_PARTS = 32
+
+cdef struct Question:
+    const double* weights       # by class; those with none are passed over
+    const double* values        # by arc, to be summed; or NULL, to select
+    const unsigned char* marks  # by arc
+    int need                    # the marked arcs that a path must take to be selected
+    double* answers             # by pair
+
+
+cdef class Survey:
+    cdef int n_pairs, n_arcs, n_threads
+
+    cdef ask(self, Question question)
+    cdef int answer(self, const Question* question, int part, double* flow) noexcept nogil
