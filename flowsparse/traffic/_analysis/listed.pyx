@@ -57,17 +57,18 @@ cdef class Listed(Survey):
         cdef Walk walk
         cdef Tree tree
         cdef const double* own
-        cdef int k, bundle = part, failed = self.walker.open(&walk) | make_tree(&tree, roads.n_nodes)
+        cdef int k, arc, bundle = part, failed = self.walker.open(&walk) | make_tree(&tree, roads.n_nodes)
         cdef double excess
         while bundle < self.walker.n_bundles and not failed:
             own = costs + <size_t>self.n_arcs * self.vehicles[bundle]
             grow(&tree, roads, own, self.walker.sources[self.walker.origins[bundle]])
             self.walker.start(&walk, bundle)
             while self.walker.advance(&walk):
+                # Arc by arc, as the bushes judge it: one huge cost would hide the rest in a sum of costs.
                 excess = 0
                 for k in range(walk.length):
-                    excess += own[walk.arcs[k]]
-                excess -= tree.distance[roads.heads[walk.arcs[walk.length - 1]]]
+                    arc = walk.arcs[k]
+                    excess += tree.distance[roads.tails[arc]] + own[arc] - tree.distance[roads.heads[arc]]
                 if excess <= tolerance or walk.flow >= least_share * self.walker.trips[walk.pair]:
                     worst[0] = max(worst[0], excess)
                     for k in range(walk.length):

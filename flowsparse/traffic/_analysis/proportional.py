@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._utils.arrays import Floats, largest
+from ..._utils.arrays import Floats, Mask, largest
 from .._equilibrium.graph import Graph
 from .._equilibrium.pairs import Pairs
 from .._equilibrium.state import Equilibrium
@@ -26,7 +26,7 @@ _TIGHT_GAP, LOOSEST_GAP = 1e-12, 1e-9
 _LEAST_SHARE = 1e-11
 # A tie that no path uses adds up the imbalances of several that do.
 _TIE_MARGIN = 10
-# A link's flow is reproduced to this share of it, plus `_LEAST_SHARE` of what passes its ends.
+# A link's flow is reproduced to this share of it, which is well within what the gap fixes.
 _FLOW_TOLERANCE = 1e-9
 # A path that must lose all its flow loses a factor of e in each step, so the tolerance takes some 25 of them.
 _MOST_STEPS = 300
@@ -60,6 +60,19 @@ def needed_gap(goal: float) -> float:
     return min(goal / 2, _TIGHT_GAP)
 
 
+def _rising(state: Equilibrium) -> Mask:
+    """The arcs whose cost the trips could change."""
+    most, empty = state.pairs.trips.sum() * state.setup.equivalents.max(), np.zeros(state.roads.n_links)
+    return state.roads.load(empty) != state.roads.load(empty + most)
+
+
+def _allowance(graph: Graph, flow: Floats, most_trips: float) -> Floats:
+    """How far each arc may be from its flow: a share of that, and what rounding may have left or taken nearby."""
+    passing = np.bincount(graph.heads, flow, len(graph.closed)) + np.bincount(graph.tails, flow, len(graph.closed))
+    nearby = passing[graph.tails] + passing[graph.heads]
+    return _FLOW_TOLERANCE * flow + _LEAST_SHARE * nearby + _FLOW_ROUNDING * most_trips
+
+
 def make_proportional(state: Equilibrium, goal: float, deadline: float) -> tuple[Choice, float] | None:
     """Give a measured state the proportional class flows, and return their model and their gap.
 
@@ -70,12 +83,9 @@ def make_proportional(state: Equilibrium, goal: float, deadline: float) -> tuple
     listed = Listed(state.routes(), n_threads)
     tolerance = _TIE_MARGIN * listed.audit(state.roads, costs, _LEAST_SHARE, 0)[0]
     flow = listed.audit(state.roads, costs, _LEAST_SHARE, tolerance)[1]
-    most = np.bincount(state.pairs.vehicles, np.add.reduceat(state.pairs.trips, state.pairs.first[:-1]), len(costs))
-    held = state.roads.load(np.zeros_like(flow)) != state.roads.load(np.full_like(flow, setup.equivalents @ most))
+    held = _rising(state)
     costs[:, held & (flow == 0)] = np.inf
-
-    passing = np.bincount(graph.heads, flow, len(graph.closed)) + np.bincount(graph.tails, flow, len(graph.closed))
-    allowance = _FLOW_TOLERANCE * flow + _LEAST_SHARE * (passing[graph.tails] + passing[graph.heads])
+    allowance = _allowance(graph, flow, largest(state.pairs.trips))
     dual = Dual(Bushes(graph, state.pairs, costs, tolerance, _COST_ROUNDING), setup.equivalents, n_threads)
     newton = _Newton(dual, flow, np.where(held, allowance, np.inf))
     for aversion in _AVERSIONS if tolerance else _AVERSIONS[:1]:
