@@ -19,7 +19,7 @@ from ._equilibrium.state import Equilibrium
 from ._network import TrafficNetwork, VehicleClass
 from ._result import TrafficResult
 
-# Iterations without a new least gap after which rounding is taken to have won.
+# Iterations without progress after which rounding is taken to have won.
 _PATIENCE = 50
 _MESSAGES = {
     "optimal": "the gap was reached",
@@ -90,7 +90,7 @@ def assign(
         Start from its paths. The links and zones must be the same; anything else may have changed.
     max_iter : int, default=1000
     time_limit : float, optional
-        In seconds; it is checked after each iteration.
+        In seconds; it is checked before each iteration, and one more then measures the gap.
     n_threads : int, optional
         All cores by default.
     progress : bool, default=False
@@ -138,15 +138,19 @@ def assign_quietly(
     with serial_blas(), np.errstate(over="ignore", invalid="ignore"), progress_bar(progress, 100, "%") as bar:
         _start(state, names, settings.warm_start)
         dropped = _unrouted(state, names, settings.unreachable)
-        gaps, elapsed, status = [], [], ""
-        while not status:
-            gaps.append(state.measure())
+        gaps: list[float] = []
+        elapsed: list[float] = []
+        while True:
+            limit = _limit(gaps, time.perf_counter() - began, settings)
+            exact = bool(limit) or state.n_parts < 2 or _likely_reached(gaps, settings)
+            gap = state.measure() if exact else state.survey()
+            gaps.append(gap if exact or gap > goal else state.measure())
             elapsed.append(time.perf_counter() - began)
             bar.set_postfix_str(f"gap {gaps[-1]:.1e}", refresh=False)
             bar.update(max(int(100 * np.log(np.clip(gaps[-1], goal, 1)) / np.log(goal)) - bar.n, 0))
-            status = _verdict(gaps, elapsed[-1], settings)
-            if not status:
-                state.improve(gaps[-1], goal)
+            if status := "optimal" if abs(gaps[-1]) <= goal else limit:
+                break
+            state.improve(abs(gaps[-1]), goal)
         message, choice = _MESSAGES[status], None
         if asked.proportional:
             status, message, choice = _proportion(state, asked, status, gaps, began)
@@ -182,13 +186,27 @@ def _unrouted(state: Equilibrium, names: tuple[str, ...], unreachable: str) -> l
     return pairs
 
 
-def _verdict(gaps: list[float], elapsed: float, settings: Settings) -> str:
-    """The status with which to stop, or none."""
-    if abs(gaps[-1]) <= settings.gap:
-        return "optimal"
-    if len(gaps) - np.argmin(gaps) > _PATIENCE:
+def _likely_reached(gaps: list[float], settings: Settings) -> bool:
+    """Whether the next gap is worth measuring exactly: it would do if it fell as the last one did."""
+    if len(gaps) < 2:
+        return not gaps and settings.warm_start is not None
+    return gaps[-1] ** 2 <= settings.gap * abs(gaps[-2])
+
+
+def _stalled(gaps: list[float]) -> bool:
+    """An early gap can be low by luck, so there must be neither a new least gap nor a downward trend."""
+    if len(gaps) <= _PATIENCE:
+        return False
+    before, lately = np.abs(gaps[:-_PATIENCE]), np.abs(gaps[-_PATIENCE:])
+    earlier, later = np.median(lately.reshape(2, -1), axis=1)
+    return bool(lately.min() >= before.min() and later >= earlier)
+
+
+def _limit(gaps: list[float], elapsed: float, settings: Settings) -> str:
+    """The status with which to stop after one more gap, unless that will do; or none."""
+    if _stalled(gaps):
         return "stalled"
-    if len(gaps) > settings.max_iter:
+    if len(gaps) >= settings.max_iter:
         return "max_iter"
     return "time_limit" if settings.time_limit is not None and elapsed >= settings.time_limit else ""
 

@@ -114,7 +114,8 @@ class TrafficResult(Versioned):
         Beckmann's for a user equilibrium; the total cost for a system optimum, with the time of the preload.
     n_iter : int
     gap_history, elapsed_history : ndarray of shape (n_iter + 1,)
-        The gap at each iteration, and the seconds taken until then.
+        The gap at each iteration, and the seconds taken until then. All but the last gap may be estimates, made while
+        the flows were moving.
     flow, time, cost : ndarray of shape (n_links,)
         The flow in car equivalents, without the preload; the travel time; and that with the network's weighted toll
         and length and its fixed cost.

@@ -13,6 +13,8 @@ from roads import check_equilibrium, least_costs, odd_network, travel_time
 import flowsparse as fs
 from flowsparse.datasets import make_city
 from flowsparse.traffic import TrafficNetwork, VehicleClass, assign, read_tntp, read_tntp_flows
+from flowsparse.traffic._assign import _stalled
+from flowsparse.traffic._equilibrium.state import Equilibrium
 
 
 @pytest.fixture
@@ -91,6 +93,57 @@ def test_bans_as_a_set_and_not_as_zeros_and_ones(city):
     assert not assign(city, classes=[VehicleClass("all", city.trips, banned={30, 31})]).flow[30:32].any()
     with pytest.raises(ValueError, match="mask of zeros and ones"):
         assign(city, classes=[VehicleClass("all", city.trips, banned=1 * (np.arange(len(city.tails)) == 30))])
+
+
+def test_pairs_that_share_a_steep_link_do_not_creep():
+    tails, heads = [5, 6, 2, 7, 7, 3, 4, 2, 3, 8], [6, 1, 7, 3, 2, 7, 8, 5, 1, 2]
+    capacity = [2000, 100, 2000, 2000, 5000, 2000, 5000, 200, 100, 200]
+    trips = np.outer([0, 1302, 1442, 850], [1, 0, 0, 0])
+    network = TrafficNetwork(tails, heads, [8, 5, 4, 2, 5, 1, 6, 2, 7, 6], capacity, trips, zone_ids=[1, 2, 3, 4])
+    result = assign(network, gap=1e-12, max_iter=15)
+    check_equilibrium(network, result.flow, travel_time(network, result.flow), trips, gap=1e-11)
+
+
+def test_a_stall_is_a_gap_that_neither_falls_nor_sets_a_record():
+    noise = 1 + 0.5 * np.sin(np.arange(80))
+    assert not _stalled([1e-9, *(1e-5 * 0.999 ** np.arange(80))]) and not _stalled([*noise, 0.1, *noise[:30]])
+    assert _stalled([1e-17, *np.sort(1e-16 * noise)])
+
+
+def test_a_gap_below_rounding_ends_in_a_stall():
+    city = make_city(8, 20)
+    with pytest.warns(fs.ConvergenceWarning, match="stopped falling"), pytest.MonkeyPatch.context() as patch:
+        # The gap can be exactly 0 by chance.
+        measure = Equilibrium.measure
+        patch.setattr(Equilibrium, "measure", lambda state: measure(state) or 1e-16)
+        result = assign(city, gap=1e-30)
+    assert result.status == "stalled" and abs(result.gap) < 1e-14 and result.n_iter < 300
+
+
+@pytest.mark.filterwarnings("ignore::flowsparse.ConvergenceWarning")
+@pytest.mark.parametrize("options", [{"gap": 1e-2}, {"gap": 1e-5}, {"max_iter": 0}, {"max_iter": 2}, {"time_limit": 0}])
+def test_the_gap_that_is_returned_is_never_an_estimate(options):
+    city = make_city(10, 30)
+    result, trips = assign(city, **options), city.trips.toarray()
+    least = (least_costs(city, result.cost) * trips).sum()
+    assert result.gap == pytest.approx(1 - least / (result.cost @ result.flow), abs=1e-13)
+
+
+def test_a_small_flow_is_not_lost_beside_a_large_one_that_leaves_its_tree():
+    """Both take link 0 or 1, and only the small one goes on. Link 3 stays empty."""
+    trips = [[0, 1e9, 1e-9], [0, 0, 0], [0, 0, 0]]
+    network = TrafficNetwork([1, 1, 2, 1], [2, 2, 3, 3], [1, 1.1, 1, 99], 4e8, trips, zone_ids=[1, 2, 3])
+    flow = assign(network, gap=1e-12).flow
+    assert flow[2] == pytest.approx(1e-9, rel=1e-9, abs=0) and flow[3] == 0 and flow[:2].min() > 4e8
+
+
+def test_dense_trips_are_kept_in_less_room_than_their_paths(monkeypatch):
+    result = assign(make_city(16, 100), gap=1e-6)
+    size = len(pickle.dumps(result))
+    with monkeypatch.context() as patch, pytest.raises(MemoryError, match="paths needs"):
+        patch.setattr("flowsparse._runtime.memory.memory_limit", lambda: size)
+        _ = result.paths
+    assert result.paths is result.paths and len(pickle.dumps(result)) == size < len(pickle.dumps(result.paths))
 
 
 def test_threads_change_no_bit():

@@ -48,7 +48,7 @@ cdef class Bundles:
         free(self.bundles)
 
     def renew(self, int n_threads, int first=0, int stride=1):
-        """Renew every `stride`-th bundle from `first`, and return the `least_cost` of each."""
+        """Renew every `stride`-th bundle from `first`."""
         cdef int vehicle, link, _thread, failed = 0
         cdef int[1] ticket = [0]
         cdef double total = 0
@@ -65,7 +65,14 @@ cdef class Bundles:
             failed += self.renew_some(ticket, first, stride)
         if failed:
             raise MemoryError("no memory is left for the paths")
-        return [self.bundles[link].least_cost for link in range(first, self.n_bundles, stride)]
+
+    def totals(self):
+        """Return the `least_cost` of each bundle, and its `excess`, as they were when it was last renewed."""
+        cdef double[:, ::1] totals = np.empty((2, self.n_bundles))
+        cdef int k
+        for k in range(self.n_bundles):
+            totals[0, k], totals[1, k] = self.bundles[k].least_cost, self.bundles[k].excess
+        return np.asarray(totals)
 
     cdef int renew_some(self, int* ticket, int first, int stride) noexcept nogil:
         cdef Workspace space

@@ -61,7 +61,7 @@ cdef int renew_bundle(Bundle* bundle, Workspace* space, Roads roads, const doubl
             bundle.choices[k] = ON_TREE
         elif _restate_pair(bundle, k, space, roads.n_nodes):
             return -1
-    bundle.least_cost = <double>total
+    bundle.least_cost, bundle.excess = <double>total, _excess(space, costs)
     if reserve(new, 0, 0, roads.n_nodes):
         return -1
     _keep_tree(bundle, space, roads.n_nodes)
@@ -160,6 +160,20 @@ cdef int _join_pool(Workspace* space, int n_paths, int end, int64_t table_size) 
     space.table[slot], store.pools[store.n_pools] = store.n_pools, Pool(store.n_paths, n_paths, 0)
     store.n_pools, store.n_paths, store.n_arcs = store.n_pools + 1, store.n_paths + n_paths, end
     return space.table[slot]
+
+
+cdef double _excess(const Workspace* space, const double* costs) noexcept nogil:
+    """A path is dearer than the tree's by the reduced costs of its detours."""
+    cdef const Path* path
+    cdef const double* distance = space.tree.distance
+    cdef double total = 0
+    cdef int k, p, arc
+    for k in range(space.store.n_paths):
+        path = space.store.paths + k
+        for p in range(path.detours, path.detours + path.n_detours):
+            arc = space.store.arcs[p]
+            total += path.flow * (distance[space.tails[arc]] + costs[arc] - distance[space.heads[arc]])
+    return total
 
 
 cdef inline void _keep_branch(Workspace* space, int vertex) noexcept nogil:

@@ -17,7 +17,13 @@ from .setup import Setup
 
 # The first loading goes in this many parts, each routed around the congestion of those before.
 _PARTS = 8
-_MOST_SWEEPS = 30
+# A survey goes in parts too. More of them gain little, and smaller ones would leave threads idle.
+_MOST_SURVEY_PARTS = 32
+_LEAST_BUNDLES_IN_PART = 6
+_MOST_SWEEPS = 64
+# The flows' change from one sweep to another is extrapolated. Sweeps between the stretches settle what that stirs up.
+# Each long stretch spans several extrapolations, whose zigzag it averages into the direction of a flatter valley.
+_STRETCHES = (2, 4), (8, 10), (14, 16), (8, 20), (28, 30), (34, 36), (40, 42), (28, 48), (14, 56)
 # Below this many bundles times arcs, starting threads costs more than they save.
 LEAST_PARALLEL_WORK = 20_000
 
@@ -29,6 +35,8 @@ class Equilibrium:
         self.setup, self.roads, graph = setup, setup.roads(marginal), setup.graph
         self.pairs = list_pairs(trips, graph)
         self.bundles = Bundles(self.roads, self.pairs, graph.sources, graph.sinks)
+        self.n_parts = min(len(self.pairs.origins) // _LEAST_BUNDLES_IN_PART, _MOST_SURVEY_PARTS)
+        self._strictness, self._last_gap = 1.0, np.inf
         self._fixed = setup.arc_costs(setup.fixed)
         self.n_threads = n_threads if len(self.pairs.origins) * len(graph.tails) > LEAST_PARALLEL_WORK else 1
 
@@ -64,25 +72,56 @@ class Equilibrium:
             totals[vehicle, origin, destination] += trips
         return totals
 
-    def measure(self, class_flow: Floats | None = None) -> float:
-        """Take these flows or sum them afresh from the paths, find the shortest paths, and return the gap."""
+    def _price(self, class_flow: Floats) -> None:
         equivalents = self.setup.equivalents
-        self.class_flow: Floats = self.bundles.flows() if class_flow is None else class_flow
-        self.costs = self.roads.load(equivalents @ self.class_flow)
-        fixed = np.where(self.class_flow > 0, self._fixed, 0)
-        self._paid = float(equivalents @ (self.class_flow * (self.costs + fixed)).sum(axis=1))
+        self.class_flow = class_flow
+        self.costs = self.roads.load(equivalents @ class_flow)
+        fixed = np.where(class_flow > 0, self._fixed, 0)
+        self._paid = float(equivalents @ (class_flow * (self.costs + fixed)).sum(axis=1))
         if not self._paid < np.inf:
             raise OverflowError("the cost of a link is too large for floating point; check capacities and powers")
-        least = math.fsum(equivalents[self.pairs.vehicles] * self.bundles.renew(self.n_threads))
-        return 1 - least / self._paid if self._paid else 0.0
+
+    def _totals(self) -> tuple[float, ...]:
+        return tuple(map(math.fsum, (self.setup.equivalents[self.pairs.vehicles] * self.bundles.totals()).tolist()))
+
+    def measure(self, class_flow: Floats | None = None) -> float:
+        """Take these flows or sum them afresh from the paths, find the shortest paths, and return the gap."""
+        self._price(self.bundles.flows() if class_flow is None else class_flow)
+        self.bundles.renew(self.n_threads)
+        return 1 - self._totals()[0] / self._paid if self._paid else 0.0
+
+    def survey(self) -> float:
+        """Find new shortest paths as `measure` does, but in parts, and balance each part before the next.
+
+        Later parts then avoid what earlier ones have filled, which saves a third or more of the iterations. Since the
+        costs move meanwhile, the gap that is returned is only an estimate.
+        """
+        self._price(self.bundles.flows())
+        for part in range(self.n_parts):
+            self.bundles.renew(self.n_threads, part, self.n_parts)
+            Balancer(self.bundles, part, self.n_parts).sweep()
+        least, excess = self._totals()
+        self._paid = least + excess
+        return excess / self._paid if self._paid else 0.0
 
     def improve(self, gap: float, goal: float) -> None:
-        """Balance the paths at hand until what they could still gain is small beside what new ones would."""
+        """Balance the paths at hand until what they could still gain is small beside what new ones would.
+
+        What a sweep finds can understate what is left, so ask for more while the gap fails to halve.
+        """
+        self._strictness = self._strictness / 10 if gap > self._last_gap / 2 else min(10 * self._strictness, 1.0)
+        self._last_gap = gap
+        enough = self._strictness * max(min(0.03, gap**0.25) * gap, 0.2 * goal) * self._paid
         balancer = Balancer(self.bundles)
-        enough = max(min(0.03, gap**0.25) * gap, 0.2 * goal) * self._paid
-        for _ in range(_MOST_SWEEPS):
+        earlier: dict[int, Floats] = {}
+        for sweep in range(1, _MOST_SWEEPS + 1):
             if balancer.sweep() <= enough:
                 break
+            for start, stop in _STRETCHES:
+                if sweep == start:
+                    earlier[start] = balancer.flows()
+                elif sweep == stop:
+                    balancer.extrapolate(earlier[start])
 
     def routes(self) -> Routes:
         return Routes(self.setup.graph, self.pairs, **self.bundles.export())

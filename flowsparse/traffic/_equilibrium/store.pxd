@@ -26,6 +26,7 @@ cdef struct Bundle:
     const double* trips
     int* choices
     double least_cost  # of all its trips, each on its shortest path
+    double excess      # what they pay beyond that
 
 cdef struct Load:
     uint64_t whole, fraction
