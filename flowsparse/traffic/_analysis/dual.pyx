@@ -16,7 +16,7 @@ from flowsparse.traffic._analysis.bushes cimport Bush, Bushes, Edge, Node, Space
 from flowsparse.traffic._analysis.survey cimport MOST_PARTS
 
 # A part has at least this many edges, and this many for each entry of its vector, or it would not repay its cost.
-cdef int LEAST_EDGES = 20_000
+cdef int LEAST_EDGES = 50_000
 cdef int EDGES_PER_ENTRY = 8
 
 
