@@ -128,9 +128,10 @@ class _Newton:
             if close or time.perf_counter() >= deadline:
                 break
             step = self._direction(gradient, scale, error)
-            if not gradient @ step < 0:
+            slope = float(gradient @ step)
+            if not slope < 0:
                 break
-            gradient, before = self._advance(step, gradient @ step, aversion), error
+            gradient, before = self._advance(step, slope, aversion), error
         utility = np.zeros(len(self._dual.settled))
         utility[self._dual.arcs] = self._utility
         return utility
