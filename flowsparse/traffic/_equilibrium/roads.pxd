@@ -5,6 +5,13 @@ cpdef enum Law:
     CONICAL
     AKCELIK
 
+# How a search for shortest paths treats a node.
+cdef enum:
+    JUNCTION
+    CLOSED
+    DIRECT  # it has one way in
+    GATE    # it has one way out, to a direct node: the start of a link that turns lead into
+
 cdef struct Delay:
     # The time is offset + linear load + coefficient law(load, shape), where load = (flow + preload) / capacity.
     double offset, linear, coefficient, shape, capacity, preload
@@ -18,7 +25,7 @@ cdef class Roads:
     cdef readonly int n_nodes, n_links
     cdef const int[::1] first_out, tails, heads
     cdef const unsigned char[::1] closed
-    cdef const unsigned char[::1] direct    # by node: only one link leads there
+    cdef const unsigned char[::1] kinds     # by node
     cdef const unsigned char[::1] constant  # by link: its cost does not depend on its flow
     cdef const Delay[::1] delays
     cdef const double[:, ::1] fixed

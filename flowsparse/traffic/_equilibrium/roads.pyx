@@ -11,6 +11,14 @@ cdef Delay _delay
 DELAY = np.asarray(<Delay[:1]>&_delay).dtype
 
 
+cdef _kinds(graph):
+    kinds = np.where(np.bincount(graph.heads, minlength=len(graph.closed)) == 1, DIRECT, JUNCTION).astype(np.uint8)
+    kinds[graph.closed] = CLOSED
+    single = np.flatnonzero((np.diff(graph.first_out) == 1) & (kinds == JUNCTION))
+    kinds[single[kinds[graph.heads[graph.first_out[single]]] == DIRECT]] = GATE
+    return kinds
+
+
 cdef inline Tangent _marginal(Tangent law, double load, double curvature) noexcept nogil:
     """The derivative of ``load law(load)``."""
     return Tangent(law.value + load * law.slope, 2 * law.slope + load * curvature)
@@ -48,7 +56,7 @@ cdef class Roads:
         self.n_nodes, self.n_links, self.marginal = len(graph.closed), len(graph.heads), marginal
         self.first_out, self.tails, self.heads = graph.first_out, graph.tails, graph.heads
         self.closed = graph.closed.view(np.uint8)
-        self.direct = (np.bincount(graph.heads, minlength=self.n_nodes) == 1).view(np.uint8)
+        self.kinds = _kinds(graph)
         self.constant = ((delays["coefficient"] == 0) & (delays["linear"] == 0)).view(np.uint8)
         self.delays, self.fixed, self.equivalents = delays, fixed, equivalents
         self.state = np.zeros((self.n_links + 1, 3))

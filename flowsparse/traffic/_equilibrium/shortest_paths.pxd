@@ -7,8 +7,7 @@ cdef struct Label:
 cdef struct Tree:
     double* distance
     int* via    # the link by which each node is reached, or -1
-    int* order  # the nodes that are reached, each after the one that it is reached from
-    int size
+    int* queue  # the nodes that are settled, to be left in turn
     int* place  # where each node is in the heap, or -1
     Label* heap
 

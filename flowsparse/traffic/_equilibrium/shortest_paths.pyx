@@ -5,6 +5,9 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.stdlib cimport free, malloc
+from libc.string cimport memset
+
+from flowsparse.traffic._equilibrium.roads cimport CLOSED, DIRECT, GATE
 
 
 cdef int make_tree(Tree* tree, int n_nodes) noexcept nogil:
@@ -14,7 +17,8 @@ cdef int make_tree(Tree* tree, int n_nodes) noexcept nogil:
         return -1
     tree.distance = <double*>(tree.heap + n)
     tree.via = <int*>(tree.distance + n)
-    tree.order, tree.place = tree.via + n, tree.via + 2 * n
+    tree.queue, tree.place = tree.via + n, tree.via + 2 * n
+    memset(tree.place, -1, n * sizeof(int))
     return 0
 
 
@@ -35,7 +39,7 @@ cdef inline void _lift(Label* heap, int* place, int hole, Label label) noexcept 
 
 
 cdef inline void _sink(Label* heap, int* place, int size, Label label) noexcept nogil:
-    """Put `label` in the place of the root. Entries past the end are infinite, so children need no bounds checks."""
+    """Put `label` in the place of the root. Three entries past the end are infinite, so children need no checks."""
     cdef int left, right, child = 1, hole = 0
     while child < size:
         left = child + (heap[child + 1].distance < heap[child].distance)
@@ -52,57 +56,78 @@ cdef inline void _sink(Label* heap, int* place, int size, Label label) noexcept 
 cdef void grow(Tree* tree, Roads roads, const double* costs, int origin) noexcept nogil:
     """A closed node is reached but never left, unless it is the origin.
 
-    A node with one way in is settled as soon as the node before it is, so it skips the heap.
+    Few nodes need the heap. A direct one is settled with the node before it. A gate is passed at once, and the node
+    beyond enters the heap only if a way on from there is an improvement, which after a late arrival none is.
     """
     cdef const int* first_out = &roads.first_out[0]
     cdef const int* heads = &roads.heads[0]
+    cdef const unsigned char* kinds = &roads.kinds[0]
     cdef double* distance = tree.distance
     cdef Label* heap = tree.heap
     cdef int* place = tree.place
-    cdef int* order = tree.order
-    cdef int node, link, far, size = 0, n_done = 0, n_settled = 1
+    cdef int* queue = tree.queue
+    cdef int* via = tree.via
+    cdef int node, link, onward, far, useful, size = 0, n_left = 0, n_settled = 1
     cdef double here, there
     cdef Label last
-    for node in range(roads.n_nodes + 4):
-        distance[node], tree.via[node], place[node], heap[node].distance = INFINITY, -1, -1, INFINITY
-    distance[origin], order[0] = 0, origin
-    while size or n_done < n_settled:
-        if n_done == n_settled:
-            order[n_settled], n_settled, size = heap[0].node, n_settled + 1, size - 1
+    for node in range(roads.n_nodes):
+        distance[node], via[node] = INFINITY, -1
+    heap[1].distance = heap[2].distance = heap[3].distance = INFINITY
+    distance[origin], queue[0] = 0, origin
+    while size or n_left < n_settled:
+        if n_left < n_settled:
+            node, n_left = queue[n_left], n_left + 1
+        else:
+            node, size = heap[0].node, size - 1
             last, heap[size].distance = heap[size], INFINITY
             if size:
                 _sink(heap, place, size, last)
-        node, n_done = order[n_done], n_done + 1
+            place[node] = -1
         here = distance[node]
         for link in range(first_out[node], first_out[node + 1]):
             far, there = heads[link], here + costs[link]
-            if there < distance[far]:
-                distance[far], tree.via[far] = there, link
-                if roads.closed[far]:
+            if not there < distance[far]:
+                continue
+            distance[far], via[far] = there, link
+            if kinds[far] == CLOSED:
+                continue
+            if kinds[far] == DIRECT:
+                queue[n_settled], n_settled = far, n_settled + 1
+                continue
+            if kinds[far] == GATE:
+                onward = first_out[far]
+                far, there = heads[onward], there + costs[onward]
+                if not there < distance[far]:
                     continue
-                if roads.direct[far]:
-                    order[n_settled], n_settled = far, n_settled + 1
+                distance[far], via[far], useful = there, onward, place[far] >= 0
+                for onward in range(first_out[far], first_out[far + 1]):
+                    useful |= there + costs[onward] < distance[heads[onward]]
+                if not useful:
                     continue
-                if place[far] < 0:
-                    place[far] = size
-                    size += 1
-                _lift(heap, place, place[far], Label(there, far))
-    tree.size = n_settled
+            if place[far] < 0:
+                place[far], heap[size + 3].distance = size, INFINITY
+                size += 1
+            _lift(heap, place, place[far], Label(there, far))
 
 
-cdef int _skim_row(Roads roads, const double* costs, const double* values, const int* zones, int n_zones, int origin,
+cdef int _skim_row(Roads roads, const double* costs, const double* values, const int* sinks, int n_sinks, int origin,
                    double* row) noexcept nogil:
+    """Sums replace the distances from the origin outwards, and a node that has its sum forgets its way in."""
     cdef Tree tree
-    cdef int k, link
+    cdef int k, node, link, depth
     if make_tree(&tree, roads.n_nodes):
         return 1
     grow(&tree, roads, costs, origin)
-    for k in range(1, tree.size):
-        link = tree.via[tree.order[k]]
-        tree.distance[tree.order[k]] = tree.distance[roads.tails[link]] + values[link]
-    for k in range(n_zones):
-        link = tree.via[zones[k]]
-        row[k] = tree.distance[zones[k]] if link < 0 else tree.distance[roads.tails[link]] + values[link]
+    for k in range(n_sinks):
+        node, depth = sinks[k], 0
+        while tree.via[node] >= 0:
+            tree.queue[depth], depth, node = node, depth + 1, roads.tails[tree.via[node]]
+        while depth:
+            depth -= 1
+            node = tree.queue[depth]
+            link, tree.via[node] = tree.via[node], -1
+            tree.distance[node] = tree.distance[roads.tails[link]] + values[link]
+        row[k] = tree.distance[sinks[k]]
     free_tree(&tree)
     return 0
 
