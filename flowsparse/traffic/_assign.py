@@ -140,9 +140,11 @@ def assign_quietly(
         dropped = _unrouted(state, names, settings.unreachable)
         gaps: list[float] = []
         elapsed: list[float] = []
+        exact = False
         while True:
             limit = _limit(gaps, time.perf_counter() - began, settings)
-            exact = bool(limit) or state.n_parts < 2 or _likely_reached(gaps, settings)
+            # A survey gains more than an exact measure, so one that fell short is followed by a survey.
+            exact = bool(limit) or state.n_parts < 2 or (not exact and _likely_reached(gaps, settings))
             gap = state.measure() if exact else state.survey()
             gaps.append(gap if exact or gap > goal else state.measure())
             elapsed.append(time.perf_counter() - began)

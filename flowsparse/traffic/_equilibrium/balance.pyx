@@ -58,6 +58,8 @@ cdef class Balancer:
         for k in range(first, bundles.n_bundles, stride):
             store = &bundles.bundles[k].store
             for j in range(store.n_pools):
+                if store.pools[j].n_paths < 2:
+                    continue
                 self.pairs[self.n_pairs] = Pair(store.paths + store.pools[j].first, store.arcs, store.pools[j].n_paths,
                                                 self.roads.equivalents[bundles.bundles[k].vehicle], INFINITY)
                 self.n_paths += store.pools[j].n_paths

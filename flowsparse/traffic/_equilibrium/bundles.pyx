@@ -14,7 +14,17 @@ from libc.string cimport memset
 
 from flowsparse._runtime.machine cimport fs_take_ticket
 from flowsparse.traffic._equilibrium.pooling cimport free_workspace, make_workspace, renew_bundle
-from flowsparse.traffic._equilibrium.store cimport Load, Path, Pool, Store, add_flows, free_store, pool_flow, reserve
+from flowsparse.traffic._equilibrium.store cimport (
+    Load,
+    Path,
+    Pool,
+    Store,
+    add_flows,
+    free_store,
+    pool_flow,
+    reserve,
+    shed,
+)
 from flowsparse.traffic._equilibrium.walk cimport NO_ROUTE
 
 
@@ -61,8 +71,21 @@ cdef class Bundles:
         # With a finite sum no path in use can seem to have no route, which the renewal relies on.
         if not total < INFINITY:
             raise OverflowError("the cost of a link is too large for floating point; check capacities and powers")
+        n_threads = max(min(n_threads, (self.n_bundles - first + stride - 1) // stride), 1)
         for _thread in prange(n_threads, nogil=True, num_threads=n_threads, schedule="static"):
             failed += self.renew_some(ticket, first, stride)
+        if failed:
+            raise MemoryError("no memory is left for the paths")
+
+    def shed(self, int first, int stride):
+        """Drop the paths without flow from every `stride`-th bundle from `first`."""
+        cdef Store scratch
+        cdef int failed = 0, k = first
+        memset(&scratch, 0, sizeof(Store))
+        with nogil:
+            while k < self.n_bundles and not failed:
+                failed, k = shed(&self.bundles[k].store, &scratch), k + stride
+            free_store(&scratch)
         if failed:
             raise MemoryError("no memory is left for the paths")
 

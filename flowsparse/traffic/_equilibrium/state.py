@@ -100,6 +100,9 @@ class Equilibrium:
         for part in range(self.n_parts):
             self.bundles.renew(self.n_threads, part, self.n_parts)
             Balancer(self.bundles, part, self.n_parts).sweep()
+            # The first time nearly every pair gets a new path, and keeping them all would set the peak of memory.
+            if self._last_gap == np.inf:
+                self.bundles.shed(part, self.n_parts)
         least, excess = self._totals()
         self._paid = least + excess
         return excess / self._paid if self._paid else 0.0

@@ -34,5 +34,6 @@ cdef struct Load:
 cdef int reserve(Store* store, int64_t n_pools, int64_t n_paths, int64_t n_arcs) noexcept nogil
 cdef int copy_store(Store* target, const Store* source) noexcept nogil
 cdef void free_store(Store* store) noexcept nogil
+cdef int shed(Store* store, Store* scratch) noexcept nogil
 cdef double pool_flow(const Store* store, int pool) noexcept nogil
 cdef void add_flows(const Bundle* bundle, Roads roads, Load* loads, double* flows) noexcept nogil

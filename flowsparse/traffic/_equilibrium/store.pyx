@@ -53,6 +53,36 @@ cdef void free_store(Store* store) noexcept nogil:
     memset(store, 0, sizeof(Store))
 
 
+cdef inline int _append(Store* store, const int* arcs, int count) noexcept nogil:
+    """Returns where they start."""
+    memcpy(store.arcs + store.n_arcs, arcs, count * sizeof(int))
+    store.n_arcs += count
+    return store.n_arcs - count
+
+
+cdef int shed(Store* store, Store* scratch) noexcept nogil:
+    """Give back the room of the paths without flow, and of the own arcs of a path that is then alone in its pool."""
+    cdef Path* kept
+    cdef int k, j, first
+    scratch.n_pools = scratch.n_paths = scratch.n_arcs = 0
+    if reserve(scratch, store.n_pools, store.n_paths, store.n_arcs + 1):
+        return -1
+    scratch.branches = _append(scratch, store.arcs + store.branches, store.n_branches)
+    scratch.n_branches, scratch.n_pools = store.n_branches, store.n_pools
+    for k in range(store.n_pools):
+        first = scratch.n_paths
+        for j in range(store.pools[k].first, store.pools[k].first + store.pools[k].n_paths):
+            scratch.paths[scratch.n_paths] = store.paths[j]
+            scratch.n_paths += store.paths[j].flow > 0
+        scratch.pools[k] = Pool(first, scratch.n_paths - first, store.pools[k].fork)
+        for j in range(first, scratch.n_paths):
+            kept = scratch.paths + j
+            kept.n_own *= scratch.pools[k].n_paths > 1
+            kept.detours = _append(scratch, store.arcs + kept.detours, kept.n_detours)
+            kept.own = _append(scratch, store.arcs + kept.own, kept.n_own)
+    return copy_store(store, scratch)
+
+
 cdef double pool_flow(const Store* store, int pool) noexcept nogil:
     cdef double total = 0
     cdef int k
