@@ -59,7 +59,7 @@ def matching_links(network: Any, links: Sequence[Link], name: str) -> list[Indic
     for link in links:
         given = {k: str(id) for k, id in enumerate((link.id, link.from_node, link.to_node)) if id is not None}
         if tuple(given) not in tables:
-            tables[tuple(given)] = table = defaultdict(list)
+            table = tables.setdefault(tuple(given), defaultdict(list))
             for position, key in enumerate(zip(*(map(str, columns[k].tolist()) for k in given), strict=True)):
                 table[key].append(position)
         found.append(np.array(tables[tuple(given)][tuple(given.values())], np.int32))

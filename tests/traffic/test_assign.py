@@ -146,6 +146,14 @@ def test_dense_trips_are_kept_in_less_room_than_their_paths(monkeypatch):
     assert result.paths is result.paths and len(pickle.dumps(result)) == size < len(pickle.dumps(result.paths))
 
 
+def test_shedding_paths_without_flow_keeps_the_equilibrium(monkeypatch):
+    monkeypatch.setattr("flowsparse.traffic._equilibrium.state._MANY_PAIRS", 0)
+    city = make_city(8, 30)
+    city.capacity /= 2
+    result = assign(city, gap=1e-11)
+    check_equilibrium(city, result.flow, result.cost, city.trips)
+
+
 def test_threads_change_no_bit():
     city = make_city(16, 60)
     assert np.array_equal(assign(city, n_threads=1).flow, assign(city, n_threads=3).flow)

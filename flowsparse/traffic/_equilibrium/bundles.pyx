@@ -99,19 +99,21 @@ cdef class Bundles:
 
     cdef int renew_some(self, int* ticket, int first, int stride) noexcept nogil:
         cdef Workspace space
+        cdef Bundle* bundle
         cdef int k
         cdef bint failed = make_workspace(&space, self.roads, self.most_pairs) != 0
         while not failed:
             k = first + stride * fs_take_ticket(ticket)
             if k >= self.n_bundles:
                 break
+            bundle = self.bundles + k
             failed = ((self.earlier is not None and self.adopt_one(k, &space) != 0)
-                      or renew_bundle(self.bundles + k, &space, self.roads, &self.costs[self.bundles[k].vehicle, 0]) != 0)
+                      or renew_bundle(bundle, &space, self.roads, &self.costs[bundle.vehicle, 0]) != 0)
         free_workspace(&space)
         return failed
 
     def adopt(self, Walker earlier, bundles, arcs, int n_threads):
-        """Make the first renewal, with each pair's trips spread as they were on those earlier paths that are still open.
+        """Make the first renewal, with each pair's trips spread as before over the paths that are still open.
 
         `bundles` has the earlier number of each bundle, and `arcs` our number of each earlier link's arc; else -1.
         """

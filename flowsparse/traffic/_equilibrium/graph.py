@@ -62,7 +62,8 @@ def build_graph(network: TrafficNetwork) -> Graph:
     leaving = np.flatnonzero(np.isin(link_tails, junctions))
     stops = np.intersect1d(junctions, sources)
 
-    first_arrival, first_departure, first_stop, n_vertices = np.cumsum([n_nodes, *map(len, (arriving, leaving, stops))])
+    counts = n_nodes, len(arriving), len(leaving), len(stops)
+    first_arrival, first_departure, first_stop, n_vertices = np.cumsum(counts)
     tails, heads, sink = link_tails.copy(), link_heads.copy(), np.arange(n_nodes, dtype=np.int32)
     heads[arriving] = np.arange(first_arrival, first_departure)
     tails[leaving] = np.arange(first_departure, first_stop)

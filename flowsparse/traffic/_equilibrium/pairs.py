@@ -54,6 +54,11 @@ def list_pairs(matrices: Iterable[sp.csr_array], graph: Graph) -> Pairs:
         raise MemoryError(f"there are trips between {len(amounts):,} pairs, and at most {MOST_INDICES:,} can be held")
     if not amounts.sum() < np.inf:
         raise OverflowError("the total of the trips is too large for floating point")
-    indices = vehicles, origins, np.r_[0, np.cumsum(counts)], destinations
-    vehicles, origins, first, destinations = (array.astype(np.int32, copy=False) for array in indices)
-    return Pairs(vehicles, origins, first, destinations, amounts)
+    first = np.r_[0, np.cumsum(counts)]
+    return Pairs(
+        vehicles.astype(np.int32),
+        origins.astype(np.int32),
+        first.astype(np.int32),
+        destinations.astype(np.int32, copy=False),
+        amounts,
+    )

@@ -27,6 +27,7 @@ cdef class Roads:
     cdef const unsigned char[::1] closed
     cdef const unsigned char[::1] kinds     # by node
     cdef const unsigned char[::1] constant  # by link: its cost does not depend on its flow
+    cdef const int[::1] varying             # the other links
     cdef const Delay[::1] delays
     cdef const double[:, ::1] fixed
     cdef const double[::1] equivalents

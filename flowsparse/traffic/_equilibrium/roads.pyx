@@ -58,8 +58,10 @@ cdef class Roads:
         self.closed = graph.closed.view(np.uint8)
         self.kinds = _kinds(graph)
         self.constant = ((delays["coefficient"] == 0) & (delays["linear"] == 0)).view(np.uint8)
+        self.varying = np.flatnonzero(np.logical_not(self.constant)).astype(np.int32)
         self.delays, self.fixed, self.equivalents = delays, fixed, equivalents
         self.state = np.zeros((self.n_links + 1, 3))
+        self.state.base[:self.n_links, 1] = delays["offset"]
         self.links = <Link*>&self.state[0, 0]
         self.refresh_all()
 
@@ -86,9 +88,9 @@ cdef class Roads:
         self.links[link].cost, self.links[link].slope = law.value, law.slope
 
     cdef void refresh_all(self) noexcept nogil:
-        cdef int link
-        for link in range(self.n_links):
-            self.refresh(link)
+        cdef int k
+        for k in range(self.varying.shape[0]):
+            self.refresh(self.varying[k])
 
     def load(self, const double[::1] flow):
         """Set the flows, and return the costs without their fixed parts."""

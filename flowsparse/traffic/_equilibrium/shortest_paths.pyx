@@ -53,11 +53,42 @@ cdef inline void _sink(Label* heap, int* place, int size, Label label) noexcept 
     place[label.node] = hole
 
 
+cdef inline int _pass_gates(Tree* tree, const int* first_out, const int* heads, const unsigned char* kinds,
+                            const double* costs, int gate) noexcept nogil:
+    """Carry a gate's new distance on until the search branches. Returns the node that must enter the heap, or -1.
+
+    Most links reach a junction late, when one way on at most is still an improvement.
+    """
+    cdef double* distance = tree.distance
+    cdef int node, link, onward = 0, better, n_better
+    cdef double here
+    while True:
+        link = first_out[gate]
+        node, here = heads[link], distance[gate] + costs[link]
+        if not here < distance[node]:
+            return -1
+        distance[node], tree.via[node], n_better = here, link, 0
+        if tree.place[node] >= 0:
+            return node
+        for link in range(first_out[node], first_out[node + 1]):
+            better = here + costs[link] < distance[heads[link]]
+            if kinds[heads[link]] == CLOSED:
+                if better:
+                    distance[heads[link]], tree.via[heads[link]] = here + costs[link], link
+            else:
+                n_better, onward = n_better + better, link if better else onward
+        if n_better == 0:
+            return -1
+        gate = heads[onward]
+        if n_better > 1 or kinds[gate] != GATE:
+            return node
+        distance[gate], tree.via[gate] = here + costs[onward], onward
+
+
 cdef void grow(Tree* tree, Roads roads, const double* costs, int origin) noexcept nogil:
     """A closed node is reached but never left, unless it is the origin.
 
-    Few nodes need the heap. A direct one is settled with the node before it. A gate is passed at once, and the node
-    beyond enters the heap only if a way on from there is an improvement, which after a late arrival none is.
+    Few nodes need the heap: a direct one is settled with the node before it, and a gate is passed at once.
     """
     cdef const int* first_out = &roads.first_out[0]
     cdef const int* heads = &roads.heads[0]
@@ -67,7 +98,7 @@ cdef void grow(Tree* tree, Roads roads, const double* costs, int origin) noexcep
     cdef int* place = tree.place
     cdef int* queue = tree.queue
     cdef int* via = tree.via
-    cdef int node, link, onward, far, useful, size = 0, n_left = 0, n_settled = 1
+    cdef int node, link, far, size = 0, n_left = 0, n_settled = 1
     cdef double here, there
     cdef Label last
     for node in range(roads.n_nodes):
@@ -95,15 +126,10 @@ cdef void grow(Tree* tree, Roads roads, const double* costs, int origin) noexcep
                 queue[n_settled], n_settled = far, n_settled + 1
                 continue
             if kinds[far] == GATE:
-                onward = first_out[far]
-                far, there = heads[onward], there + costs[onward]
-                if not there < distance[far]:
+                far = _pass_gates(tree, first_out, heads, kinds, costs, far)
+                if far < 0:
                     continue
-                distance[far], via[far], useful = there, onward, place[far] >= 0
-                for onward in range(first_out[far], first_out[far + 1]):
-                    useful |= there + costs[onward] < distance[heads[onward]]
-                if not useful:
-                    continue
+                there = distance[far]
             if place[far] < 0:
                 place[far], heap[size + 3].distance = size, INFINITY
                 size += 1

@@ -20,6 +20,9 @@ _PARTS = 8
 # A survey goes in parts too. More of them gain little, and smaller ones would leave threads idle.
 _MOST_SURVEY_PARTS = 32
 _LEAST_BUNDLES_IN_PART = 6
+# The first survey gives nearly every pair a new path, which sets the peak of memory. With more pairs than this, it
+# keeps only those that then carry flow, at the price of up to one more iteration.
+_MANY_PAIRS = 500_000
 _MOST_SWEEPS = 64
 # The flows' change from one sweep to another is extrapolated. Sweeps between the stretches settle what that stirs up.
 # Each long stretch spans several extrapolations, whose zigzag it averages into the direction of a flatter valley.
@@ -100,8 +103,7 @@ class Equilibrium:
         for part in range(self.n_parts):
             self.bundles.renew(self.n_threads, part, self.n_parts)
             Balancer(self.bundles, part, self.n_parts).sweep()
-            # The first time nearly every pair gets a new path, and keeping them all would set the peak of memory.
-            if self._last_gap == np.inf:
+            if self._last_gap == np.inf and len(self.pairs.trips) > _MANY_PAIRS:
                 self.bundles.shed(part, self.n_parts)
         least, excess = self._totals()
         self._paid = least + excess
