@@ -6,28 +6,22 @@ import re
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
-from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from .._utils.arrays import Floats, Mask
 from .._utils.messages import listing
 from ..exceptions import FileFormatError
 from .faults import Faults
+from .rows import Rows
 from .safe_io import FilePath, read_text, replacing
+from .table import Table, column_name
 
 _MOST_TITLE_LINES = 30
-# What pandas, R, databases and spreadsheets write for an empty cell.
-_MISSING = frozenset(("", "NaN", "nan", "NULL", "NA", "#N/A"))
-_DECIMAL_COMMA = re.compile(r"[+-]?[\d.]*,\d+([eE][+-]?\d+)?")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+")
+_DELIMITERS = ",;\t|"
+_TOTALS = re.compile(r"(?i)(grand )?(totals?|sum):?")
+_NOT_PLAIN = re.compile(r"[^-+0-9.,eE\n]")
 _limit_lock = threading.Lock()
-
-
-def column_name(cell: str) -> str:
-    return "_".join(cell.lower().split())
 
 
 def _header_cells(text: str, delimiter: str) -> list[str]:
@@ -48,112 +42,102 @@ def _cells_up_to(size: int) -> Iterator[None]:
             csv.field_size_limit(usual)
 
 
-class CsvTable:
-    """The rows under the first line that names all of `required`, each of which lists the spellings of one column."""
+def _rows(faults: Faults, text: str, delimiter: str, lines_above: int) -> tuple[list[list[str]], list[int]]:
+    """The rows that are not blank, and the line on which each ends."""
+    rows, lines = [], []
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        with _cells_up_to(len(text)):
+            for row in reader:
+                if "".join(row).strip():
+                    rows.append(row)
+                    lines.append(lines_above + reader.line_num)
+    except csv.Error as error:
+        faults.add(lines_above + reader.line_num, f"this is not valid CSV: {error}")
+        faults.check()
+    return rows, lines
 
-    def __init__(self, path: FilePath, encoding: str | None, *required: Sequence[str]) -> None:
-        self.faults, text = Faults(path), read_text(path, encoding)
-        texts = text.split("\n", _MOST_TITLE_LINES)
-        header_line = self._find_header(texts[:_MOST_TITLE_LINES], required)
-        self._rows: list[list[str]] = []
-        self.lines: list[int] = []
-        body = io.StringIO("\n".join(texts[header_line:]))
-        reader = csv.reader(body, delimiter=self._delimiter, skipinitialspace=True, strict=True)
-        try:
-            with _cells_up_to(len(text)):
-                for row in reader:
-                    self._take(row, header_line + reader.line_num)
-        except csv.Error as error:
-            self.faults.add(header_line + reader.line_num, f"this is not valid CSV: {error}")
-            self.faults.check()
 
-    def _find_header(self, texts: list[str], required: tuple[Sequence[str], ...]) -> int:
-        least = list(required)
-        for line, text in enumerate(texts, 1):
-            for delimiter in ",;\t|":
-                names = [column_name(cell) for cell in _header_cells(text, delimiter)]
-                lacking = [spellings for spellings in required if set(spellings).isdisjoint(names)]
-                if len(lacking) < len(least):
-                    least, nearest = lacking, (line, names)
-                if not lacking:
-                    while not names[-1]:
-                        names.pop()
-                    self._names, self._delimiter, self._header_line = names, delimiter, line
-                    return line
-        wanted = ", ".join(spellings[0] for spellings in least)
-        if len(least) == len(required):
-            raise FileFormatError(self.faults.path, [(None, f"no line names the columns {wanted}")])
-        raise FileFormatError(
-            self.faults.path, [(nearest[0], f"there is no column {wanted}, only {listing(nearest[1])}")]
-        )
+def _find_header(faults: Faults, texts: list[str], required: Sequence[Sequence[str]]) -> tuple[int, str, list[str]]:
+    """Its line, its delimiter and its names."""
+    least = list(required)
+    for line, text in enumerate(texts, 1):
+        for delimiter in _DELIMITERS:
+            names = [column_name(cell) for cell in _header_cells(text, delimiter)]
+            lacking = [spellings for spellings in required if set(spellings).isdisjoint(names)]
+            if len(lacking) < len(least):
+                least, nearest = lacking, (line, names)
+            if not lacking:
+                while not names[-1]:
+                    names.pop()
+                return line, delimiter, names
+    wanted = ", ".join(spellings[0] for spellings in least)
+    if len(least) == len(required):
+        raise FileFormatError(faults.path, [(None, f"no line names the columns {wanted}")])
+    raise FileFormatError(faults.path, [(nearest[0], f"there is no column {wanted}, only {listing(nearest[1])}")])
 
-    def _take(self, row: list[str], line: int) -> None:
-        width = len(self._names)
-        if not "".join(row).strip():
-            return
-        if len(row) < width or "".join(row[width:]).strip():
-            self.faults.add(line, f"this row has {len(row)} cells, but the header has {width}")
-        else:
-            self._rows.append(row)
-            self.lines.append(line)
 
-    def __len__(self) -> int:
-        return len(self._rows)
+def check_header(path: FilePath, text: str, *required: Sequence[str]) -> None:
+    """Raise the error that `CsvTable` would if no line of this text names these columns."""
+    _find_header(Faults(path), text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES], required)
 
-    def keep(self, wanted: Mask) -> None:
-        self._rows, self.lines = list(compress(self._rows, wanted)), list(compress(self.lines, wanted))
 
-    def words(self, *spellings: str, required: bool = False) -> list[str] | None:
-        """A column's cells, or None if there is no such column. Unless they are `required`, NA and its like are ""."""
-        for name in spellings:
-            if self._names.count(name) > 1:
-                self.faults.add(self._header_line, f"the column {name} appears twice")
-            if name in self._names:
-                column = self._names.index(name)
-                cells = (row[column].strip() for row in self._rows)
-                return list(cells) if required else ["" if cell in _MISSING else cell for cell in cells]
+def _is_totals(row: list[str], above: list[str]) -> bool:
+    """A row that starts with the word, and is not as full as the one above: an id could be that word too."""
+    cells = [cell.strip() for cell in row if cell.strip()]
+    others = [cell for cell in cells if not _TOTALS.fullmatch(cell)]
+    return bool(_TOTALS.fullmatch(cells[0])) and len(others) + 1 < sum(bool(cell.strip()) for cell in above)
+
+
+class CsvTable(Table):
+    """The rows under the first line that names all of `required`, each of which lists the spellings of one column.
+
+    With `short_rows`, a row may leave out its last cells, as those typed by hand do.
+    """
+
+    def __init__(
+        self, path: FilePath, encoding: str | None, *required: Sequence[str], short_rows: bool = False
+    ) -> None:
+        faults, texts = Faults(path), read_text(path, encoding).split("\n", _MOST_TITLE_LINES)
+        header_line, delimiter, names = _find_header(faults, texts[:_MOST_TITLE_LINES], required)
+        rows, lines = _rows(faults, "\n".join(texts[header_line:]), delimiter, header_line)
+        if len(rows) > 1 and _is_totals(rows[-1], rows[-2]):
+            rows.pop()
+            faults.doubt(lines.pop(), "this row of totals is passed over")
+        width = len(names)
+        if short_rows:
+            rows = [row + [""] * (width - len(row)) for row in rows]
+        super().__init__(faults, names, rows, lines, delimiter)
+        broken = [len(row) != width and (len(row) < width or bool("".join(row[width:]).strip())) for row in rows]
+        for k in np.flatnonzero(broken):
+            faults.add(lines[k], f"this row has {len(rows[k])} cells, but the header has {width}")
+        self.keep(~np.array(broken, bool))
+
+
+def plain_rows(path: FilePath, encoding: str | None) -> tuple[list[str], Rows] | None:
+    """The names and the rows of a file that has only plain numbers under its first line, which are read far faster."""
+    text = read_text(path, encoding)
+    start = text.find("\n") + 1
+    if not start or '"' in text[:start] or _NOT_PLAIN.search(text, start):
         return None
+    names = [column_name(cell) for cell in text[:start].split(",")]
+    rows = Rows.split(Faults(path), text, start, len(text), 2, comment="#", blanks=",")
+    full = np.all(rows.lengths == len(names)) and text.count(",", start) == len(rows) * (len(names) - 1)
+    return (names, rows) if full and len(set(names)) == len(names) else None
 
-    def ids(self, *spellings: str, required: bool = False) -> list[str]:
-        """Ids without the apostrophe that keeps them text, or the ".0" that a column of numbers gives them."""
-        words = self.words(*spellings, required=required) or [""] * len(self)
-        return [
-            word[1:] if word[:1] == "'" else word[:-2] if word[-2:] == ".0" and word[:-2].isdecimal() else word
-            for word in words
-        ]
 
-    def distinct_ids(self, name: str) -> list[str]:
-        ids, first = self.ids(name, required=True), dict[str, int]()
-        broken = [first.setdefault(id, k) != k or not id for k, id in enumerate(ids)]
-        self.blame(broken, f"the {name.replace('_', ' ')} {{}} is empty or already used", ids)
-        return ids
-
-    @cached_property
-    def _has_decimal_commas(self) -> bool:
-        cells = (cell.strip() for row in self._rows for cell in row if "," in cell)
-        return self._delimiter == ";" and any(map(_DECIMAL_COMMA.fullmatch, cells))
-
-    def numbers(self, *spellings: str, default: float = np.nan) -> Floats:
-        """A column of numbers, with `default` where one is missing. Beside semicolons, a comma is a decimal mark."""
-        words = self.words(*spellings) or [""] * len(self)
-        values = np.full(len(self), default, float)
-        if self._has_decimal_commas:
-            # A point could be a decimal mark in a column of its own, unless three digits always follow it.
-            pointed = [word for word in words if "." in word]
-            if any("," in word for word in words) or all(map(_THOUSANDS.fullmatch, pointed)):
-                cause = f"the {spellings[0]} has a point, in a file of decimal commas; remove any thousands marks"
-                self.blame(["." in word for word in words], cause)
-                words = [word.replace(".", "").replace(",", ".") for word in words]
-        given = [k for k, word in enumerate(words) if word]
-        values[given] = self.faults.numbers(
-            [words[k] for k in given], [self.lines[k] for k in given], f"the {spellings[0]}"
-        )
-        return values
-
-    def blame(self, broken: Any, cause: str, words: Sequence[str] | None = None) -> None:
-        """Add a fault for each `broken` row. With `words`, its word goes in the braces of `cause`."""
-        for k in np.flatnonzero(broken).tolist():
-            self.faults.add(self.lines[k], cause if words is None else cause.format(repr(words[k][:40])))
+def read_sections(faults: Faults, text: str) -> dict[str, Table]:
+    """The tables of a file in which each header starts with a name in square brackets."""
+    found = re.search(rf"\]\"? *([{_DELIMITERS}])", text)
+    delimiter = found[1] if found else ","
+    rows, lines = _rows(faults, text, delimiter, 0)
+    starts = [k for k, row in enumerate(rows) if re.fullmatch(r"\[.+\]", row[0].strip())]
+    sections = {}
+    for start, stop in zip(starts, [*starts[1:], len(rows)], strict=False):
+        names = [column_name(cell) for cell in rows[start]]
+        body = [row + [""] * (len(names) - len(row)) for row in rows[start + 1 : stop]]
+        sections[names[0][1:-1]] = Table(faults, names, body, lines[start + 1 : stop], delimiter)
+    return sections
 
 
 def spreadsheet_text(word: str) -> str:

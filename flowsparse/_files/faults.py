@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -33,9 +33,11 @@ class Faults:
         """Note something that is read all the same, and that `warn` will tell of."""
         self._doubts.append((None if line is None else int(line), cause))
 
+    def doubts(self) -> str:
+        return str(FileFormatError(self.path, list(dict.fromkeys(self._doubts)))) if self._doubts else ""
+
     def warn(self) -> None:
-        if self._doubts:
-            warn(str(FileFormatError(self.path, self._doubts)))
+        warn_once([self])
 
     def numbers(self, words: Sequence[str], lines: Any, what: str) -> Floats:
         """Convert a column. A word that is not a finite number is a fault, and stands as 1 meanwhile."""
@@ -67,6 +69,12 @@ class Faults:
     def check(self) -> None:
         if self._found:
             raise FileFormatError(self.path, sorted(dict.fromkeys(self._found), key=lambda fault: fault[0] or 0))
+
+
+def warn_once(files: Iterable[Faults]) -> None:
+    """Tell of the doubts about several files in one warning."""
+    if text := "\n".join(filter(None, (faults.doubts() for faults in files))):
+        warn(text)
 
 
 def to_number(word: str, what: str) -> float:
