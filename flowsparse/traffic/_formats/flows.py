@@ -10,7 +10,7 @@ from ..._files.safe_io import FilePath, replacing
 from ..._utils.arrays import Floats
 from .._network import TrafficNetwork
 from .._result import TrafficResult
-from .tntp import TntpFile
+from .tntp_file import TntpFile
 
 
 def read_tntp_flows(path: FilePath, network: TrafficNetwork, *, encoding: str | None = None) -> Floats:

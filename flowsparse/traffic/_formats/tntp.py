@@ -1,62 +1,21 @@
-"""The TNTP files of the Transportation Networks for Research collection."""
+"""The networks of the Transportation Networks for Research collection."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from ..._files.faults import Faults, to_number
+from ..._files.faults import warn_once
 from ..._files.rows import Rows
-from ..._files.safe_io import FilePath, read_text, resolved
+from ..._files.safe_io import FilePath, resolved
 from ..._utils.arrays import Floats, Offsets
-from .._ids import positions
-from .._network import TrafficNetwork, blame_links
+from ..._utils.validation import require_choice
+from .._network import TrafficNetwork, VehicleClass, blame_links
+from .tntp_file import TntpFile, TntpTrips
+from .trips import TripFile, class_sources, drops
 
-_TAG = re.compile(r"^[ \t]*<([^>\n]*)>([^\n]*)", re.MULTILINE)
 _LINK_COLUMNS = "tail", "head", "capacity", "length", "free_flow_time", "alpha", "power"
-
-
-class TntpFile:
-    """The tags of a file's header, each with its line, and the rows below it."""
-
-    def __init__(self, path: FilePath, encoding: str | None) -> None:
-        self.faults = Faults(path)
-        text = read_text(path, encoding)
-        line, position = 1, 0
-        self._tags: dict[str, tuple[int, str]] = {}
-        for tag in _TAG.finditer(text):
-            line += text.count("\n", position, tag.start())
-            position = tag.end()
-            name = " ".join(tag[1].upper().split())
-            self._tags[name] = line, tag[2].partition("~")[0].strip(" \t;")
-            if name == "END OF METADATA":
-                break
-        self.rows = Rows.split(self.faults, text, position, len(text), line, comment="~", blanks=";:")
-        # The comments between the header and the first row, which name the columns.
-        self.heading = text[position : self.rows.spans[0, 0] if len(self.rows) else position].lower()
-
-    def number(self, tag: str, default: float | None = None, *, whole: bool = True) -> Any:
-        if tag not in self._tags and default is not None:
-            return default
-        line, word = self._tags.get(tag, (None, ""))
-        with self.faults.at(line):
-            if line is None:
-                raise ValueError(f"the header has no <{tag}>")
-            value = to_number(word, f"<{tag}>")
-            if whole and (value < 0 or value % 1):
-                raise ValueError(f"<{tag}> must be a whole number, not {word}")
-            return int(value) if whole else value
-        self.faults.check()
-
-    def expect(self, tag: str, holds: bool, found: str) -> None:
-        if not holds:
-            self.faults.add(self._tags[tag][0], f"<{tag}> is {self._tags[tag][1]}, but {found}")
-
-    def table(self, *columns: str) -> Rows:
-        """The rows below a heading, if there is one."""
-        heading = len(self.rows) and self.rows.row(0)[0][:1].isalpha()
-        return self.rows.select(np.arange(len(self.rows)) >= heading).complete(*columns)
 
 
 def read_tntp(
@@ -66,6 +25,11 @@ def read_tntp(
     toll_weight: float | None = None,
     distance_weight: float | None = None,
     node_path: FilePath | None = None,
+    class_trips: Mapping[str, FilePath | tuple[FilePath, str]] | None = None,
+    capacity_per: str | None = None,
+    matrix: str | None = None,
+    mapping: str | tuple[str, str] | None = None,
+    unreachable: str = "raise",
     encoding: str | None = None,
     max_zones: int = 1_000_000,
 ) -> TrafficNetwork:
@@ -74,8 +38,15 @@ def read_tntp(
     Parameters
     ----------
     net_path, trips_path, node_path : str or path-like
+        The trips may be in any file that `read_trips` takes. A ``<DEMAND MULTIPLIER>`` scales them.
     toll_weight, distance_weight : float, optional
-        By default the file's ``<TOLL FACTOR>`` and ``<DISTANCE FACTOR>``, or else 0.
+        By default the ``<TOLL FACTOR>`` and ``<DISTANCE FACTOR>`` of the trips, or of the network, or else 0.
+    class_trips : dict, optional
+        In place of `trips_path`: for the name of each of the network's `classes`, its file, or its file and matrix.
+    capacity_per : {"link", "lane"}, optional
+        With "lane", capacities are multiplied by the last column, which the heading must call ``lanes``.
+    matrix, mapping, unreachable
+        As for `read_trips`.
     encoding : str, optional
         By default UTF-8 or UTF-16 is recognised, and anything else is taken for Windows-1252.
     max_zones : int, default=1_000_000
@@ -96,12 +67,15 @@ def read_tntp(
     UserWarning
         If the file departs from the usual form in a way that may change the result.
     """
-    file = TntpFile(net_path, encoding)
+    require_choice(capacity_per or "link", "capacity_per", ("link", "lane"))
+    sources = class_sources(class_trips, trips_path, matrix) or ({"all": (trips_path, matrix)} if trips_path else {})
+    drop, file = drops(unreachable), TntpFile(net_path, encoding)
     n_zones = file.number("NUMBER OF ZONES")
     first_through = file.number("FIRST THRU NODE", 1)
     rows = file.table(*(name.replace("_", " ") for name in _LINK_COLUMNS))
     tails, heads = rows.integers(0, "tail"), rows.integers(1, "head")
     columns = {name: rows.numbers(k, name.replace("_", " ")) for k, name in enumerate(_LINK_COLUMNS) if k > 1}
+    columns["capacity"] *= _lanes(file, rows, capacity_per)
     blame_links(rows, columns)
     n_nodes = len(np.union1d(tails, heads))
     n_links = sum(row[:1].isdigit() for row in file.rows.words(0))
@@ -111,45 +85,76 @@ def read_tntp(
     if not len(rows):
         file.faults.add(None, "there are no links")
     file.faults.check()
-    if toll_weight is None:
-        toll_weight = file.number("TOLL FACTOR", 0.0, whole=False)
-    if distance_weight is None:
-        distance_weight = file.number("DISTANCE FACTOR", 0.0, whole=False)
-    columns["toll"] = _tolls(file, rows, toll_weight)
-    if "per lane" in file.heading:
-        file.faults.doubt(None, "the heading gives capacities per lane, but each is taken for its whole link")
+
+    trips = {name: TripFile(*source, mapping, encoding) for name, source in sources.items()}
+    given = {"toll_weight": toll_weight, "distance_weight": distance_weight}
+    stated = {name: value for name, value in given.items() if value is not None}
+    own = {name: item.weights() | stated for name, item in trips.items()}
+    weights = dict.fromkeys(given, 0.0) | file.weights() | (stated if class_trips else own.get("all", stated))
+    columns["toll"] = _tolls(file, rows, any(item.get("toll_weight") for item in (weights, *own.values())))
+    file.doubt_other_tags()
     file.faults.check()
 
-    trips = None if trips_path is None else _Trips(TntpFile(trips_path, encoding))
-    zones = np.arange(1, n_zones + 1)
-    numbered = np.isin(zones, [tails, heads]).any()
-    if trips and not numbered:
-        file.faults.doubt(None, f"no link touches the zones 1 to {n_zones}, so the zones are the nodes that have trips")
-        zones = np.intersect1d(trips.zones(), [tails, heads])
+    zones = _zones(file, n_zones, np.r_[tails, heads], [item.header for item in trips.values() if item.header])
     nodes = np.union1d(np.r_[tails, heads], zones)
+    arguments: dict[str, Any] = columns | weights
     network = TrafficNetwork(
         tails,
         heads,
         zone_ids=zones,
         no_through=nodes[nodes < first_through],
-        toll_weight=toll_weight,
-        distance_weight=distance_weight,
         coordinates=None if node_path is None else _coordinates(TntpFile(node_path, encoding)),
-        **columns,
+        assumptions={
+            "units": "those of the file",
+            "zones": "trips may pass through " + (f"no node below {first_through}" if first_through > 1 else "them"),
+            "capacities": "for each lane, times the lanes" if capacity_per == "lane" else "for each whole link",
+        },
+        **arguments,
     )
-    if trips:
-        network.trips = trips.matrix(zones, counted=bool(numbered))
-    network._sources = resolved(net_path, trips_path, node_path)
-    file.faults.warn()
+    for name, item in trips.items():
+        values = item.matrix(zones, drop)
+        item.faults.check()
+        if class_trips:
+            network.classes = (*network.classes, VehicleClass(name, values, **own[name]))
+        else:
+            network.trips = values
+    if scaled := [item.describe() for item in trips.values() if item.header and item.header.multiplier != 1]:
+        network.assumptions["trips"] = ", ".join(scaled)
+    network._sources = resolved(net_path, node_path, *(path for path, _ in sources.values()))
+    warn_once([file.faults, *(item.faults for item in trips.values())])
     return network
 
 
-def _tolls(file: TntpFile, rows: Rows, weight: float) -> Floats:
+def _zones(file: TntpFile, n_zones: int, nodes: Offsets, trips: list[TntpTrips]) -> Offsets:
+    zones = np.arange(1, n_zones + 1)
+    if trips and not np.isin(zones, nodes).any():
+        file.faults.doubt(None, f"no link touches the zones 1 to {n_zones}, so the zones are the nodes that have trips")
+        return np.intersect1d(np.concatenate([item.zones for item in trips]), nodes)
+    for item in trips:
+        item.expect_zones(n_zones)
+    return zones
+
+
+def _lanes(file: TntpFile, rows: Rows, capacity_per: str | None) -> Floats | float:
+    """Published solutions take each capacity for its whole link, whatever the heading says."""
+    headings = file.heading, file.original_heading
+    if capacity_per is None and any(re.search(r"(per|/)[ _]?lane", heading) for heading in headings):
+        cause = "the heading gives capacities per lane, but each is taken for its whole link"
+        file.faults.doubt(None, f'{cause}; to multiply them, pass capacity_per="lane"')
+    if capacity_per != "lane":
+        return 1.0
+    if not any(re.search(r"lanes\W*$", heading) for heading in headings):
+        file.faults.add(None, "the heading does not end in a column of lanes")
+        return 1.0
+    return rows.numbers(rows.lengths - 1, "number of lanes")
+
+
+def _tolls(file: TntpFile, rows: Rows, weighed: bool) -> Floats:
     """Some files have another column in the place of the toll."""
     ninth = rows.numbers(8, "toll")
     if "capacity" not in file.heading or "toll" in file.heading:
         return ninth
-    if weight and ninth.any():
+    if weighed and ninth.any():
         file.faults.doubt(None, "the heading names no toll, so there is none")
     return np.zeros(len(rows))
 
@@ -161,43 +166,3 @@ def _coordinates(file: TntpFile) -> dict[Any, tuple[float, float]]:
     y = rows.numbers(2, "y")
     file.faults.check()
     return dict(zip(ids.tolist(), zip(x.tolist(), y.tolist(), strict=True), strict=True))
-
-
-class _Trips:
-    def __init__(self, file: TntpFile) -> None:
-        self._file, rows = file, file.rows
-        rows.blame(
-            rows.lengths % 2 == 1, "this row is cut short: it should hold 'Origin zone' or pairs 'zone : trips;'"
-        )
-        pairs = rows.select(rows.lengths % 2 == 0).regroup(2)
-        is_origin = pairs.matches(0, "ORIGIN")
-        self._origins, self._entries = pairs.select(is_origin), pairs.select(~is_origin)
-        self._under = np.cumsum(is_origin)[~is_origin] - 1
-
-    def zones(self) -> Offsets:
-        return np.union1d(self._origins.integers(1, "zone"), self._entries.integers(0, "zone"))
-
-    def matrix(self, zone_ids: Any, counted: bool = True) -> sp.csr_array:
-        """`counted` zones are as many as the header must say."""
-        file, entries, n = self._file, self._entries, len(zone_ids)
-        zones = []
-        for part, column in (self._origins, 1), (entries, 0):
-            zones.append(positions(zone_ids, part.integers(column, "zone")))
-            part.blame(zones[-1] < 0, "the network has no zone {}", column)
-        trips = entries.numbers(1, "number of trips")
-        entries.blame(self._under < 0, "these trips come before any Origin")
-        entries.blame(trips < 0, "the number of trips is negative")
-        file.expect("NUMBER OF ZONES", not counted or file.number("NUMBER OF ZONES", n) == n, f"the network has {n}")
-        file.faults.check()
-        # The total is often that of the entries before they were rounded.
-        total = trips.sum()
-        stated = file.number("TOTAL OD FLOW", total, whole=False)
-        file.expect("TOTAL OD FLOW", abs(stated - total) <= 1e-3 * total + 0.05, f"the trips sum to {total:.10g}")
-        if not len(self._origins):
-            file.faults.add(None, "there is no Origin, so these are not TNTP trips")
-        file.faults.check()
-        return sp.csr_array((trips, (zones[0][self._under], zones[1])), shape=(n, n))
-
-
-def read_tntp_trips(path: FilePath, zone_ids: Any, encoding: str | None) -> sp.csr_array:
-    return _Trips(TntpFile(path, encoding)).matrix(zone_ids)
