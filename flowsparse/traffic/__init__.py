@@ -1,16 +1,17 @@
 """Traffic assignment: the equilibrium of a road network with many origins and destinations.
 
-Import only what `__all__` lists. A file comes in through `_formats` as a network, which `_assign` hands to
-`_equilibrium`.
+Import only what `__all__` lists. A file comes in through `_formats` or `_gmns` as a network, which `_assign` hands
+to `_equilibrium`.
 """
 
 from .._utils.pickling import publish as _publish
 from ._assign import assign
 from ._equilibrium.paths import Paths
 from ._formats.flows import read_tntp_flows, write_flows
-from ._formats.gmns import read_gmns
+from ._formats.matrices import write_matrices
 from ._formats.tntp import read_tntp
 from ._formats.trips import read_trips
+from ._gmns.read import read_gmns
 from ._links import Link
 from ._many import TrafficBatch, assign_many
 from ._network import TrafficNetwork, VehicleClass
@@ -31,6 +32,7 @@ __all__ = [
     "read_tntp_flows",
     "read_trips",
     "write_flows",
+    "write_matrices",
 ]
 
 _publish(__name__, globals())

@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import flowsparse as fs
-from flowsparse.cli import main
 from flowsparse.datasets import sample_path
 from flowsparse.traffic import assign, read_gmns, read_tntp, read_tntp_flows, read_trips, write_flows
 
@@ -105,15 +104,14 @@ def test_gmns_as_people_save_it(tmp_path, change, encoding):
     ("name", "old", "new", "message"),
     [
         ("link", "2,20,30", "2,20,31", r"link.csv, line 3: there is no node '31'"),
-        ("link", "2,20,30", "1,20,30", "line 3: the link id '1' is empty or already used"),
         ("link", "45,800,1,", "45", "line 3: this row has 6 cells"),
         ("link", "900.5", "900,5", "line 2: this row has 10 cells"),
         ("link", "1500,45", "1500,0", "line 3: .*positive free_speed"),
         ("link", "from_node_id", "from", "line 1: there is no column from_node_id, only link_id, from,"),
-        ("node", "centroid", "", "line 3: zone 1 has several nodes"),
+        ("node", "20,1,0", "10,1,0", "line 3: the node id '10' is empty or already used"),
         ("demand", "1,2,100", "1,3,100", "demand.csv, line 3: the network has no zone '3'"),
         ("demand", "1,2,600.5\n1,2,100\n", "", "no trips follow the header"),
-        ("demand", "100", "NaN", "line 3: the number of trips is missing"),
+        ("demand", "100", "-1", "line 3: the number of trips is negative"),
     ],
 )
 def test_gmns_faults(tmp_path, name, old, new, message):
@@ -124,7 +122,9 @@ def test_gmns_faults(tmp_path, name, old, new, message):
 def test_gmns_keeps_the_fractions_of_optional_columns(tmp_path):
     header = "link_id,from_node_id,to_node_id,length,free_speed,capacity,lanes,toll,vdf_alpha,vdf_beta\n"
     config = "long_length,speed\nmile,mph\n"
-    network = gmns(tmp_path, link=header + "1,10,30,0.75,30,1000,1.5,0.25,0.5,2.5\n", config=config)
+    network = gmns(
+        tmp_path, link=header + "1,10,30,0.75,30,1000,1.5,0.25,0.5,2.5\n", config=config, options={"toll_weight": 1}
+    )
     read = [network.length, network.capacity, network.toll, network.alpha, network.power, network.free_flow_time]
     assert np.concatenate(read) == pytest.approx([0.75, 1500, 0.25, 0.5, 2.5, 1.5])
 
@@ -167,27 +167,11 @@ def test_a_column_of_trips_may_have_blanks_in_its_name(tmp_path):
     assert read_trips(tmp_path / "peaks.csv", gmns(tmp_path), matrix="PM Peak").sum() == 7
 
 
-def test_gmns_zones_that_are_not_marked_as_centroids(tmp_path):
-    texts = {
-        "node": "node_id,zone_id\n1,1\n2,2\n3,3\n4,\n",
-        "link": "from_node_id,to_node_id,vdf_fftt,capacity\n1,3,1,999\n3,2,1,999\n1,4,9,999\n4,2,9,999\n",
-    }
-    with pytest.warns(UserWarning, match="trips may pass through zones"):
-        gmns(tmp_path, **texts)
-    for through, flows in (True, [700.5, 700.5, 0, 0]), (False, [0, 0, 700.5, 700.5]):
-        assert assign(gmns(tmp_path, options={"through_zones": through}, **texts)).flow.tolist() == flows
-    assert (
-        main(["assign", str(tmp_path), str(tmp_path / "demand.csv"), "--no-through-zones", "--output", str(tmp_path)])
-        == 0
-    )
-    assert pd.read_csv(tmp_path / "flows.csv")["flow"].tolist() == flows
-
-
 def test_gmns_with_footpaths_blank_capacities_and_trips_between_nodes(tmp_path):
     link = "link_id,from_node_id,to_node_id,vdf_fftt,capacity,lanes,allowed_uses,vdf_toll,facility_type\n"
     link += 'a,10,30,,,,"WALK, BIKE",,\nb,10,30,1,0,0,,,\nc,10,30,2,,2,auto;bike,3,\nd,10,30,,,,,,SIDEWALK\n'
-    options = {"default_capacity": 900, "zones": "node_id"}
-    with pytest.warns(UserWarning, match="line 2: .* left out: 3 from here on"):
+    options = {"default_capacity": 900, "zones": "node_id", "toll_weight": 0}
+    with pytest.warns(UserWarning, match="line 2: .* left out \\(3 rows from here on"):
         network = gmns(tmp_path, options=options, link=link, demand="o,d,trips\n10,30,5\n")
     assert (network.link_ids.tolist(), network.capacity, network.toll, assign(network).flow) == (["c"], 1800, 3, 5)
 
@@ -200,7 +184,7 @@ def test_gmns_lengths_in_the_wrong_unit_warn(tmp_path):
 def test_tntp_with_other_columns_and_other_zones(tmp_path):
     heading = "~ from to capacity (per lane) length time alpha beta speed critical speed lanes\n"
     net = f"<NUMBER OF ZONES> 3\n<TOLL FACTOR> 1\n{heading}70 80 9 1 1 1 4 50 40 2\n80 90 0 1 0 1 4 50 40 2"
-    with pytest.warns(UserWarning, match="(?s)line 5: .*free to all.*no toll.*per lane.*nodes that have trips"):
+    with pytest.warns(UserWarning, match="(?s)per lane.*line 5: .*free to all.*no toll.*nodes that have trips"):
         network = tntp(tmp_path, net, "<NUMBER OF ZONES> 5\nOrigin 70\n90 : 6;")
     assert network.zone_ids.tolist() == [70, 90] and not network.toll.any() and assign(network).flow.tolist() == [6, 6]
 

@@ -1,4 +1,4 @@
-"""Files of networks, trips and flows: TNTP, GMNS, OMX and CSV.
+"""Files of networks, trips, flows and skims: TNTP, OMX and CSV.
 
-Others may import: `flows`, `gmns`, `tntp`, `trips`.
+Others may import: `flows`, `matrices`, `tntp`, `trips`.
 """

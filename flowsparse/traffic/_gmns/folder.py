@@ -1,0 +1,96 @@
+"""The files of a folder, and all that is wrong, doubtful or assumed about them."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..._files.csv import CsvTable, check_header
+from ..._files.faults import Faults, warn_once
+from ..._files.safe_io import FilePath, read_text
+from ...exceptions import FileFormatError
+
+# Files that a static assignment has no place for, by what they hold.
+_NOT_APPLIED = {
+    r"segment": "the capacities, speeds and uses of segments",
+    r"\w+_tod": "times of day",
+    r"signal_timing\w*|signal_phase|timing": "signal timings",
+    r"link_qvdf": "queue-based delay functions",
+    r"\w+_scenario|dynamic_traffic_management|subarea": "scenarios",
+    r"route|input_agent|input_path": "given routes",
+    r"measurement|sensor_data": "counts",
+}
+# In bytes.
+_LONGEST_HEADER = 2**16
+
+
+class Folder:
+    def __init__(self, path: FilePath, encoding: str | None) -> None:
+        self.path, self.encoding = Path(path), encoding
+        self._paths = {item.name.lower(): item for item in sorted(self.path.iterdir())}
+        self.files: list[Faults] = []
+        self.assumptions: dict[str, str] = {}
+
+    def locate(self, name: str) -> Path:
+        """A file of the folder, whatever the case of its name."""
+        return self._paths.get(name.lower(), self.path / name.replace("\\", "/"))
+
+    def faults(self, path: FilePath) -> Faults:
+        self.files.append(Faults(path))
+        return self.files[-1]
+
+    def text(self, name: str) -> str:
+        path = self.locate(name)
+        return read_text(path, self.encoding) if path.is_file() else ""
+
+    def _has_rows(self, name: str) -> bool:
+        """Whether a file is there with more than a header. One that is not applied may be huge."""
+        if not self.locate(name).is_file():
+            return False
+        with self.locate(name).open("rb") as file:
+            return bool(re.search(rb"[\r\n].*\w", file.read(_LONGEST_HEADER).strip(), re.DOTALL))
+
+    def table(self, name: str, *required: Sequence[str], short_rows: bool = False) -> CsvTable:
+        table = CsvTable(self.locate(name), self.encoding, *required, short_rows=short_rows)
+        self.files.append(table.faults)
+        return table
+
+    def optional(self, name: str, *required: Sequence[str]) -> CsvTable | None:
+        """A table that may be missing or empty, or be another program's under the same name."""
+        if not self._has_rows(name):
+            return None
+        text = self.text(name)
+        try:
+            check_header(self.locate(name), text, *required)
+        except FileFormatError as error:
+            self.faults(error.path).doubt(error.line, f"this file is not applied, since {error.cause}")
+            return None
+        return self.table(name, *required, short_rows=True)
+
+    def doubt_other_files(self) -> None:
+        for name, path in self._paths.items():
+            for pattern, what in _NOT_APPLIED.items():
+                if re.fullmatch(rf"({pattern})\.csv", name) and self._has_rows(name):
+                    self.faults(path).doubt(None, f"{what} are not applied")
+
+    def check(self) -> None:
+        for faults in self.files:
+            faults.check()
+
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        """End in one warning, or in an error whose notes have the rest, so that one message asks for every option."""
+        try:
+            yield
+            self.check()
+        except FileFormatError as error:
+            for faults in self.files:
+                try:
+                    faults.check()
+                except FileFormatError as other:
+                    if other.path != error.path:
+                        error.add_note(str(other))
+                if faults.doubts():
+                    error.add_note(faults.doubts())
+            raise
+        warn_once(self.files)

@@ -1,0 +1,130 @@
+"""The rows of link.csv that some class may use, and the directed links that they stand for."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._files.csv import CsvTable
+from ..._utils.arrays import Floats, Indices, Mask
+from ..._utils.messages import listing
+from .._ids import positions, typed_ids
+from .modes import Mode
+from .producers import Producer
+from .settings import Period, Settings
+from .uses import NOT_MOTOR, Uses
+
+_ENDS = "from_node_id", "to_node_id"
+# The types of facility that stand for a use where none is given.
+_PATHS = NOT_MOTOR | {"sidewalk", "crosswalk", "footway", "bikeway", "cycleway", "steps"}
+_PATHS |= {"light_rail", "tram", "subway"}
+_ONE_WAY, _TWO_WAY = ("", "1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
+# Columns that would change costs if they meant what their names suggest.
+_COSTLY = r"(q?vdf|bpr|toll|capacity|lanes|free_speed|allowed_uses?)_.+"
+_COSTLY += r"|(.+_)?(penalty|delay|preload)(_.+)?|cost|cycle_length"
+# But these are labels, or only shape a report of queues.
+_HARMLESS = r".*_(raw|source|group|code|id|name|mi|mph)|(q?vdf|bpr)_(mu|gamma|theta|phf|cp|cd|n|s)\d*"
+
+
+class Links:
+    """`table` has the rows that are kept, and link ``k`` comes from its row `rows[k]`.
+
+    `tails` and `heads` are positions among the nodes. `admitted` has, for each class, the rows that it may use.
+    """
+
+    def __init__(self, table: CsvTable, producer: Producer, period: Period) -> None:
+        self.table, self._producer, self._period = table, producer, period
+        words = table.ids("link_id", required=True)
+        self._words = words if any(words) else [str(k + 1) for k in range(len(table))]
+        self.all_words = set(self._words)
+        self._written = set(self._keys(self._words))
+        columns = [table.labels(name) for name in self.spellings("allowed_uses", "allowed_use", "allowed_uses")]
+        self.use_lists = [next(filter(None, cells), "") for cells in zip(*columns, strict=True)]
+
+    def _keys(self, ids: Iterable[Any]) -> list[tuple[str, str, str]]:
+        ends = (self.table.ids(name, required=True) for name in _ENDS)
+        return list(zip(map(str, ids), *ends, strict=True))
+
+    def spellings(self, name: str, *plain: str) -> tuple[str, ...]:
+        """Of a column that may be given for each period."""
+        endings = f"{name}{self._period.number}", name
+        prefixed = (f"{prefix}_{ending}" for prefix in ("vdf", "bpr") for ending in endings)
+        return (*self._producer.columns.get(name, ()), *prefixed, *plain)
+
+    def numbers(self, *spellings: str, default: Any = np.nan, needed: Any = True) -> Floats:
+        """In each row, the first of these columns that is filled."""
+        values = np.full(len(self.table), np.nan)
+        for name in spellings:
+            blank = np.isnan(values)
+            values[blank] = self.table.numbers(name, needed=blank & needed)[blank]
+        return np.where(np.isnan(values), default, values)
+
+    def keep_roads(self, modes: Sequence[Mode], uses: Uses, settings: Settings) -> None:
+        table, texts, classes = self.table, self.use_lists, [mode.words for mode in modes]
+        admitted = uses.admitted(table, texts, classes) & ~self._blocked(settings, uses, classes)
+        kinds = zip(texts, table.labels("facility_type", "link_type_name"), strict=True)
+        shut = np.array([not text and kind in _PATHS for text, kind in kinds], bool)
+        whole = self.numbers(*self.spellings("cap"), needed=False)
+        shut |= (table.numbers("lanes", needed=False) == 0) & ~(whole > 0)
+        if self._producer.zero_closes:
+            speed = self.numbers("vdf_free_speed_mph", "free_speed", needed=False)
+            timed = ~np.isnan(self.numbers(*self.spellings("fftt"), needed=False))
+            shut |= (table.numbers("capacity", needed=False) == 0) | ((speed == 0) & ~timed)
+        roads = admitted.any(axis=0) & ~shut
+        names = listing([mode.name for mode in modes])
+        table.doubt(~roads, f"links that have no lanes or are closed to {names} are left out")
+        table.keep(roads)
+        self.admitted, self._ids = admitted[:, roads], typed_ids(self._words)[roads]
+        if not len(table):
+            table.faults.add(None, "there are no links" + f" that are open to {names}" * bool(len(roads)))
+            table.faults.check()
+
+    def _blocked(self, settings: Settings, uses: Uses, classes: list[set[str]]) -> Mask:
+        """For each class, the rows whose type of link bars it."""
+        blocked = np.zeros((len(classes), len(self.table)), bool)
+        if types := settings.tables.get("link_type"):
+            found = positions(np.array(types.ids("link_type"), str), np.array(self.table.ids("link_type"), str))
+            lists = types.labels("agent_type_blocklist", "mode_type_blocklist")
+            blocked = uses.admitted(types, lists, classes, blank=False)[:, found] & (found >= 0)
+            in_use = np.isin(np.arange(len(types)), found)
+            other_law = np.array([word not in ("", "0", "bpr") for word in types.labels("vdf_type")], bool)
+            types.doubt(in_use & other_law, "the vdf_type of a link type is not applied; link.csv decides")
+            if in_use.any() and (names := types.unread(f"{_COSTLY}|(meu|peak_load_factor)_.+")):
+                types.faults.doubt(None, f"these columns of link types are not applied: {listing(names)}")
+        return blocked
+
+    def find_ends(self, node_words: Any) -> None:
+        starts, ends = (self._find_nodes(name, node_words) for name in _ENDS)
+        back = np.flatnonzero(self._two_way())
+        self.rows = np.r_[np.arange(len(self.table)), back]
+        self.tails, self.heads, self.ids = np.r_[starts, ends[back]], np.r_[ends, starts[back]], self._ids[self.rows]
+
+    def _find_nodes(self, column: str, node_words: Any) -> Indices:
+        words = self.table.ids(column, required=True)
+        found = positions(node_words, np.array(words, str))
+        self.table.blame(found < 0, "there is no node {}", words)
+        return np.maximum(found, 0)
+
+    def _two_way(self) -> Mask:
+        """The rows that are not directed, unless another with the same id leads back, even if that is left out."""
+        table, words, keys = self.table, self.table.labels("directed"), self._keys(self._ids.tolist())
+        table.blame([word not in _ONE_WAY + _TWO_WAY for word in words], "directed is {}, not true or false", words)
+        first: dict[tuple[str, str, str], int] = {}
+        copies = [first.setdefault(key, k) != k and key[1] != key[2] for k, key in enumerate(keys)]
+        table.doubt(copies, "this link has the id and the nodes of an earlier one, and both are kept")
+        pairs = {key[1:] for key in keys}
+        flags = zip(words, table.ids("dir_flag"), keys, strict=True)
+        unsure = [not word and flag in ("0", "2") and (key[2], key[1]) not in pairs for word, flag, key in flags]
+        table.doubt(unsure, "dir_flag suggests two ways, but the link is one-way unless directed is false")
+        paired = np.array([(id, end, start) in self._written for id, start, end in keys], bool)
+        return np.isin(words, _TWO_WAY) & ~paired
+
+    def doubt_other_columns(self, classes: Iterable[str]) -> None:
+        """The columns of the folder's other `classes` and periods cannot matter."""
+        table, patterns = self.table, [_HARMLESS, *(rf"(vdf_)?toll_?{re.escape(name)}\d*" for name in classes)]
+        if self._period.name:
+            patterns.append(rf"(q?vdf|bpr)_.*\D(?!{re.escape(self._period.number)}$)\d+")
+        harmless = table.unread("|".join(patterns))
+        if names := [name for name in table.unread(_COSTLY) if name not in harmless]:
+            table.faults.doubt(None, f"these columns are not applied: {listing(names, 12)}")

@@ -1,0 +1,127 @@
+"""The classes of vehicle that a folder defines, and the files of their trips."""
+
+from collections.abc import Set
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._files.safe_io import FilePath
+from ..._files.table import Table
+from ..._utils.messages import listing
+from .._formats.trips import TripSource
+from .folder import Folder
+from .settings import MODE, Period, Settings
+from .uses import CAR, NOT_MOTOR, Uses
+
+
+class Demand(NamedTuple):
+    path: Path
+    matrix: str | None = None
+    scale: float = 1.0
+
+
+@dataclass
+class Mode:
+    """`value_of_time` is money an hour, and `operating_cost` money a mile."""
+
+    name: str
+    aliases: Set[str] = frozenset()
+    car_equivalent: float = 1.0
+    value_of_time: float = np.nan
+    operating_cost: float = 0.0
+    demands: list[Demand] = field(default_factory=list)
+
+    @property
+    def is_motor(self) -> bool:
+        return self.words.isdisjoint(NOT_MOTOR)
+
+    @property
+    def words(self) -> set[str]:
+        """By which links name it."""
+        return {self.name.lower(), *self.aliases} - {""}
+
+
+def defined_modes(folder: Folder, settings: Settings, period: Period) -> dict[str, Mode]:
+    """By their names in lower case."""
+    modes: dict[str, Mode] = {}
+    if table := settings.tables.get("agent_type"):
+        table.keep(np.array([word != "0" for word in table.ids("activate")], bool))
+        names, pce, worth = table.ids(*MODE), table.numbers("pce", default=1), table.numbers("vot")
+        aliases = [{word} for word in table.labels("name")]
+        columns = names, aliases, pce, worth, table.numbers("operating_cost", default=0)
+        for *values, file, line in zip(*columns, table.ids("demand_file"), table.lines, strict=True):
+            mode = Mode(*values)
+            if not mode.name or modes.setdefault(mode.name.lower(), mode) is not mode:
+                table.faults.add(line, f"the class {mode.name!r} is empty or already used")
+            if mode.is_motor and mode.car_equivalent <= 0:
+                table.faults.add(line, "the pce must be positive")
+            if file:
+                _add_demand(mode, Demand(folder.locate(file)), table, line)
+    if table := settings.tables.get("demand_file_list"):
+        _add_listed(folder, table, modes, period)
+    return modes
+
+
+def _add_listed(folder: Folder, table: Table, modes: dict[str, Mode], period: Period) -> None:
+    in_period = [not period.name or word in ("", period.name) for word in table.labels("demand_period", "period")]
+    table.keep(np.array(in_period, bool) & ~(table.numbers("file_sequence_no") < 0))
+    base = np.array([not word or "0" in word.split(";") for word in table.ids("scenario_index_vector")], bool)
+    table.doubt(~base, "only the trips of scenario 0 are taken")
+    table.keep(base)
+    scales = table.numbers("scale_factor", "loading_scale_factor", default=1)
+    table.blame(scales < 0, "the scale factor is negative")
+    columns = table.ids(*MODE), table.ids("file_name"), table.labels("format_type"), scales, table.lines
+    for name, file, form, scale, line in zip(*columns, strict=True):
+        if name and name.lower() not in modes:
+            table.faults.doubt(line, f"the class {name} is not defined, so it has a pce of 1 and no value of time")
+        mode = modes.setdefault(name.lower() or next(iter(modes), "auto"), Mode(name or "auto"))
+        if form in ("", "column"):
+            _add_demand(mode, Demand(folder.locate(file), None, max(scale, 0)), table, line)
+        else:
+            table.faults.doubt(line, f"the trips in {file} are left out, since the format {form} is not read")
+
+
+def _add_demand(mode: Mode, demand: Demand, table: Table, line: int) -> None:
+    if not mode.is_motor:
+        table.faults.doubt(line, f"the trips of {mode.name} are left out, since they are not by motor vehicle")
+    elif not demand.path.is_file():
+        table.faults.doubt(line, f"there is no file {demand.path.name} with the trips of {mode.name}")
+    elif demand not in mode.demands:
+        mode.demands.append(demand)
+
+
+def chosen_modes(folder: Folder, defined: dict[str, Mode], path: FilePath | None, matrix: str | None) -> list[Mode]:
+    """Those that have trips; or the one whose trips are at `path`, which is the first unless the folder says."""
+    listed = [mode for mode in defined.values() if mode.demands]
+    if path is None and listed:
+        return [replace(mode, demands=[item._replace(matrix=matrix) for item in mode.demands]) for mode in listed]
+    motor = [mode for mode in defined.values() if mode.is_motor]
+    mode = (listed or motor or [Mode("auto")])[0]
+    demand = Demand(folder.locate("demand.csv") if path is None else Path(path))
+    if path is None and not demand.path.exists():
+        return [mode]
+    pairs = [(owner, item) for owner in listed for item in owner.demands]
+    mode, demand = next((pair for pair in pairs if pair[1].path.resolve() == demand.path.resolve()), (mode, demand))
+    others = [f"{owner.name} in {item.path.name}" for owner, item in pairs if owner is not mode or item is not demand]
+    if others and len(pairs) > 1:
+        cause = f"only these trips are taken, as {mode.name}; name no file to take those of {listing(others)} too"
+        folder.faults(demand.path).doubt(None, cause)
+    return [replace(mode, demands=[demand._replace(matrix=matrix)])]
+
+
+def named_modes(
+    folder: Folder, defined: dict[str, Mode], sources: dict[str, TripSource], uses: Uses, lists: list[str]
+) -> list[Mode]:
+    """The classes that the caller names, with whatever the folder says of them. `lists` are the links' uses."""
+    modes, strangers = [], []
+    for name, (path, matrix) in sources.items():
+        mode = defined.get(name.lower()) or Mode(name, car_equivalent=uses.car_equivalents.get(name.lower(), 1.0))
+        if name.lower() not in defined and any(lists) and not uses.mentions(lists, name.lower()):
+            mode.aliases = CAR
+            strangers.append(name)
+        modes.append(replace(mode, name=name, demands=[Demand(Path(path), matrix)]))
+    if strangers:
+        folder.assumptions["uses"] = f"no link names {listing(strangers)}, which may go wherever cars do"
+    return modes

@@ -1,0 +1,83 @@
+"""Which classes a list of allowed uses admits."""
+
+import re
+from collections.abc import Sequence, Set
+
+import numpy as np
+
+from ..._files.table import Table
+from ..._utils.arrays import Mask
+from ..._utils.messages import listing
+from .folder import Folder
+
+NOT_MOTOR = {"walk", "foot", "pedestrian", "bike", "bicycle", "rail", "railway", "aeroway"}
+# What the producers call an ordinary car.
+CAR = {"auto", "car", "sov", "p", "passenger", "drive", "driving"}
+_POOLS, _TRUCK = {"hov2", "hov3", "hov3+"}, {"truck", "trk"}
+_MOTOR = CAR | _POOLS | _TRUCK | {"hov", "bus", "com", "apv", "transit", "taxi"}
+# The groups of the specification's examples, and words that mean the same.
+_USUAL = dict.fromkeys(CAR, CAR) | dict.fromkeys(_TRUCK, _TRUCK)
+_USUAL |= dict.fromkeys(("auto", "car"), CAR | _POOLS | {"hov"}) | {"hov": _POOLS | {"hov", "bus"}}
+_EVERYONE = {"all", "mv", "motor_vehicle"}
+_NOBODY = {"closed", "none", "parking", "shoulder", "twltl"}
+# AequilibraE lists uses as a run of letters.
+_LETTERS = {"c": "car", "t": "transit", "w": "walk", "b": "bicycle"}
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[\w+]+", text)
+
+
+class Uses:
+    """`classes` has the words of each class that the folder or the caller defines."""
+
+    def __init__(self, folder: Folder, lettered: bool) -> None:
+        self.classes: set[str] = set()
+        self.car_equivalents: dict[str, float] = {}
+        self._letters = dict(_LETTERS) if lettered else {}
+        self._groups: dict[str, list[str]] = {}
+        if table := folder.optional("use_definition.csv", ["use"]):
+            names, pce = table.labels("use"), table.numbers("pce", needed=False)
+            self.car_equivalents = {name: value if value > 0 else 1.0 for name, value in zip(names, pce, strict=True)}
+            self._letters |= {key: name for key, name in zip(table.labels("mode_id"), names, strict=True) if key}
+        if table := folder.optional("use_group.csv", ["use_group"], ["uses"]):
+            self._groups = dict(zip(table.labels("use_group"), map(_words, table.labels("uses")), strict=True))
+
+    def _is_known(self, word: str) -> bool:
+        lists = self._groups, self.car_equivalents, self.classes, _MOTOR, NOT_MOTOR, _EVERYONE, _NOBODY
+        return any(word in known for known in lists)
+
+    def _expanded(self, text: str) -> set[str]:
+        """The words of a list, and those of its groups, which may nest."""
+        found: set[str] = set()
+        waiting = _words(text)
+        while waiting:
+            if (word := waiting.pop()) in found:
+                continue
+            if not self._is_known(word) and set(word) <= self._letters.keys():
+                waiting += [self._letters[letter] for letter in word if self._letters[letter] != word]
+            else:
+                found.add(word)
+                waiting += self._groups.get(word, [])
+        return found
+
+    def _admits(self, listed: set[str], words: Set[str]) -> bool:
+        # A word that the folder defines means only what the folder says.
+        usual = listed - self._groups.keys() - self.classes
+        return bool(listed & words or usual & _EVERYONE or any(_USUAL.get(word, set()) & words for word in usual))
+
+    def mentions(self, texts: list[str], word: str) -> bool:
+        """Whether any of these lists has a use, other than by admitting everyone."""
+        return any(self._admits(self._expanded(text) - _EVERYONE, {word}) for text in set(texts))
+
+    def admitted(self, table: Table, texts: list[str], classes: Sequence[Set[str]], blank: bool = True) -> Mask:
+        """For each class, by its words, the rows whose list in `texts` has it."""
+        lists = {text: self._expanded(text) for text in set(texts)}
+        unknown = {text for text, listed in lists.items() if listed and not any(map(self._is_known, listed))}
+        names = listing(sorted(unknown))
+        table.doubt([text in unknown for text in texts], f"nothing defines the uses {names}, so they are passed over")
+        answers = {
+            text: [self._admits(listed, words) if listed and text not in unknown else blank for words in classes]
+            for text, listed in lists.items()
+        }
+        return np.array([answers[text] for text in texts], bool).reshape(len(texts), len(classes)).T
