@@ -15,11 +15,12 @@ from ._gmns.read import read_gmns
 from ._links import Link
 from ._many import TrafficBatch, assign_many
 from ._network import TrafficNetwork, VehicleClass
-from ._result import TrafficResult, ZoneMatrix
+from ._result import SelectedTrips, TrafficResult, ZoneMatrix
 
 __all__ = [
     "Link",
     "Paths",
+    "SelectedTrips",
     "TrafficBatch",
     "TrafficNetwork",
     "TrafficResult",
