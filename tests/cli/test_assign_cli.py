@@ -1,0 +1,108 @@
+import json
+
+import numpy as np
+import openmatrix
+import pandas as pd
+import pytest
+
+from flowsparse.cli import main
+from flowsparse.datasets import sample_path
+
+NET, TRIPS = (str(sample_path(f"city_{part}.tntp")) for part in ("net", "trips"))
+# Zones 1 and 2 share two like roads to zone 3, of which one has a toll that nobody weighs.
+FILES = {
+    "node": "node_id,zone_id\n1,1\n2,2\n3,3\n4,\n5,\n",
+    "link": "link_id,from_node_id,to_node_id,vdf_fftt,capacity,vdf_beta,length,toll\n"
+    "a,1,4,0,1,1,0,0\nb,2,4,0,1,1,0,0\nnorth,4,5,10,60,1,2,4\nsouth,4,5,10,60,1,6,0\ne,5,3,0,1,1,0,0\n",
+    "demand": "o_zone_id,d_zone_id,volume,lorries\n1,3,80,0\n2,3,20,10\n",
+}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    for name, text in FILES.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    return tmp_path
+
+
+def run(*words):
+    return main(["assign", *map(str, words)])
+
+
+def test_assumptions_come_above_the_result_and_messages_name_flags(folder, capsys):
+    assert run(folder) == 0
+    out, err = capsys.readouterr()
+    assert all(
+        0 < out.index(f"  {topic}: ") < out.index("Verified") for topic in ("units", "zones", "period", "capacities")
+    )
+    assert "pass --toll-weight" in err and err.count("warning") == 1
+
+
+@pytest.mark.parametrize("form", ["csv", "omx"])
+def test_classes_skims_and_select_link_are_proportional(folder, capsys, form):
+    out = folder / "out"
+    classes = ["--class", "car", "--class", "lorry", "matrix=lorries", "pce=2"]
+    matrices = ["--skims", "--select-link", "north", "--select-link", "both=4:5", "--matrix-format", form]
+    assert run(folder, folder / "demand.csv", *classes, *matrices, "--output", out, "--json") == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert summary["proportional"] and [item["trips"] for item in summary["classes"]] == [100, 10]
+
+    def to_zone_3(file, name):
+        if form == "csv":
+            return pd.read_csv(out / f"{file}.csv").query("d_zone_id == 3")[name].tolist()[:2]
+        with openmatrix.open_file(str(out / f"{file}.omx")) as matrices:
+            return matrices[name][:2, 2]
+
+    assert to_zone_3("skims", "time_car") == pytest.approx([11.5, 11.5])
+    assert to_zone_3("skims", "toll_car") == pytest.approx([2, 2])
+    assert to_zone_3("select_link", "link_north") == pytest.approx([40, 20])
+    assert to_zone_3("select_link", "both_lorry") == pytest.approx([0, 10])
+    assert pd.read_csv(out / "select_link_flows.csv")["link_north"].tolist() == pytest.approx([40, 20, 60, 0, 60])
+    assert pd.read_csv(out / "flows.csv")["flow_lorry"].tolist() == pytest.approx([0, 10, 5, 5, 10])
+
+
+def test_an_option_may_stand_between_the_files():
+    assert run(NET, "--gap", "1e-3", TRIPS) == 0
+
+
+def test_turn_flows_are_written(folder):
+    (folder / "movement.csv").write_text("ib_link_id,ob_link_id,penalty\nb,north,600\n")
+    assert run(folder, "--output", folder / "out") == 0
+    assert pd.read_csv(folder / "out" / "turns.csv").values.tolist() == [[4, "b", "north", 10, 0]]
+
+
+def test_tntp_with_classes_and_omx_lookups(tmp_path, capsys):
+    with openmatrix.open_file(str(path := tmp_path / "trips.omx"), "w") as file:
+        file["vans"] = np.ones((8, 8))
+        file.create_mapping("taz", np.arange(1, 9))
+        file.create_mapping("old", np.arange(11, 19))
+    words = NET, "--class", "car", TRIPS, "--class", "van", path, "distance-weight=0.5", "--gap", "1e-4"
+    assert run(*words) == 2 and "pass --mapping" in capsys.readouterr().err
+    assert run(*words, "--mapping", "taz") == 0
+    assert "class van: 64 trips, distance weight 0.5" in capsys.readouterr().out
+
+
+def test_a_first_message_names_every_flag(folder, capsys):
+    (folder / "link.csv").write_text("from_node_id,to_node_id,length\n1,3,5\n")
+    (folder / "demand.csv").write_text("o,d,trips\n1,3,5\n1,9,2\n2,3,1\n")
+    flags = {"--default-speed": 50, "--default-capacity": 900, "--length-unit": "km", "--speed-unit": "kph"}
+    assert run(folder) == 2
+    message = capsys.readouterr().err
+    assert all(flag in message for flag in (*flags, "--drop-unreachable"))
+    assert run(folder, *(word for pair in flags.items() for word in pair), "--drop-unreachable") == 0
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ([], "no trips come with"),
+        ([TRIPS, "--skims"], "pass --output"),
+        ([TRIPS, "--select-link", "1:1", "--output", "unused"], "'1:1', which is neither"),
+        (["--class", "car"], "one file of trips"),
+        (["--class", "car", TRIPS, "pcu=2"], "KEY=VALUE for any of"),
+        (["--class", "car", TRIPS, "pce=big"], "the pce of car is 'big'"),
+        ([NET, "--class", "car", TRIPS], "no class takes the trips"),
+    ],
+)
+def test_mistakes(words, message, capsys):
+    assert run(NET, *words) == 2 and message in capsys.readouterr().err
