@@ -365,7 +365,7 @@ def test_a_zone_of_several_nodes_shares_its_trips_among_those_with_roads(read):
     network = read(node="node_id\n11\n12\n13\n", zone="zone_id,access_node_vector\n1,11;13;\n2,12\n", **texts)
     assert flows(network) == [50, 50] and "evenly" in " ".join(network.assumptions.values())
     with pytest.warns(UserWarning, match="get no share of their zones' trips: 1"):
-        assert flows(read(node="node_id,zone_id\n11,1\n12,2\n13,1\n14,1\n", **texts)) == [50, 50]
+        assert flows(read(node="node_id,zone_id,node_type\n11,1,\n12,2,\n13,1,\n14,1,centroid\n", **texts)) == [50, 50]
 
 
 def test_zones_that_only_the_trips_name(read):

@@ -109,7 +109,11 @@ class _Newton:
         for _ in range(_MOST_STEPS):
             # The variance of an arc's flow is at most the flow that has a choice.
             scale = np.where(self._held, np.maximum(self._target + np.maximum(gradient, 0), self._allowance), 1)
-            error = np.sqrt(gradient @ (gradient / scale) / (self._flow + self._held * scale).sum()) if gradient.any() else 0
+            error = (
+                np.sqrt(gradient @ (gradient / scale) / (self._flow + self._held * scale).sum())
+                if gradient.any()
+                else 0
+            )
             close = np.all(np.abs(gradient) <= self._allowance / 2) and (error <= goal / 10 or error > 0.9 * before)
             if close or time.perf_counter() >= deadline:
                 break

@@ -39,6 +39,7 @@ class Links:
         self._words = words if any(words) else [str(k + 1) for k in range(len(table))]
         self.all_words = set(self._words)
         self._written = set(self._keys(self._words))
+        self.all_nodes = {node for key in self._written for node in key[1:]}
         columns = [table.labels(name) for name in self.spellings("allowed_uses", "allowed_use", "allowed_uses")]
         self.use_lists = [next(filter(None, cells), "") for cells in zip(*columns, strict=True)]
 

@@ -25,7 +25,8 @@ _FIRST = "first_through_node_id"
 class Nodes:
     """`zones` has, for the id of each as it is written, the positions of its nodes."""
 
-    def __init__(self, folder: Folder, table: Table) -> None:
+    def __init__(self, folder: Folder, table: Table, linked: Set[str]) -> None:
+        """`linked` are the nodes that some link touches."""
         self._folder, self._table = folder, table
         words = table.distinct_ids("node_id")
         if not words:
@@ -36,6 +37,7 @@ class Nodes:
         self._centroid = np.isin(table.labels("is_centroid"), ("1", "true"))
         for name in "node_type", "activity_type":
             self._centroid |= [word.startswith("centroid") for word in table.labels(name)]
+        self._linked = np.array([word in linked for word in words], bool)
         self.zones: dict[str, list[int]] = {}
 
     def coordinates(self) -> dict[Any, tuple[float, float]]:
@@ -64,7 +66,9 @@ class Nodes:
         for k, zone in enumerate(self._table.ids("zone_id")):
             members.setdefault(zone, []).append(k)
         members.pop("", None)
-        members = {zone: [k for k in rows if self._centroid[k]] or rows for zone, rows in members.items()}
+        # grid2demand writes centroids that only mark the middle of their zones.
+        serving = self._centroid & self._linked
+        members = {zone: [k for k in rows if serving[k]] or rows for zone, rows in members.items()}
         for zone in _NO_ZONE:
             rows = members.get(zone, [])
             if len(rows) != 1 or not (named is None or zone in named or self.words[rows[0]] == zone):
@@ -104,7 +108,7 @@ class Nodes:
 
     def closed(self, settings: Settings, through_zones: bool | None, tails: Indices, heads: Indices) -> Mask:
         """The nodes that trips may not pass."""
-        closed, zoned = self._centroid.copy(), self._in_zones()
+        closed, zoned = self._centroid & self._linked, self._in_zones()
         passable = self._passable(tails, heads)
         joined = passable[tails[zoned[tails] & zoned[heads]]].any()
         first, leading = settings.word(_FIRST), self._leading(zoned)

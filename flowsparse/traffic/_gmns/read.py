@@ -156,7 +156,8 @@ class _Reader:
         self._period = self._settings.period(period)
         self.producer, mark = recognise({*node_table.names, *link_table.names, *self._settings.names()})
         folder.assumptions["conventions"] = f"those of {self.producer.name}" + f", since there is {mark}" * bool(mark)
-        self.nodes, self.links = Nodes(folder, node_table), Links(link_table, self.producer, self._period)
+        self.links = Links(link_table, self.producer, self._period)
+        self.nodes = Nodes(folder, node_table, self.links.all_nodes)
         self.defined = defined_modes(folder, self._settings, self._period)
         self.uses = Uses(folder, lettered=mark == "is_centroid")
 
