@@ -47,6 +47,7 @@ def read_tntp_flows(path: FilePath, network: TrafficNetwork, *, encoding: str | 
     if len(links) < len(network.tails):
         source.faults.add(None, f"there are flows for {len(links)} links, but the network has {len(network.tails)}")
     source.faults.check()
+    source.faults.warn()
     flows = np.empty(len(network.tails))
     flows[links] = values
     return flows
