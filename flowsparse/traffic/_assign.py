@@ -132,27 +132,12 @@ def assign_quietly(
     """`assign` without its warning, which threads could not silence safely."""
     began, asked = time.perf_counter(), settings
     settings = replace(asked, gap=needed_gap(asked.gap)) if asked.proportional else asked
-    goal = settings.gap
     setup, names, trips = prepare(network, settings.classes)
     state = Equilibrium(setup, trips, settings.principle == "system", resolve_threads(n_threads))
     with serial_blas(), np.errstate(over="ignore", invalid="ignore"), progress_bar(progress, 100, "%") as bar:
         _start(state, names, settings.warm_start)
         dropped = _unrouted(state, names, settings.unreachable)
-        gaps: list[float] = []
-        elapsed: list[float] = []
-        exact = False
-        while True:
-            limit = _limit(gaps, time.perf_counter() - began, settings)
-            # A survey gains more than an exact measure, so one that fell short is followed by a survey.
-            exact = bool(limit) or state.n_parts < 2 or (not exact and _likely_reached(gaps, settings))
-            gap = state.measure() if exact else state.survey()
-            gaps.append(gap if exact or gap > goal else state.measure())
-            elapsed.append(time.perf_counter() - began)
-            bar.set_postfix_str(f"gap {gaps[-1]:.1e}", refresh=False)
-            bar.update(max(int(100 * np.log(np.clip(gaps[-1], goal, 1)) / np.log(goal)) - bar.n, 0))
-            if status := "optimal" if abs(gaps[-1]) <= goal else limit:
-                break
-            state.improve(abs(gaps[-1]), goal)
+        status, gaps, elapsed = _iterate(state, settings, began, bar)
         message, choice = _MESSAGES[status], None
         if asked.proportional:
             status, message, choice = _proportion(state, asked, status, gaps, began)
@@ -186,6 +171,25 @@ def _unrouted(state: Equilibrium, names: tuple[str, ...], unreachable: str) -> l
         total = sum(pair[-1] for pair in pairs)
         raise NoRouteError(f"{total:,.6g} trips have no route: from zone {listing(words)}; they can be dropped", pairs)
     return pairs
+
+
+def _iterate(state: Equilibrium, settings: Settings, began: float, bar: Any) -> tuple[str, list[float], list[float]]:
+    """Return the status, and each iteration's gap and time. It stops only on a gap that was measured exactly."""
+    gaps: list[float] = []
+    elapsed: list[float] = []
+    goal, exact = settings.gap, False
+    while True:
+        limit = _limit(gaps, time.perf_counter() - began, settings)
+        # A survey gains more than an exact measure, so one that fell short is followed by a survey.
+        exact = bool(limit) or state.n_parts < 2 or (not exact and _likely_reached(gaps, settings))
+        gap = state.measure() if exact else state.survey()
+        gaps.append(gap if exact or gap > goal else state.measure())
+        elapsed.append(time.perf_counter() - began)
+        bar.set_postfix_str(f"gap {gaps[-1]:.1e}", refresh=False)
+        bar.update(max(int(100 * np.log(np.clip(gaps[-1], goal, 1)) / np.log(goal)) - bar.n, 0))
+        if status := "optimal" if abs(gaps[-1]) <= goal else limit:
+            return status, gaps, elapsed
+        state.improve(abs(gaps[-1]), goal)
 
 
 def _likely_reached(gaps: list[float], settings: Settings) -> bool:

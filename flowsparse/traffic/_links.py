@@ -1,4 +1,4 @@
-"""Naming links, by position or by id and direction, and the turns between them."""
+"""What users say of links: the rules for their columns, their names, and the turns between them."""
 
 from collections import defaultdict
 from collections.abc import Sequence, Set
@@ -8,10 +8,44 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._utils.arrays import Floats, Indices
+from .._utils.arrays import Floats, Indices, Mask
 from .._utils.messages import listing
 from .._utils.pickling import Versioned
 from .._utils.validation import index_vector, real_vector, require
+
+_AT_LEAST_ZERO = (
+    "free_flow_time",
+    "capacity",
+    "alpha",
+    "power",
+    "length",
+    "linear",
+    "period",
+    "delay_parameter",
+    "preload",
+)
+COLUMNS = (*_AT_LEAST_ZERO, "toll", "fixed_cost")
+LAWS = "conical", "akcelik"
+
+
+def link_rules(columns: dict[str, Any]) -> list[tuple[Mask, str, str]]:
+    """For each rule: the links that break it, the column, and the rule in words. A column that is missing is 0."""
+    link = {name: np.asarray(columns.get(name, 0)) for name in (*COLUMNS, *LAWS)}
+    conical, akcelik = (link[name] != 0 for name in LAWS)
+    rises = ((link["alpha"] > 0) & (link["power"] > 0)) | (link["linear"] > 0)
+    congested = conical | akcelik | (rises & (link["free_flow_time"] > 0))
+    rules = [
+        *((link[name] < 0, name, "it must be at least 0") for name in _AT_LEAST_ZERO),
+        (congested & (link["capacity"] == 0), "capacity", "it must be positive on a link that congests"),
+        (conical & (link["power"] <= 1), "power", "a conical link needs a steepness above 1"),
+        (conical & akcelik, "akcelik", "the link is conical too"),
+        ((conical | akcelik) & (link["linear"] > 0), "linear", "only a BPR link has a linear term"),
+        *(
+            (akcelik & (link[name] == 0), name, "an Akcelik link needs a positive one")
+            for name in ("period", "delay_parameter")
+        ),
+    ]
+    return [(np.broadcast_to(broken, link["capacity"].shape), name, rule) for broken, name, rule in rules]
 
 
 @dataclass(frozen=True)

@@ -19,21 +19,8 @@ from .._utils.strict import Strict
 from .._utils.validation import real_vector, require
 from ..linalg import as_csc
 from ._ids import id_vector, positions
-from ._links import Link, Turns, checked_turns, link_positions, matching_links
+from ._links import COLUMNS, LAWS, Link, Turns, checked_turns, link_positions, link_rules, matching_links
 
-_AT_LEAST_ZERO = (
-    "free_flow_time",
-    "capacity",
-    "alpha",
-    "power",
-    "length",
-    "linear",
-    "period",
-    "delay_parameter",
-    "preload",
-)
-COLUMNS = (*_AT_LEAST_ZERO, "toll", "fixed_cost")
-_LAWS = ("conical", "akcelik")
 _SPLIT_ZONES = "zones of several nodes"
 
 
@@ -199,9 +186,10 @@ class TrafficNetwork(Strict, Versioned):
     delay_parameter: Floats
     conical: Mask
     akcelik: Mask
+    classes: Sequence[VehicleClass]
     _editable = (
         *COLUMNS,
-        *_LAWS,
+        *LAWS,
         "trips",
         "toll_weight",
         "distance_weight",
@@ -255,7 +243,7 @@ class TrafficNetwork(Strict, Versioned):
         require(first, "zone_ids", self._zone_ids, "that id is already taken")
         self._node_ids = id_vector(np.unique(np.concatenate([self._tails, self._heads, self._members])), "node_ids")
         columns = free_flow_time, capacity, alpha, power, length, linear, period, delay_parameter, preload
-        vars(self).update(zip((*COLUMNS, *_LAWS), (*columns, toll, fixed_cost, conical, akcelik), strict=True))
+        vars(self).update(zip((*COLUMNS, *LAWS), (*columns, toll, fixed_cost, conical, akcelik), strict=True))
         self.trips = sp.csr_array((n_zones, n_zones)) if trips is None else trips
         self.toll_weight, self.distance_weight = toll_weight, distance_weight
         self.no_through, self.coordinates = no_through, dict(coordinates or {})
@@ -356,9 +344,9 @@ class TrafficNetwork(Strict, Versioned):
         n = len(self._tails)
         for name in COLUMNS:
             setattr(self, name, real_vector(getattr(self, name), name, n, infinite=name == "capacity"))
-        for name in _LAWS:
+        for name in LAWS:
             setattr(self, name, real_vector(getattr(self, name), name, n) != 0)
-        for broken, name, rule in _link_rules(vars(self)):
+        for broken, name, rule in link_rules(vars(self)):
             require(~broken, name, getattr(self, name), rule)
         self.trips = trip_matrix(self.trips, self._zone_ids, "trips")
         self.no_through = id_vector(self.no_through, "no_through")
@@ -390,29 +378,9 @@ class TrafficNetwork(Strict, Versioned):
         return state | {"turns": ([], [], 0)}
 
 
-def _link_rules(columns: dict[str, Any]) -> list[tuple[Mask, str, str]]:
-    """For each rule: the links that break it, the column, and the rule in words. A column that is missing is 0."""
-    link = {name: np.asarray(columns.get(name, 0)) for name in (*COLUMNS, *_LAWS)}
-    conical, akcelik = (link[name] != 0 for name in _LAWS)
-    rises = ((link["alpha"] > 0) & (link["power"] > 0)) | (link["linear"] > 0)
-    congested = conical | akcelik | (rises & (link["free_flow_time"] > 0))
-    rules = [
-        *((link[name] < 0, name, "it must be at least 0") for name in _AT_LEAST_ZERO),
-        (congested & (link["capacity"] == 0), "capacity", "it must be positive on a link that congests"),
-        (conical & (link["power"] <= 1), "power", "a conical link needs a steepness above 1"),
-        (conical & akcelik, "akcelik", "the link is conical too"),
-        ((conical | akcelik) & (link["linear"] > 0), "linear", "only a BPR link has a linear term"),
-        *(
-            (akcelik & (link[name] == 0), name, "an Akcelik link needs a positive one")
-            for name in ("period", "delay_parameter")
-        ),
-    ]
-    return [(np.broadcast_to(broken, link["capacity"].shape), name, rule) for broken, name, rule in rules]
-
-
 def blame_links(rows: Rows | CsvTable, columns: dict[str, Floats]) -> None:
     """Hold the rows of a file to the rules."""
-    for broken, name, rule in _link_rules(columns):
+    for broken, name, rule in link_rules(columns):
         rows.blame(broken, f"the {name.replace('_', ' ')} is out of range: {rule}")
     free = np.flatnonzero((columns["capacity"] == 0) & (columns["alpha"] > 0) & (columns["free_flow_time"] == 0))
     if len(free):

@@ -70,10 +70,12 @@ def check_turns(network, result):
 
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.sampled_from([0.1, 0.6, 1]))
-def test_odd_networks_with_turns_also_from_a_start_with_other_turns(seed, listed):
+def test_odd_networks_with_turns_also_from_a_start_with_other_turns_and_closed_nodes(seed, listed):
     network, result = odd_network(seed), None
     for turns in range(2):
         set_random_turns(network, seed + turns, listed)
+        if turns and seed % 2:
+            network.no_through = network.node_ids[1:2]
         result = assign(network, gap=1e-11, unreachable="drop", warm_start=result)
         check_turns(network, result)
 

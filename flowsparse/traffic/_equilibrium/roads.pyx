@@ -29,6 +29,8 @@ cdef inline Tangent _curve(int kind, double load, double shape, bint marginal) n
     cdef double beta, spare
     if kind == CONICAL:
         law = conical(load, shape)
+        # Rounding must not take it below the free-flow time, which a negative toll may just cancel.
+        law.value = max(law.value, 1.0)
         if marginal:
             beta, spare = conical_beta(shape), shape * (1 - load)
             return _marginal(law, load, (shape * beta)**2 / sqrt(spare**2 + beta**2)**3)

@@ -17,9 +17,8 @@ from .setup import Setup
 
 # The first loading goes in this many parts, each routed around the congestion of those before.
 _PARTS = 8
-# A survey goes in parts too. More of them gain little, and smaller ones would leave threads idle.
+# A survey has as many parts as each has bundles, since threads wait at the end of each. More than this gain little.
 _MOST_SURVEY_PARTS = 32
-_LEAST_BUNDLES_IN_PART = 6
 # The first survey gives nearly every pair a new path, which sets the peak of memory. With more pairs than this, it
 # keeps only those that then carry flow, at the price of up to one more iteration.
 _MANY_PAIRS = 500_000
@@ -38,7 +37,7 @@ class Equilibrium:
         self.setup, self.roads, graph = setup, setup.roads(marginal), setup.graph
         self.pairs = list_pairs(trips, graph)
         self.bundles = Bundles(self.roads, self.pairs, graph.sources, graph.sinks)
-        self.n_parts = min(len(self.pairs.origins) // _LEAST_BUNDLES_IN_PART, _MOST_SURVEY_PARTS)
+        self.n_parts = min(math.isqrt(len(self.pairs.origins)), _MOST_SURVEY_PARTS)
         self._strictness, self._last_gap = 1.0, np.inf
         self._fixed = setup.arc_costs(setup.fixed)
         self.n_threads = n_threads if len(self.pairs.origins) * len(graph.tails) > LEAST_PARALLEL_WORK else 1
@@ -69,9 +68,8 @@ class Equilibrium:
         bundles = np.searchsorted(pairs.first, lost, side="right") - 1
         columns = pairs.vehicles[bundles], zone[pairs.origins[bundles]], zone[pairs.destinations[lost]]
         totals: dict[tuple[int, int, int], float] = defaultdict(float)
-        for vehicle, origin, destination, trips in zip(
-            *(c.tolist() for c in (*columns, pairs.trips[lost])), strict=True
-        ):
+        rows = zip(np.transpose(columns).tolist(), pairs.trips[lost].tolist(), strict=True)
+        for (vehicle, origin, destination), trips in rows:
             totals[vehicle, origin, destination] += trips
         return totals
 
@@ -96,8 +94,8 @@ class Equilibrium:
     def survey(self) -> float:
         """Find new shortest paths as `measure` does, but in parts, and balance each part before the next.
 
-        Later parts then avoid what earlier ones have filled, which saves a third or more of the iterations. Since the
-        costs move meanwhile, the gap that is returned is only an estimate.
+        Later parts then avoid what earlier ones have filled, which saves many iterations. Since the costs move
+        meanwhile, the gap that is returned is only an estimate.
         """
         self._price(self.bundles.flows())
         for part in range(self.n_parts):
