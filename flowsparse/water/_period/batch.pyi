@@ -1,8 +1,13 @@
 from typing import Any
 
+from .._steady.lanes import Lanes
 from .recorder import Recorder
 from .simulation import Simulation
 
+N_LANES: int
+
 class Batch:
     def __init__(self, plan: Any, n_runs: int, **changes: Any) -> None: ...
-    def run(self, simulation: Simulation, start: int, duration: int, recorder: Recorder) -> Any: ...
+    def run(
+        self, simulations: list[Simulation], lanes: Lanes | None, start: int, duration: int, recorder: Recorder
+    ) -> Any: ...

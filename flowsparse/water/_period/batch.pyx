@@ -1,15 +1,38 @@
-"""Whole runs of a `Simulation`, one for each scenario, without the GIL."""
+"""Whole runs, one for each scenario, without the GIL.
+
+Several runs may go side by side, each a `Simulation` in a lane of the processor's vectors. The lanes take the Newton
+steps of each instant together; its own simulation then finishes and verifies it, as if from a very good start. A
+lane goes on to its next instant or scenario without waiting for the others.
+"""
 
 import numpy as np
 
 cimport cython
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from flowsparse.water._period.recorder cimport Recorder
 from flowsparse.water._period.simulation cimport Simulation, Summary
+from flowsparse.water._steady.lanes cimport LANES, Lanes
 from flowsparse.water._steady.sizes cimport Sizes
 
 from flowsparse.water._period.simulation import SUMMARY
+
+N_LANES = LANES
+
+# An instant that lanes have not brought near its solution in this many steps needs the care of the plain iteration.
+cdef int MOST_LANE_STEPS = 14
+
+cdef struct Lane:
+    void* simulation
+    int busy, n_steps
+    double error, previous  # before its last step, and before the one before
+
+
+cdef inline bint _is_ready(const Lane* lane) noexcept nogil:
+    """Whether the last step should have met the tolerance, if the errors fall quadratically."""
+    cdef double rate = lane.error / lane.previous if lane.previous < INFINITY else 1
+    return lane.error * rate * rate <= 1 or lane.n_steps >= MOST_LANE_STEPS
 
 
 cdef inline const double* _row(const double[:, ::1] rows, int run) noexcept nogil:
@@ -21,7 +44,8 @@ cdef inline const double* _row(const double[:, ::1] rows, int run) noexcept nogi
 cdef class Batch:
     """Changes come one row a scenario, in the network's numbering. The three sizes come together or not at all."""
 
-    cdef int n_runs
+    cdef int n_runs, n_begun
+    cdef Summary[::1] summaries
     cdef Sizes sizes
     cdef const Py_ssize_t[::1] nodes, links
     cdef const double[:, ::1] demand, demand_factor, diameter, roughness, minor_loss
@@ -34,20 +58,78 @@ cdef class Batch:
         self.diameter, self.roughness, self.minor_loss = diameter, roughness, minor_loss
         self.status, self.setting, self.multipliers = status, setting, multipliers
 
-    def run(self, Simulation simulation, int64_t start, int64_t duration, Recorder recorder):
-        """Return a summary of each run."""
-        cdef Summary[::1] summaries = np.zeros(self.n_runs, SUMMARY)
-        cdef int run
-        simulation.recorder, simulation.start, simulation.end = recorder, start, start + duration
+    def run(self, list simulations, Lanes lanes, int64_t start, int64_t duration, Recorder recorder):
+        """Return a summary of each run. There is one simulation for each of the `lanes`, or one and no lanes."""
+        cdef Simulation simulation
+        cdef Lane crew[LANES]
+        cdef int k
+        self.summaries, self.n_begun = np.zeros(self.n_runs, SUMMARY), 0
+        for k, simulation in enumerate(simulations):
+            simulation.recorder, simulation.start, simulation.end = recorder, start, start + duration
+            crew[k].simulation = <void*>simulation
         with nogil:
-            for run in range(self.n_runs):
-                self.load(simulation, run)
-                simulation.arrive()
-                while simulation.is_running():
-                    simulation.advance(simulation.next_step())
-                simulation.sum_up()
-                summaries[run] = simulation.summary
-        return summaries.base
+            if lanes is None:
+                self.run_in_turn(simulation)
+            else:
+                self.run_abreast(crew, lanes)
+        return self.summaries.base
+
+    cdef int run_in_turn(self, Simulation simulation) except -1 nogil:
+        while self.begin(simulation):
+            simulation.settle()
+            while self.go_on(simulation):
+                simulation.settle()
+        return 0
+
+    cdef int run_abreast(self, Lane* crew, Lanes lanes) except -1 nogil:
+        cdef double no_response[LANES]
+        cdef int k, n_busy
+        for k in range(LANES):
+            no_response[k] = crew[k].n_steps = 0
+            crew[k].busy = self.begin(<Simulation>crew[k].simulation)
+        while True:
+            n_busy = 0
+            for k in range(LANES):
+                n_busy += self.board(&crew[k], <Simulation>crew[k].simulation, lanes, k)
+            if not n_busy:
+                return 0
+            lanes.assemble()
+            lanes.solve()
+            lanes.move(no_response)
+
+    cdef int board(self, Lane* lane, Simulation simulation, Lanes lanes, int k) except -1 nogil:
+        """Bring a lane to where it needs a step, finishing instants and runs on the way. Return whether it does."""
+        cdef double error
+        while lane.busy:
+            if not (lane.n_steps and _is_ready(lane)):
+                error = simulation.steady.poise(lane.n_steps)
+                if 1 < error < INFINITY or (error <= 1 and not lane.n_steps):
+                    lane.previous, lane.error = lane.error if lane.n_steps else INFINITY, error
+                    lane.n_steps += 1
+                    simulation.steady.n_iter += 1
+                    lanes.join(k, simulation.steady)
+                    return 1
+            simulation.settle()
+            lane.n_steps, lane.busy = 0, self.go_on(simulation) or self.begin(simulation)
+        return 0
+
+    cdef bint begin(self, Simulation simulation) noexcept nogil:
+        """Prepare the first instant of the next scenario, if there is one."""
+        if self.n_begun == self.n_runs:
+            return False
+        self.load(simulation, self.n_begun)
+        self.n_begun += 1
+        simulation.prepare()
+        return True
+
+    cdef int go_on(self, Simulation simulation) except -1 nogil:
+        """Prepare the next instant of a run. If it has none, sum it up and return 0."""
+        if simulation.is_running() and simulation.move(simulation.next_step()):
+            simulation.prepare()
+            return 1
+        simulation.sum_up()
+        self.summaries[simulation.scenario] = simulation.summary
+        return 0
 
     cdef void load(self, Simulation simulation, int run) noexcept nogil:
         cdef int k

@@ -1,7 +1,8 @@
 cdef class Records:
     cdef char* data
     cdef Py_ssize_t size, room, width
-    cdef object dtype, nothing
+    cdef object dtype
     cdef bint full
 
     cdef void* append(self) noexcept nogil
+    cdef bytes raw(self)

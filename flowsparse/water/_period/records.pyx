@@ -9,7 +9,6 @@ from libc.string cimport memcpy
 cdef class Records:
     def __init__(self, dtype):
         self.dtype, self.width = dtype, dtype.itemsize
-        self.nothing = np.frombuffer(b"", dtype)
 
     def __dealloc__(self):
         free(self.data)
@@ -26,22 +25,25 @@ cdef class Records:
         self.size += 1
         return self.data + (self.size - 1) * self.width
 
-    def read(self):
+    cdef bytes raw(self):
         if self.full:
             raise MemoryError("no memory is left for the warnings and the log of changes")
-        return np.frombuffer(self.data[:self.size * self.width], self.dtype) if self.size else self.nothing
+        return self.data[:self.size * self.width] if self.size else b""
+
+    def read(self):
+        return np.frombuffer(self.raw(), self.dtype)
 
     def drain(self):
-        """Return the entries, and start afresh."""
-        entries, self.size = self.read(), 0
+        """Return the bytes of the entries, and start afresh."""
+        entries, self.size = self.raw(), 0
         return entries
 
     def load(self, entries):
         """Hold these entries and no others."""
-        cdef bytes raw = entries.astype(self.dtype).tobytes()
+        cdef bytes given = entries.astype(self.dtype).tobytes()
         cdef Py_ssize_t k
         cdef void* place
         self.size = 0
         for k in range(len(entries)):
             if (place := self.append()) != NULL:
-                memcpy(place, <char*>raw + k * self.width, self.width)
+                memcpy(place, <char*>given + k * self.width, self.width)

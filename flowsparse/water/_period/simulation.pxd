@@ -50,10 +50,12 @@ cdef class Simulation:
     cdef void restart(self) noexcept nogil
     cdef void begin(self, int scenario) noexcept nogil
     cdef bint is_running(self) noexcept nogil
+    cdef void prepare(self) noexcept nogil
     cdef int arrive(self) except -1 nogil
     cdef int settle(self) except -1 nogil
     cdef Outcome balance(self) noexcept nogil
     cdef int64_t next_step(self) noexcept nogil
+    cdef int move(self, int64_t step) except -1 nogil
     cdef int advance(self, int64_t step) except -1 nogil
     cdef void sum_up(self) noexcept nogil
     cdef int breathe(self) except -1 nogil

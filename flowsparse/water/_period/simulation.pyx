@@ -132,11 +132,16 @@ cdef class Simulation:
     cdef bint is_running(self) noexcept nogil:
         return self.summary.outcome == SOLVED and self.summary.time < self.end
 
-    cdef int arrive(self) except -1 nogil:
-        """Do what is due at the present time, and solve."""
+    cdef void prepare(self) noexcept nogil:
+        """Do what is due at the present time."""
         self.operations.apply_patterns(self.summary.time)
         self.operations.apply_controls(self.summary.time)
         self.summary.n_steps += 1
+        if self.implicit is None:
+            self.operations.close_tanks()
+
+    cdef int arrive(self) except -1 nogil:
+        self.prepare()
         return self.settle()
 
     cdef int settle(self) except -1 nogil:
@@ -183,7 +188,10 @@ cdef class Simulation:
         return self.operations.next_event(time, min(self.hydraulic_step, to_report, self.end - time))
 
     cdef int advance(self, int64_t step) except -1 nogil:
-        """Move the tanks and the time on by at most `step`, and solve there."""
+        return self.arrive() if self.move(step) else 0
+
+    cdef int move(self, int64_t step) except -1 nogil:
+        """Move the tanks and the time on by at most `step`. Return whether that could be done."""
         cdef int64_t time = self.summary.time
         if self.implicit is None:
             self.meter.clear()
@@ -198,7 +206,7 @@ cdef class Simulation:
             self.blame()
             return 0
         self.meter.commit(self.summary.time - time)
-        return self.arrive()
+        return 1
 
     cdef void sum_up(self) noexcept nogil:
         cdef int k

@@ -33,6 +33,7 @@ cdef class Steady:
     cdef void switch(self, int n_wanted, int n_tries) noexcept nogil
     cdef Outcome iterate(self, bint cold) noexcept nogil
     cdef void revive(self) noexcept nogil
+    cdef double poise(self, int n_steps) noexcept nogil
     cdef Outcome solve(self) noexcept nogil
     cdef Outcome verify(self) noexcept nogil
     cdef bint check_laws(self) noexcept nogil

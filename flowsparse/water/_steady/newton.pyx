@@ -39,6 +39,8 @@ cdef double LEAST_HEAD = 1e-12
 cdef double OWN_DRIFT = 0.1
 # Wrong states can short two heads together. Flows beyond this, in cubic metres a second, are no start for better ones.
 cdef double WILD_FLOW = 1e4
+# A switch upsets continuity, which the laws do not show. It counts as an error of this many tolerances at least.
+cdef double SWITCHED_ERROR = 1e6
 
 
 @cython.final
@@ -179,6 +181,32 @@ cdef class Steady:
         for k in range(self.circuit.ground):
             if isnan(self.circuit.head[k]):
                 self.circuit.head[k] = 0
+
+    cdef double poise(self, int n_steps) noexcept nogil:
+        """Get ready for a step that someone else takes, after so many of theirs. Devices that object switch at once.
+
+        Return the largest error, which is infinite if there is no start that such steps could improve.
+        """
+        cdef int n_wanted
+        cdef double error
+        if not self.warm:
+            return INFINITY
+        if not n_steps:
+            self.revive()
+            self.circuit.head_low[:] = 0
+            self.circuit.flow_low[:] = 0
+            self.switches.configure(False)
+            self.switches.settle()
+        self.switches.iteration = n_steps + 1
+        self.circuit.evaluate(True)
+        error = self.measure() if self.zones.n_islands else self.measure_laws()
+        if n_steps and error < INFINITY and (n_wanted := self.switches.review(&self.surplus[0])):
+            self.switch(n_wanted, 0)
+            self.switches.settle()
+            self.circuit.evaluate(True)
+            error = max(self.measure_laws(), SWITCHED_ERROR)
+            self.warm = fs_largest(self.circuit.n_arcs, &self.circuit.flow[0]) <= WILD_FLOW
+        return error if self.warm else INFINITY
 
     cdef Outcome solve(self) noexcept nogil:
         """Solve the core, from the last solution if there is one and that works."""

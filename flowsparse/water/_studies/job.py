@@ -13,6 +13,8 @@ from ..._utils.validation import is_real, require_choice
 from .._elements.columns import Table
 from .._elements.network_data import NetworkData
 from .._period.batch import Batch
+from .._period.changes import CHANGE
+from .._period.journal import ENTRY
 from .._period.pumping import COLUMNS
 from .._period.recorder import Recorder
 from .._period.simulation import Simulation
@@ -20,6 +22,7 @@ from .._plan.plan import Plan
 from .._plan.tariff import tariff_of
 from .._quality.setup import transport_of
 from .._results import WaterResult
+from .._steady.lanes import Lanes
 from .._steady.newton import Outcome
 from .reports import Namer, change_log, describe, mass_balance, pump_energy, water_balance
 
@@ -134,14 +137,17 @@ class Job:
     def recorder(self, arrays: dict[str, Any]) -> Recorder:
         return Recorder(self.plan.layout, self.nodes, self.links, **arrays)
 
-    def run(self, simulation: Simulation, arrays: dict[str, Any], **changes: Any) -> tuple[Any, Any, Any]:
-        """Fill `arrays` with one scenario a row; return their summaries, their journal and any log of changes."""
+    def run(
+        self, simulations: list[Simulation], arrays: dict[str, Any], lanes: Lanes | None = None, **changes: Any
+    ) -> tuple[Any, bytes, bytes]:
+        """Fill `arrays` with one scenario a row; return their summaries, their journals and their logs of changes."""
         recorder, batch = self.recorder(arrays), Batch(self.plan, len(arrays["head"]), **changes)
         with self.plan.layout.analysis.blas():
-            summaries = batch.run(simulation, self.start, self.duration or 0, recorder)
+            summaries = batch.run(simulations, lanes, self.start, self.duration or 0, recorder)
         for run in np.flatnonzero(summaries["outcome"]):
             blank(arrays, (run, slice(summaries["n_rows"][run], None)))
-        return summaries, simulation.journal.drain(), None if simulation.changes is None else simulation.changes.drain()
+        logs = (each.changes.drain() for each in simulations if each.changes is not None)
+        return summaries, b"".join(each.journal.drain() for each in simulations), b"".join(logs)
 
     def result(
         self, arrays: dict[str, Any], summaries: Any, warnings: Any, messages: Any, log: Any = None
@@ -180,9 +186,10 @@ class Job:
         simulation = simulation or self.simulation()
         with progress_bar(progress, self.duration or 0, "%") as bar:
             simulation.on_progress = lambda time: bar.update(time - bar.n)
-            summaries, entries, log = self.run(simulation, arrays)
+            summaries, journal, changes = self.run([simulation], arrays)
             simulation.on_progress(summaries["time"][0] - self.start)
-        warnings = self.names.warnings(entries)
+        warnings = self.names.warnings(np.frombuffer(journal, ENTRY))
+        log = np.frombuffer(changes, CHANGE) if self.logged else None
         return self.result(arrays, summaries[0], warnings, describe(summaries[0], warnings), log)
 
 

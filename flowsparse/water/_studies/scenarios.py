@@ -10,12 +10,14 @@ import numpy as np
 from ..._runtime.scenarios import Changes, Outputs, Recipe, Study, reason, rows_of, run_study
 from ..._utils.arrays import Mask
 from .._elements.network_data import NetworkData
+from .._period.batch import N_LANES
 from .._period.changes import CHANGE
 from .._period.journal import ENTRY
 from .._period.simulation import SUMMARY, Simulation
 from .._plan.plan import demand_at
 from .._plan.reuse import plan_of
 from .._results import WaterResult
+from .._steady.lanes import Lanes
 from .._steady.newton import Outcome
 from .job import Job, blank
 from .limits import AT_NODES, RATES, Limits
@@ -43,7 +45,7 @@ class _Variants(Study):
         self.job, self._limits = Job(network, self._plan, **options), Limits(network, self._plan)
         self._base = Simulation(self._plan, self.job.tol)
         first = Job(network, self._plan, start=self.job.start, quantities=())
-        first.run(self._base, first.allocate(1))
+        first.run([self._base], first.allocate(1))
         self._simulations: list[Simulation] = []
 
     def recipe(self) -> Recipe:
@@ -63,9 +65,13 @@ class _Variants(Study):
             simulation.cancelled = True
 
     def runner(self) -> Callable[[Changes, Outputs], None]:
-        simulation = self.job.simulation()
-        simulation.start_from(self._base)
-        self._simulations.append(simulation)
+        # Implicit steps solve many times over for one instant, and a factor by supernodes has its vectors already.
+        abreast = not self._plan.implicit and self._plan.layout.analysis.method == "column"
+        crew = [self.job.simulation() for _ in range(N_LANES if abreast else 1)]
+        lanes = Lanes([simulation.steady for simulation in crew], self._plan.layout) if abreast else None
+        for simulation in crew:
+            simulation.start_from(self._base)
+        self._simulations += crew
 
         def run(changes: Changes, outputs: Outputs) -> None:
             changes = {name: np.ascontiguousarray(rows, float) for name, rows in changes.items()}
@@ -73,18 +79,18 @@ class _Variants(Study):
             for stop in [*sorted(errors), len(outputs["summaries"])]:
                 if start < stop:
                     part = slice(start, stop)
-                    self._run(simulation, rows_of(changes, part), rows_of(outputs, part))
+                    self._run(crew, lanes, rows_of(changes, part), rows_of(outputs, part))
                 if stop in errors:
                     self.fail(outputs, stop, errors[stop])
                 start = stop + 1
 
         return run
 
-    def _run(self, simulation: Simulation, changes: Changes, outputs: Outputs) -> None:
+    def _run(self, crew: list[Simulation], lanes: Lanes | None, changes: Changes, outputs: Outputs) -> None:
         summaries, _, journals, logs = (outputs.pop(name) for name in _RECORDS)
-        if self.job.quality:
+        for simulation in crew if self.job.quality else ():
             simulation.meter.carriage.transport.vary({n: changes[n] for n in changes.keys() & {*_SIZES, *_OF_QUALITY}})
-        summaries[:], journals[0], logs[0] = self.job.run(simulation, outputs, **self._hydraulic(changes))
+        summaries[:], journals[0], logs[0] = self.job.run(crew, outputs, lanes, **self._hydraulic(changes))
 
     def _hydraulic(self, changes: Changes) -> dict[str, Any]:
         """The changes as a `Batch` takes them."""
@@ -149,13 +155,15 @@ def run_many(
 
 
 def _parts(column: Any) -> list[tuple[int, Any]]:
-    return [(first, part) for first, part in enumerate(column.tolist()) if part is not None]
+    return [(first, part) for first, part in enumerate(column.tolist()) if part]
 
 
 def _joined(parts: list[tuple[int, Any]], dtype: Any) -> Any:
     """The entries of all parts, with their scenarios counted from the first of all."""
-    joined = np.frombuffer(bytearray(b"".join(part.tobytes() for _, part in parts)), dtype)
-    joined["run"] += np.array([first for first, _ in parts], np.int32).repeat([len(part) for _, part in parts] or 0)
+    joined = np.frombuffer(bytearray().join(part for _, part in parts), dtype)
+    joined["run"] += np.array([first for first, _ in parts], np.int32).repeat(
+        [len(part) // dtype.itemsize for _, part in parts] or 0
+    )
     return joined[np.argsort(joined["run"], kind="stable")]
 
 

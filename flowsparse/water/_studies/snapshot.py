@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._elements.network_data import NetworkData
+from .._period.journal import ENTRY
 from .._period.simulation import SUMMARY
 from .._plan.plan import Plan
 from .._plan.reuse import plan_of
@@ -53,5 +54,5 @@ class _Workspace:
             fields[name] = fields[name].copy()
         fields["head_residual"], fields["flow_residual"], fields["n_iter"] = figures
         fields["times"], fields["n_steps"], fields["_links"] = time, 1, {**fields["_links"], "diameter": plan.diameter}
-        fields["warnings"] = partial(self._names.warnings, entries) if len(entries) else []
+        fields["warnings"] = partial(self._names.warnings, np.frombuffer(entries, ENTRY)) if entries else []
         return result
