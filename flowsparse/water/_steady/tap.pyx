@@ -21,11 +21,17 @@ _SAVED = np.asarray(<Saved[:1]>&_saved).dtype
 # Five steps are usual. One of them may change the flow by this factor at most.
 cdef int MOST_STEPS = 30
 cdef double GROWTH = 4
+# Chords pay just after the first large step, and from this step on, when flows near zero are holding things up.
+cdef int SLOW_STEPS = 4
 # For the first guess: what an arc loses in a fire, in metres, and the flow of one, in cubic metres a second.
 cdef double TYPICAL_LOSS = 0.3, TYPICAL_FLOW = 0.1
+# A linear network spreads the flow less well than the real one, and Newton's method does better from too much.
+cdef double OVERSHOOT = 1.4
 # A step is expected to be the last if it starts from this many times the errors allowed, and changes the flow by
 # this share at most.
 cdef double LAST_ERROR = 4e3, LAST_CHANGE = 1e-5
+# After a step that changed the flow by more than this share, the errors are not worth measuring.
+cdef double LARGE_CHANGE = 1e-2
 # A head that falls by less than this many metres does not feel the flow.
 cdef double LEAST_FALL = 1e-12
 
@@ -179,11 +185,12 @@ cdef class Tap:
         self.draw(TYPICAL_FLOW)
         for k in range(self.n_branches):
             square += fabs(self.circuit.pipe_loss[self.carriers[k].pipe] - self.carriers[k].loss) / TYPICAL_FLOW**2
-        flow = 2 * room / (linear + sqrt(linear * linear + 4 * square * room))
+        flow = OVERSHOOT * 2 * room / (linear + sqrt(linear * linear + 4 * square * room))
         # Where a valve holds the tap's head, nothing that is counted here resists.
         self.draw(flow if 0 < flow < self.goal.most else min(TYPICAL_FLOW, self.goal.most))
         for k in range(self.circuit.n_arcs):
             self.circuit.flow[k] += self.flow * unit[k]
+        self.change = self.flow
         return 0
 
     cdef void aim(self, Goal goal) noexcept nogil:
@@ -196,7 +203,7 @@ cdef class Tap:
         """Evaluate the circuit for a step. The devices that object to the last one all switch first."""
         cdef int n_wanted
         self.steady.switches.settle()
-        self.circuit.evaluate(self.n_steps > 0)
+        self.circuit.evaluate(self.n_steps == 1 or self.n_steps >= SLOW_STEPS)
         self.steady.switches.iteration = self.n_steps
         if self.n_steps and (n_wanted := self.steady.switches.review(&self.steady.surplus[0])):
             self.steady.switch(n_wanted, 0)
@@ -204,7 +211,7 @@ cdef class Tap:
             self.circuit.evaluate(True)
             self.error = INFINITY
         else:
-            self.error = self.steady.measure_laws()
+            self.error = LAST_ERROR if fabs(self.change) > LARGE_CHANGE * self.flow else self.steady.measure_laws()
         self.split(&self.circuit.pipe_slope[0])
         lanes.join(self.lane, self.steady)
 

@@ -20,7 +20,8 @@ from .._elements.validation import LARGEST, require_time
 from .._plan.reuse import plan_of
 from .._results import HydraulicWarning
 from .fire_search import ANSWER, SLACK, Hydrants, Limit
-from .job import Job, Names, positions
+from .job import Names, positions
+from .snapshot import snapshot
 
 # In m, about 20 psi; and in m3/s, more than any main gives.
 RESIDUAL_PRESSURE, MAX_FLOW = 14.0, 100.0
@@ -200,7 +201,7 @@ def fire_flow(
     if required is not None:
         require(required <= max_flow, "required_flow", required, f"max_flow is {max_flow}")
 
-    state = Job(network, plan, start=time, tol=tol, quantities="pressure").run_once()
+    state = snapshot(network, time, tol)
     least = -np.inf if minimum_pressure is None else minimum_pressure
     low = ~(state.pressure[served] >= least - SLACK * tol) & (minimum_pressure is not None) & state.success
     slots = plan.layout.node_slots
