@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..._utils.arrays import Floats
-from ..._utils.validation import require
 from .._elements import quality
 from .._elements.curves import tank_knots
 from .._elements.network_data import NetworkData
 from .._elements.records import MIXING_MODELS, SOURCE_KINDS
-from .transport import SITE, TANK_RECORD, Role, Source, Transport
+from .movement import Dosing, Role
+from .transport import SITE, TANK_RECORD, Transport
 
 _RATES = ("bulk_reaction", "wall_reaction", "tank_reaction")
 _VARYING = ("diameter", "roughness", "initial_quality", "source_strength", *_RATES)
@@ -70,35 +70,22 @@ class Setup:
                 sites["source"][node] = 1 + SOURCE_KINDS.index(network.source_kind[node])
                 sites["pattern"][node] = patterns[network.source_pattern[node]]
         elif self.traced >= 0:
-            sites["source"][self.traced] = Source.SETPOINT
+            sites["source"][self.traced] = Dosing.SETPOINT
 
     def rows(self, changes: Mapping[str, Floats]) -> list[Floats]:
         """The diameters, initial qualities, sources' strengths, and rates in the bulk and at the wall, by scenario."""
-        self._check(changes)
         data: Any = SimpleNamespace(options=self.options, **self._columns | dict(changes))
         initial, strength = data.initial_quality, data.source_strength
         if self.traced >= 0:
-            initial = strength = 100.0 * (np.arange(len(self.sites)) == self.traced)
+            # As in EPANET, only tanks start with a share of traced water.
+            strength = 100.0 * (np.arange(len(self.sites)) == self.traced)
+            initial = np.minimum(strength + initial * (self.sites["role"] == Role.TANK), 100)
         in_tanks = np.repeat(quality.tank_rates(data)[..., self.tanks["node"]], 2, axis=-1)
         bulk, wall = _beside(quality.bulk_rates(data), in_tanks), quality.wall_rates(data)
         if self.options.quality != "chemical":
             bulk, wall = np.zeros(bulk.shape[-1]), np.zeros(wall.shape[-1])
         # A spare column gives even a network without links an address.
         return [_beside(values, np.zeros(1)) for values in (data.diameter, initial, strength, bulk, wall)]
-
-    def _check(self, changes: Mapping[str, Floats]) -> None:
-        for name, values in changes.items():
-            shape = len(next(iter(changes.values()))), len(self._columns[name])
-            if values.shape != shape:
-                raise ValueError(f"{name} must have the shape {shape}, not {values.shape}")
-            if name in _RATES:
-                require(~np.isinf(values), name, values, "it must be finite, or NaN for the common rate")
-            elif name == "initial_quality":
-                require(np.isfinite(values) & (values >= 0), name, values, "it must be finite and at least 0")
-            elif name == "source_strength":
-                require(np.isfinite(values), name, values, "it must be finite")
-                idle = (self.sites["source"] == Source.NO_SOURCE) & (self.options.quality == "chemical")
-                require(~idle | (values == 0), name, values, "that node has no source_kind")
 
 
 def _beside(left: Floats, right: Floats) -> Floats:
