@@ -158,3 +158,21 @@ def test_threads_may_solve_one_network():
     with ThreadPoolExecutor(4) as pool:
         heads = [state.head for state in pool.map(network.solve, times)]
     assert np.array_equal(heads, [network.solve(time).head for time in times])
+
+
+def test_edits_are_seen_after_an_element_was_refused():
+    network = TOWN.copy()
+    network.solve()
+    diameter = network.diameter
+    with pytest.raises(ValueError, match="roughness"):
+        network.add_pipe("new", "mill", "farm", length=1, diameter=1, roughness="smooth")
+    network.diameter *= 0.8
+    assert np.array_equal(network.solve().head, network.copy().solve().head)
+    assert np.array_equal(diameter, network.diameter)
+
+
+def test_a_junction_that_is_refused_is_not_added():
+    network = TOWN.copy()
+    with pytest.raises(ValueError, match="key of patterns"):
+        network.add_junction("new", pattern=[1, 2])
+    assert network.node_ids == TOWN.node_ids

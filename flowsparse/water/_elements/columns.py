@@ -37,17 +37,18 @@ class Table:
         if not count:
             return
         start, stop = self.size, self.size + count
+        # A column moves only if the size changes too, which is how a kept plan learns of it.
+        columns = self._columns.copy()
         for name, (dtype, default) in self._schema.items():
-            if stop > len(self._columns[name]):
-                room = np.empty(max(stop, 2 * start), dtype)
-                room[:start] = self[name]
-                self._columns[name] = room
+            if stop > len(columns[name]):
+                columns[name] = np.empty(max(stop, 2 * start), dtype)
+                columns[name][:start] = self[name]
             try:
-                self._columns[name][start:stop] = values.get(name, default)
+                columns[name][start:stop] = values.get(name, default)
             except (TypeError, ValueError) as error:
                 raise ValueError(f"{name} cannot take that value: {error}") from None
         self.index.update(zip(ids, range(start, stop), strict=bool(ids)))
-        self.size = stop
+        self._columns, self.size = columns, stop
 
     def require_new(self, id: str) -> None:
         if not isinstance(id, str) or not id:

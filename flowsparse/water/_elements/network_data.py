@@ -36,6 +36,8 @@ class NetworkData(Editing):
             The outflow at a pressure of 1 m.
         """
         demand = float(demand)
+        if np.ndim(pattern):
+            raise ValueError("pattern must be a key of patterns; store the multipliers there")
         index = self._nodes.append(id, elevation=elevation, emitter=emitter)
         self.add_demand(id, demand, pattern=pattern)
         return index
