@@ -158,3 +158,16 @@ def test_a_failure_ends_the_run():
     assert run.done and not run.result().success
     with pytest.raises(ValueError, match="failed"):
         run.set_status("L0", "closed")
+
+
+def test_an_order_counts_though_a_look_showed_it_as_already_obeyed():
+    network = line(("head", 50), pipe(), 0.01, duration=2 * HOUR)
+    network.add_tank("tank", elevation=20, initial_level=3, max_level=9, diameter=50)
+    network.add_pipe("inlet", "1", "tank", **pipe())
+    network.controls.append(Control("inlet", "open", node="tank", below=8))
+    run = network.stepper()
+    run.set_status("inlet", "closed")
+    run.advance(900)
+    run.set_status("inlet", "open")
+    run.advance(HOUR)
+    assert run.result().changes.times.tolist() == [0, 900] and run.state.pressure[-1] > 3.1

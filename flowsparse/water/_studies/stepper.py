@@ -161,8 +161,14 @@ class WaterStepper(Versioned):
                 return
             self._switched = self._switched | (np.arange(len(self._switched)) == index)
             self._plan_again()
-        if self._stepping.order(self._job.plan.layout.link_slots[index], *order[1:]):
+        slot = self._job.plan.layout.link_slots[index]
+        if self._stepping.order(slot, *order[1:]) or self._ordered_at_cut(slot):
             self._uncut, self._unsolved = None, True
+
+    def _ordered_at_cut(self, slot: int) -> bool:
+        """Whether a control, rule or pattern changed this link only because the step was cut, which is undone later."""
+        device, uncut = np.asarray(self._stepping.simulation.circuit.devices)[slot], self._uncut
+        return uncut is not None and any(uncut[f"device {key}"][slot] != device[key] for key in ("command", "setting"))
 
     def set_demand(self, node: str, demand: float | None) -> None:
         """Hold a junction's demand at this many m3/s in place of all its own; None gives it those back."""
