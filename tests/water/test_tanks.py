@@ -320,3 +320,9 @@ def test_bad_arguments_are_named(town, name, value):
         town.simulate(**{name: value})
     with pytest.raises(ValueError, match=name):
         town.simulate_many(diameter=[town.diameter], **{name: value})
+
+
+def test_implicit_steps_end_where_a_shifted_pattern_changes():
+    network = line(("head", 50), pipe(), 0.01, duration=7200, pattern_start=1800)
+    network.patterns["use"], network.demand_pattern = [1, 5, 0], "use"
+    assert network.simulate(tanks="implicit").balance.delivered == pytest.approx(0.01 * (1800 + 5 * 3600))

@@ -64,9 +64,11 @@ cdef class ImplicitTanks:
 
     cdef Outcome advance(self, int64_t* time, int64_t longest) noexcept nogil:
         """Take the longest step that is accurate enough and passes no control's mark. It lasts whole seconds."""
-        cdef int64_t step, crossing
+        cdef int64_t step, crossing, period = self.operations.pattern_step
         cdef double error, factor
         cdef Outcome outcome
+        # The events are EPANET's, which miss the changes of patterns that have an offset.
+        longest = min(longest, period - (time[0] + self.operations.pattern_offset) % period)
         if self.rules.consequences.shape[0]:
             longest = min(longest, self.rules.step - time[0] % self.rules.step)
         if self.crossed_by > time[0]:
