@@ -56,6 +56,7 @@ def test_select_link_agrees_with_the_listed_paths(result, match, vehicle_class):
 def test_selecting_every_link_gives_the_whole_result(result):
     selected = pickle.loads(pickle.dumps(result.select_link(np.ones(len(result.flow), bool))))
     assert selected.flow == pytest.approx(result.flow) and selected.turn_flow == pytest.approx(result.turn_flow)
+    assert not result.select_link(result.flow > 0, match="all").values.any()
 
 
 def test_links_are_named_as_anywhere_else_and_count_once(result):

@@ -40,7 +40,7 @@ cdef class Logit(Survey):
                 failed = self.spread(&space, bundle)
                 if not failed and question.values != NULL:
                     self.average(&space, bundle, question)
-                elif not failed:
+                elif not failed and _most_marks(&space.bush, question.marks, space.scratch) >= question.need:
                     failed = self.sift(&space, bundle, question, flow)
             bundle += MOST_PARTS
         self.bushes.close(&space)
@@ -150,6 +150,18 @@ cdef class Logit(Survey):
                 _list_pair(self.bushes, bush, node, k, <int*>(n_links + bush.n_nodes), listing)
         free(n_paths)
         return 0
+
+
+cdef double _most_marks(Bush* bush, const unsigned char* marks, double* most) noexcept nogil:
+    """The most marked arcs on one path. Sifting takes room for each count, so it is worth knowing beforehand."""
+    cdef int node, k
+    cdef double overall = 0
+    for node in range(bush.n_nodes - 1, -1, -1):
+        most[node] = 0
+        for k in range(bush.nodes[node].first, bush.nodes[node + 1].first):
+            most[node] = max(most[node], most[bush.edges[k].tail] + marks[bush.edges[k].arc])
+        overall = max(overall, most[node])
+    return overall
 
 
 cdef void _list_pair(Bushes bushes, Bush* bush, int end, int pair, int* taken, Listing* listing) noexcept nogil:

@@ -76,7 +76,7 @@ def _allowance(graph: Graph, flow: Floats, most_trips: float) -> Floats:
 def make_proportional(state: Equilibrium, goal: float, deadline: float) -> tuple[Choice, float] | None:
     """Give a measured state the proportional class flows, and return their model and their gap.
 
-    If none are found that reproduce the link flows and meet the `goal`, the state is left as it was.
+    If none are found that reproduce the link flows and meet the `goal`, it keeps the flows of its own paths.
     """
     setup, graph, n_threads = state.setup, state.setup.graph, state.n_threads
     costs = state.costs + setup.arc_costs(setup.fixed)
@@ -119,11 +119,8 @@ class _Newton:
         for _ in range(_MOST_STEPS):
             # The variance of an arc's flow is at most the flow that has a choice.
             scale = np.where(self._held, np.maximum(self._target + np.maximum(gradient, 0), self._allowance), 1)
-            error = (
-                np.sqrt(gradient @ (gradient / scale) / (self._flow + self._held * scale).sum())
-                if gradient.any()
-                else 0
-            )
+            total = (self._flow + self._held * scale).sum()
+            error = np.sqrt(gradient @ (gradient / scale) / total) if total else 0
             close = np.all(np.abs(gradient) <= self._allowance / 2) and (error <= goal / 10 or error > 0.9 * before)
             if close or time.perf_counter() >= deadline:
                 break
