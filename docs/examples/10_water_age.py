@@ -2,8 +2,8 @@
 How old is the water?
 =====================
 
-Water loses its disinfectant as it ages. It is oldest in the tank, and in the streets
-that the tank supplies while the pump rests.
+Water loses its disinfectant as it ages. It spends about a day in the town's tank, so
+the streets get their oldest water while the pump rests.
 """
 
 import matplotlib.pyplot as plt

@@ -28,7 +28,9 @@ def main(quality="chemical", flow=FLOW, **options):
     """A reservoir with a concentration of 2, and pipes that take 2 hours, 7 seconds and 4 hours to pass."""
     settings = {"duration": 8 * HOUR, "quality_step": 300, "quality_tolerance": 1e-6} | options
     lengths = np.array([1000, 1, 2000]) * flow / FLOW
-    network = line(RESERVOIR, pipe(lengths[0]), 0, pipe(lengths[1]), 0, pipe(lengths[2]), flow, quality=quality, **settings)
+    network = line(
+        RESERVOIR, pipe(lengths[0]), 0, pipe(lengths[1]), 0, pipe(lengths[2]), flow, quality=quality, **settings
+    )
     network.initial_quality[0] = 2 * (quality == "chemical")
     return network, np.cumsum([0, *volumes(network)]) / flow
 
@@ -83,7 +85,10 @@ def test_plug_flow_with_a_wall_reaction(reynolds, order, wall, diffusivity):
     settings = {"wall_order": order, "wall_reaction": wall, "diffusivity": diffusivity, "viscosity": 1e-6}
     network, delays = main(flow=flow, bulk_reaction=-1e-5, **settings)
     graetz = 0.3 / network.length[0] * reynolds * 20
-    laminar, turbulent = 3.65 + 0.0668 * graetz / (1 + 0.04 * graetz ** (2 / 3)), 0.0149 * reynolds**0.88 * 20 ** (1 / 3)
+    laminar, turbulent = (
+        3.65 + 0.0668 * graetz / (1 + 0.04 * graetz ** (2 / 3)),
+        0.0149 * reynolds**0.88 * 20 ** (1 / 3),
+    )
     speed = {0.5: 2, 1500: laminar, 40000: turbulent}[reynolds] * diffusivity / 0.3 or 1e-1
 
     def rate(_, c):
@@ -124,7 +129,7 @@ def test_a_front_stays_sharp_through_many_junctions():
 
 
 def tank_between(mixing, inflows, outflows, quality="chemical", *, level=2.0, **options):
-    """A well of concentration 1 fills a tank of 50 m2 through a valve, and a demand draws on it, in FLOW by the hour."""
+    """A well of concentration 1 fills a tank of 50 m2, and a demand draws on it, in multiples of FLOW by the hour."""
     settings = {"duration": len(inflows) * HOUR, "quality_step": 120, "quality_tolerance": 1e-6} | options
     network = WaterNetwork(quality=quality, **settings)
     network.patterns |= {"in": inflows, "out": outflows}

@@ -180,8 +180,9 @@ def test_a_setpoint_holds_at_a_reservoir():
 
 @row("A tank's initial quality in a trace")
 def test_a_tank_starts_with_its_share_of_a_trace():
-    theirs, ours = both(f"{MAIN}|q t a 10 20 100|[TANKS]|t 60 2 0 4 20 0|[QUALITY]|t 40|[OPTIONS]|QUALITY TRACE r")
-    assert theirs.quality[:2, 2] == pytest.approx([0, 40]) and ours.quality[:2, 2] == pytest.approx([40, 40])
+    theirs, ours = both(f"[TANKS]|t 60 2 0 4 20 0|{MAIN}|q t a 10 20 100|[QUALITY]|t 40|[OPTIONS]|QUALITY TRACE r")
+    tank = ours.node_ids.index("t")
+    assert theirs.quality[:2, tank] == pytest.approx([0, 40]) and ours.quality[:2, tank] == pytest.approx([40, 40])
 
 
 @row("The quality of a pump or a valve")
