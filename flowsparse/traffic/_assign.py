@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,13 @@ from .._utils.messages import listing
 from .._utils.validation import is_real, require_choice, require_count
 from .._utils.warnings import warn
 from ..exceptions import ConvergenceWarning, NoRouteError
+from ._analysis.proportional import LOOSEST_GAP, Choice, make_proportional, needed_gap
 from ._equilibrium.setup import prepare
 from ._equilibrium.state import Equilibrium
 from ._network import TrafficNetwork, VehicleClass
 from ._result import TrafficResult
 
-# Iterations without a new least gap after which rounding is taken to have won.
+# Iterations without progress after which rounding is taken to have won.
 _PATIENCE = 50
 _MESSAGES = {
     "optimal": "the gap was reached",
@@ -35,6 +36,7 @@ class Settings:
     gap: float = 1e-8
     classes: Sequence[VehicleClass] | None = None
     principle: str = "user"
+    proportional: bool = False
     unreachable: str = "raise"
     warm_start: TrafficResult | None = None
     max_iter: int = 1000
@@ -45,6 +47,8 @@ class Settings:
             raise ValueError(f"gap must lie between 0 and 1, not {self.gap!r}")
         if self.time_limit is not None and not (is_real(self.time_limit) and self.time_limit >= 0):
             raise ValueError(f"time_limit must be a number of seconds or None, not {self.time_limit!r}")
+        if not isinstance(self.proportional, bool | np.bool_):
+            raise ValueError(f"proportional must be True or False, not {self.proportional!r}")
         require_count(self.max_iter, "max_iter")
         require_choice(self.principle, "principle", ("user", "system"))
         require_choice(self.unreachable, "unreachable", ("raise", "drop"))
@@ -56,6 +60,7 @@ def assign(
     gap: float = 1e-8,
     classes: Sequence[VehicleClass] | None = None,
     principle: str = "user",
+    proportional: bool = False,
     unreachable: str = "raise",
     warm_start: TrafficResult | None = None,
     max_iter: int = 1000,
@@ -73,16 +78,19 @@ def assign(
     gap : float, default=1e-8
         The relative gap to reach; see `TrafficResult`.
     classes : sequence of VehicleClass, optional
-        Assign these in place of the network's own trips.
+        Assign these in place of the network's own classes or trips.
     principle : {"user", "system"}, default="user"
         The user equilibrium, or the system optimum.
+    proportional : bool, default=False
+        Of all the path flows that give the link flows, find the most likely. Paths, class flows, turn flows, skims
+        and select link are then unique. It takes the gap to 1e-12 first, since only then can ties be told apart.
     unreachable : {"raise", "drop"}, default="raise"
         What to do about trips that have no route. Those that are dropped are listed in the result.
     warm_start : TrafficResult, optional
         Start from its paths. The links and zones must be the same; anything else may have changed.
     max_iter : int, default=1000
     time_limit : float, optional
-        In seconds; it is checked after each iteration.
+        In seconds; it is checked before each iteration, and one more then measures the gap.
     n_threads : int, optional
         All cores by default.
     progress : bool, default=False
@@ -100,12 +108,13 @@ def assign(
     Warns
     -----
     ConvergenceWarning
-        If the gap was not reached.
+        If the gap was not reached, or the proportional flows were not found.
     """
     settings = Settings(
         gap=gap,
         classes=classes,
         principle=principle,
+        proportional=proportional,
         unreachable=unreachable,
         warm_start=warm_start,
         max_iter=max_iter,
@@ -121,22 +130,19 @@ def assign_quietly(
     network: TrafficNetwork, settings: Settings, n_threads: int | None, progress: bool = False
 ) -> TrafficResult:
     """`assign` without its warning, which threads could not silence safely."""
-    began, goal = time.perf_counter(), settings.gap
+    began, asked = time.perf_counter(), settings
+    settings = replace(asked, gap=needed_gap(asked.gap)) if asked.proportional else asked
     setup, names, trips = prepare(network, settings.classes)
     state = Equilibrium(setup, trips, settings.principle == "system", resolve_threads(n_threads))
     with serial_blas(), np.errstate(over="ignore", invalid="ignore"), progress_bar(progress, 100, "%") as bar:
         _start(state, names, settings.warm_start)
         dropped = _unrouted(state, names, settings.unreachable)
-        gaps, elapsed, status = [], [], ""
-        while not status:
-            gaps.append(state.measure())
-            elapsed.append(time.perf_counter() - began)
-            bar.set_postfix_str(f"gap {gaps[-1]:.1e}", refresh=False)
-            bar.update(max(int(100 * np.log(np.clip(gaps[-1], goal, 1)) / np.log(goal)) - bar.n, 0))
-            status = _verdict(gaps, elapsed[-1], settings)
-            if not status:
-                state.improve(gaps[-1], goal)
-        return _result(state, settings.principle, status, gaps, elapsed, names, dropped)
+        status, gaps, elapsed = _iterate(state, settings, began, bar)
+        message, choice = _MESSAGES[status], None
+        if asked.proportional:
+            status, message, choice = _proportion(state, asked, status, gaps, began)
+            elapsed[-1] = time.perf_counter() - began
+        return _result(state, settings.principle, status, message, gaps, elapsed, names, dropped, choice)
 
 
 def _start(state: Equilibrium, names: tuple[str, ...], earlier: TrafficResult | None) -> None:
@@ -145,17 +151,18 @@ def _start(state: Equilibrium, names: tuple[str, ...], earlier: TrafficResult | 
         return
     if not isinstance(earlier, TrafficResult):
         raise ValueError(f"warm_start must be the result of an earlier assign, not {type(earlier).__name__}")
-    for name in "tails", "heads", "zone_nodes":
+    for name, word in ("tails", "tails"), ("heads", "heads"), ("_members", "zone_nodes"), ("_zone_sizes", "zone_nodes"):
         if not np.array_equal(getattr(earlier.network, name), getattr(state.setup.network, name)):
-            raise ValueError(f"warm_start is from a network with other {name}; ban a link rather than remove it")
-    state.adopt(earlier.paths, np.array([names.index(name) if name in names else -1 for name in earlier.class_names]))
+            raise ValueError(f"warm_start is from a network with other {word}; ban a link rather than remove it")
+    vehicles = np.array([names.index(name) if name in names else -1 for name in earlier.class_names])
+    state.adopt(earlier._routes, earlier.flow, vehicles)
 
 
 def _unrouted(state: Equilibrium, names: tuple[str, ...], unreachable: str) -> list[tuple[str, Any, Any, float]]:
     ids = state.setup.network.zone_ids.tolist()
     pairs = [
-        (names[state.vehicles[k]], ids[state.origins[k]], ids[state.destinations[k]], float(state.trips[k]))
-        for k in state.unrouted()
+        (names[vehicle], ids[origin], ids[destination], trips)
+        for (vehicle, origin, destination), trips in sorted(state.unrouted().items())
     ]
     if pairs and unreachable == "raise":
         words = [
@@ -166,37 +173,88 @@ def _unrouted(state: Equilibrium, names: tuple[str, ...], unreachable: str) -> l
     return pairs
 
 
-def _verdict(gaps: list[float], elapsed: float, settings: Settings) -> str:
-    """The status with which to stop, or none."""
-    if abs(gaps[-1]) <= settings.gap:
-        return "optimal"
-    if len(gaps) - np.argmin(gaps) > _PATIENCE:
+def _iterate(state: Equilibrium, settings: Settings, began: float, bar: Any) -> tuple[str, list[float], list[float]]:
+    """Return the status, and each iteration's gap and time. It stops only on a gap that was measured exactly."""
+    gaps: list[float] = []
+    elapsed: list[float] = []
+    goal, exact = settings.gap, False
+    while True:
+        limit = _limit(gaps, time.perf_counter() - began, settings)
+        # A survey gains more than an exact measure, so one that fell short is followed by a survey.
+        exact = bool(limit) or state.n_parts < 2 or (not exact and _likely_reached(gaps, settings))
+        gap = state.measure() if exact else state.survey()
+        gaps.append(gap if exact or gap > goal else state.measure())
+        elapsed.append(time.perf_counter() - began)
+        bar.set_postfix_str(f"gap {gaps[-1]:.1e}", refresh=False)
+        bar.update(max(int(100 * np.log(np.clip(gaps[-1], goal, 1)) / np.log(goal)) - bar.n, 0))
+        if status := "optimal" if abs(gaps[-1]) <= goal else limit:
+            return status, gaps, elapsed
+        state.improve(abs(gaps[-1]), goal)
+
+
+def _likely_reached(gaps: list[float], settings: Settings) -> bool:
+    """Whether the next gap is worth measuring exactly: it would do if it fell as the last one did."""
+    if len(gaps) < 2:
+        return not gaps and settings.warm_start is not None
+    return gaps[-1] ** 2 <= settings.gap * abs(gaps[-2])
+
+
+def _stalled(gaps: list[float]) -> bool:
+    """An early gap can be low by luck, so there must be neither a new least gap nor a downward trend."""
+    if len(gaps) <= _PATIENCE:
+        return False
+    before, lately = np.abs(gaps[:-_PATIENCE]), np.abs(gaps[-_PATIENCE:])
+    earlier, later = np.median(lately.reshape(2, -1), axis=1)
+    return bool(lately.min() >= before.min() and later >= earlier)
+
+
+def _limit(gaps: list[float], elapsed: float, settings: Settings) -> str:
+    """The status with which to stop after one more gap, unless that will do; or none."""
+    if _stalled(gaps):
         return "stalled"
-    if len(gaps) > settings.max_iter:
+    if len(gaps) >= settings.max_iter:
         return "max_iter"
     return "time_limit" if settings.time_limit is not None and elapsed >= settings.time_limit else ""
+
+
+def _proportion(
+    state: Equilibrium, settings: Settings, status: str, gaps: list[float], began: float
+) -> tuple[str, str, Choice | None]:
+    """The status, the message and the proportional paths. Their gap replaces the last."""
+    if abs(gaps[-1]) > min(settings.gap, LOOSEST_GAP):
+        return status, f"{_MESSAGES[status]} before the flows could be made proportional", None
+    deadline = np.inf if settings.time_limit is None else began + settings.time_limit
+    if found := make_proportional(state, settings.gap, deadline):
+        choice, gaps[-1] = found
+        return "optimal", "the gap was reached with proportional flows", choice
+    if time.perf_counter() >= deadline:
+        return "time_limit", "the time limit was reached before the flows could be made proportional", None
+    return "stalled", "no proportional flows were found that give the link flows and the gap", None
 
 
 def _result(
     state: Equilibrium,
     principle: str,
     status: str,
+    message: str,
     gaps: list[float],
     elapsed: list[float],
     names: tuple[str, ...],
     dropped: list[Any],
+    choice: Choice | None,
 ) -> TrafficResult:
-    setup, network = state.setup, state.setup.network
-    class_flow = state.class_flow[:, setup.place]
-    flow = setup.equivalents @ class_flow
-    travel, marginal = (setup.roads(kind).load(flow[setup.order])[setup.place] for kind in (False, True))
-    fixed = setup.equivalents @ (class_flow * np.where(class_flow > 0, setup.fixed, 0)).sum(axis=1)
+    setup, network, graph = state.setup, state.setup.network, state.setup.graph
+    on_arcs = state.class_flow
+    arc_flow = setup.equivalents @ on_arcs
+    flow = arc_flow[graph.place]
+    travel, marginal = (setup.roads(kind).load(arc_flow)[graph.place] for kind in (False, True))
+    fixed = setup.equivalents @ (on_arcs * np.where(on_arcs > 0, setup.arc_costs(setup.fixed), 0)).sum(axis=1)
     return TrafficResult(
         success=status == "optimal",
         status=status,
-        message=f"{_MESSAGES[status]} (gap {gaps[-1]:.1e})",
+        message=f"{message} (gap {gaps[-1]:.1e})",
         gap=gaps[-1],
-        objective=float(fixed + (setup.integral(flow) if principle == "user" else flow @ travel)),
+        objective=float(fixed + (setup.integral(flow) if principle == "user" else (flow + network.preload) @ travel)),
         n_iter=len(gaps) - 1,
         class_names=names,
         network=network,
@@ -204,11 +262,16 @@ def _result(
         elapsed_history=np.array(elapsed),
         flow=flow,
         time=travel,
-        cost=travel + network.toll_weight * network.toll + network.distance_weight * network.length,
+        cost=travel
+        + network.toll_weight * network.toll
+        + network.distance_weight * network.length
+        + network.fixed_cost,
         marginal_toll=marginal - travel,
-        class_flow=class_flow,
+        class_flow=on_arcs[:, graph.place],
         class_cost=travel + setup.fixed,
-        paths=state.paths(),
+        turn_flow=graph.on_turns(arc_flow, len(network.turns.penalty)),
         dropped=dropped,
         _equivalents=setup.equivalents,
+        _routes=state.routes(),
+        _choice=choice,
     )

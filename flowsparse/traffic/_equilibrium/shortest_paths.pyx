@@ -5,6 +5,9 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.stdlib cimport free, malloc
+from libc.string cimport memset
+
+from flowsparse.traffic._equilibrium.roads cimport CLOSED, DIRECT, GATE
 
 
 cdef int make_tree(Tree* tree, int n_nodes) noexcept nogil:
@@ -14,7 +17,8 @@ cdef int make_tree(Tree* tree, int n_nodes) noexcept nogil:
         return -1
     tree.distance = <double*>(tree.heap + n)
     tree.via = <int*>(tree.distance + n)
-    tree.order, tree.place = tree.via + n, tree.via + 2 * n
+    tree.queue, tree.place = tree.via + n, tree.via + 2 * n
+    memset(tree.place, -1, n * sizeof(int))
     return 0
 
 
@@ -35,7 +39,7 @@ cdef inline void _lift(Label* heap, int* place, int hole, Label label) noexcept 
 
 
 cdef inline void _sink(Label* heap, int* place, int size, Label label) noexcept nogil:
-    """Put `label` in the place of the root. Entries past the end are infinite, so children need no bounds checks."""
+    """Put `label` in the place of the root. Three entries past the end are infinite, so children need no checks."""
     cdef int left, right, child = 1, hole = 0
     while child < size:
         left = child + (heap[child + 1].distance < heap[child].distance)
@@ -49,61 +53,118 @@ cdef inline void _sink(Label* heap, int* place, int size, Label label) noexcept 
     place[label.node] = hole
 
 
+cdef inline int _pass_gates(Tree* tree, const int* first_out, const int* heads, const unsigned char* kinds,
+                            const double* costs, int gate) noexcept nogil:
+    """Carry a gate's new distance on until the search branches. Returns the node that must enter the heap, or -1.
+
+    Most links reach a junction late, when one way on at most is still an improvement.
+    """
+    cdef double* distance = tree.distance
+    cdef int node, link, onward = 0, better, n_better
+    cdef double here
+    while True:
+        link = first_out[gate]
+        node, here = heads[link], distance[gate] + costs[link]
+        if not here < distance[node]:
+            return -1
+        distance[node], tree.via[node], n_better = here, link, 0
+        if tree.place[node] >= 0:
+            return node
+        for link in range(first_out[node], first_out[node + 1]):
+            better = here + costs[link] < distance[heads[link]]
+            if kinds[heads[link]] == CLOSED:
+                if better:
+                    distance[heads[link]], tree.via[heads[link]] = here + costs[link], link
+            else:
+                n_better, onward = n_better + better, link if better else onward
+        if n_better == 0:
+            return -1
+        gate = heads[onward]
+        if n_better > 1 or kinds[gate] != GATE:
+            return node
+        distance[gate], tree.via[gate] = here + costs[onward], onward
+
+
 cdef void grow(Tree* tree, Roads roads, const double* costs, int origin) noexcept nogil:
-    """A closed node is reached but never left, unless it is the origin."""
+    """A closed node is reached but never left, unless it is the origin.
+
+    Few nodes need the heap: a direct one is settled with the node before it, and a gate is passed at once.
+    """
     cdef const int* first_out = &roads.first_out[0]
     cdef const int* heads = &roads.heads[0]
+    cdef const unsigned char* kinds = &roads.kinds[0]
     cdef double* distance = tree.distance
     cdef Label* heap = tree.heap
     cdef int* place = tree.place
-    cdef int node, link, far, size = 1
+    cdef int* queue = tree.queue
+    cdef int* via = tree.via
+    cdef int node, link, far, size = 0, n_left = 0, n_settled = 1
     cdef double here, there
     cdef Label last
-    for node in range(roads.n_nodes + 4):
-        distance[node], tree.via[node], place[node], heap[node].distance = INFINITY, -1, -1, INFINITY
-    distance[origin], heap[0], tree.size = 0, Label(0, origin), 0
-    while size:
-        node, here, size = heap[0].node, heap[0].distance, size - 1
-        last, heap[size].distance = heap[size], INFINITY
-        if size:
-            _sink(heap, place, size, last)
-        tree.order[tree.size] = node
-        tree.size += 1
+    for node in range(roads.n_nodes):
+        distance[node], via[node] = INFINITY, -1
+    heap[1].distance = heap[2].distance = heap[3].distance = INFINITY
+    distance[origin], queue[0] = 0, origin
+    while size or n_left < n_settled:
+        if n_left < n_settled:
+            node, n_left = queue[n_left], n_left + 1
+        else:
+            node, size = heap[0].node, size - 1
+            last, heap[size].distance = heap[size], INFINITY
+            if size:
+                _sink(heap, place, size, last)
+            place[node] = -1
+        here = distance[node]
         for link in range(first_out[node], first_out[node + 1]):
             far, there = heads[link], here + costs[link]
-            if there < distance[far]:
-                distance[far], tree.via[far] = there, link
-                if roads.closed[far]:
+            if not there < distance[far]:
+                continue
+            distance[far], via[far] = there, link
+            if kinds[far] == CLOSED:
+                continue
+            if kinds[far] == DIRECT:
+                queue[n_settled], n_settled = far, n_settled + 1
+                continue
+            if kinds[far] == GATE:
+                far = _pass_gates(tree, first_out, heads, kinds, costs, far)
+                if far < 0:
                     continue
-                if place[far] < 0:
-                    place[far] = size
-                    size += 1
-                _lift(heap, place, place[far], Label(there, far))
+                there = distance[far]
+            if place[far] < 0:
+                place[far], heap[size + 3].distance = size, INFINITY
+                size += 1
+            _lift(heap, place, place[far], Label(there, far))
 
 
-cdef int _skim_row(Roads roads, const double* costs, const double* values, const int* zones, int n_zones, int origin,
+cdef int _skim_row(Roads roads, const double* costs, const double* values, const int* sinks, int n_sinks, int origin,
                    double* row) noexcept nogil:
+    """Sums replace the distances from the origin outwards, and a node that has its sum forgets its way in."""
     cdef Tree tree
-    cdef int k, link
+    cdef int k, node, link, depth
     if make_tree(&tree, roads.n_nodes):
         return 1
     grow(&tree, roads, costs, origin)
-    for k in range(1, tree.size):
-        link = tree.via[tree.order[k]]
-        tree.distance[tree.order[k]] = tree.distance[roads.tails[link]] + values[link]
-    for k in range(n_zones):
-        link = tree.via[zones[k]]
-        row[k] = tree.distance[zones[k]] if link < 0 else tree.distance[roads.tails[link]] + values[link]
+    for k in range(n_sinks):
+        node, depth = sinks[k], 0
+        while tree.via[node] >= 0:
+            tree.queue[depth], depth, node = node, depth + 1, roads.tails[tree.via[node]]
+        while depth:
+            depth -= 1
+            node = tree.queue[depth]
+            link, tree.via[node] = tree.via[node], -1
+            tree.distance[node] = tree.distance[roads.tails[link]] + values[link]
+        row[k] = tree.distance[sinks[k]]
     free_tree(&tree)
     return 0
 
 
-def skim(Roads roads, const double[::1] costs, const double[::1] values, const int[::1] zones, int n_threads):
-    """Sum `values` along the path of least `costs` between every two zones."""
-    cdef int k, failed = 0, n = zones.shape[0]
+def skim(Roads roads, const double[::1] costs, const double[::1] values, const int[::1] sources,
+         const int[::1] sinks, int n_threads):
+    """Sum `values` along the path of least `costs` from every source to every sink."""
+    cdef int k, failed = 0, n = sinks.shape[0]
     cdef double[:, ::1] matrix = np.empty((n, n))
     for k in prange(n, nogil=True, num_threads=n_threads, schedule="dynamic"):
-        failed += _skim_row(roads, &costs[0], &values[0], &zones[0], n, zones[k], &matrix[k, 0])
+        failed += _skim_row(roads, &costs[0], &values[0], &sinks[0], n, sources[k], &matrix[k, 0])
     if failed:
         raise MemoryError("no memory is left for shortest paths")
     return np.asarray(matrix)
