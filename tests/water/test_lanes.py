@@ -1,0 +1,56 @@
+"""Scenarios that share the vector lanes, beside the same ones solved alone."""
+
+import numpy as np
+import pytest
+from hydraulics import crowded_network, random_network
+from processes import run_python
+
+N = 11
+
+
+def varied(network, seed):
+    rng = np.random.default_rng(seed)
+    return network.diameter * rng.choice([0.5, 1, 2], (N, len(network.link_ids))), rng.uniform(0, 3, N)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_snapshots_with_valves_pumps_and_short_supply(seed):
+    network = random_network(seed)
+    diameters, levels = varied(network, seed)
+    factors = np.outer(levels, np.ones(len(network.node_ids)))
+    batch = network.solve_many(diameter=diameters, demand_factor=factors, n_threads=1)
+    assert batch.success.all()
+    for k in range(N):
+        network.diameter, network.options.demand_multiplier = diameters[k], levels[k]
+        assert batch.flow[k] == pytest.approx(network.solve().flow, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_period_does_not_depend_on_its_neighbours(seed):
+    network = crowded_network(seed)
+    diameters, _ = varied(network, seed)
+    batch, backwards = (network.simulate_many(diameter=rows, n_threads=1) for rows in (diameters, diameters[::-1]))
+    alone = network.simulate_many(diameter=diameters[3:4])
+    assert batch.success.all() and np.array_equal(batch.head, backwards.head[::-1], equal_nan=True)
+    assert np.array_equal(batch.flow[3], alone.flow[0]) and str(batch.warnings[3]) == str(alone.warnings[0])
+    assert np.array_equal(batch.changes.times[batch.changes.scenario == 3], alone.changes.times)
+
+
+def test_a_wild_scenario_costs_its_neighbours_nothing():
+    network = random_network(1)
+    diameters = np.tile(network.diameter, (N, 1))
+    diameters[::3] *= 1e-4
+    batch = network.solve_many(diameter=diameters)
+    assert np.array_equal(batch.head[1], network.solve_many(diameter=diameters[1:2]).head[0], equal_nan=True)
+    assert batch.success[1::3].all() and np.nanmin(batch.head[0]) < -1e6
+
+
+@pytest.mark.parametrize("level", "01")
+def test_narrower_vectors_give_the_same(level, monkeypatch):
+    code = (
+        "import numpy as np, flowsparse as fs; town = fs.water.read_inp(fs.datasets.sample_path('town.inp'));"
+        "print(*town.solve_many(diameter=np.outer(np.linspace(0.7, 1.4, 9), town.diameter)).head.ravel())"
+    )
+    widest = np.array(run_python(code).split(), float)
+    monkeypatch.setenv("FLOWSPARSE_SIMD", level)
+    assert np.array(run_python(code).split(), float) == pytest.approx(widest, abs=1e-7)
