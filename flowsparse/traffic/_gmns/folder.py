@@ -8,11 +8,15 @@ from pathlib import Path
 from ..._files.csv import CsvTable, check_header
 from ..._files.faults import Faults, warn_once
 from ..._files.safe_io import FilePath, read_text
+from ..._files.table import Table
+from ..._utils.messages import listing
 from ...exceptions import FileFormatError
 
 # Files that a static assignment has no place for, by what they hold.
 _NOT_APPLIED = {
     r"segment": "the capacities, speeds and uses of segments",
+    r"lane": "the uses of single lanes",
+    r"turn|turn_(penalt|restriction|prohibition|ban)\w*": "turns outside movement.csv",
     r"\w+_tod": "times of day",
     r"signal_timing\w*|signal_phase|timing": "signal timings",
     r"link_qvdf": "queue-based delay functions",
@@ -20,8 +24,24 @@ _NOT_APPLIED = {
     r"route|input_agent|input_path": "given routes",
     r"measurement|sensor_data": "counts",
 }
+# Columns, in any table, that would change the answer if they meant what their names suggest.
+_COSTLY = (
+    r"(q?vdf|bpr|capacity|lanes|free_speed|meu|peak_load_factor)_.+",
+    r"(.+_)?(penalty|delay|preload|toll|multiplier|scale_factor|allowed_uses?)(_.+)?",
+    r"alpha|beta|power|plf|fftt|cost|cycle_length|value_of_time|prohibited|banned",
+    r"(n|num|number_of)_?lanes|(is_)?(one|two)_?way",
+)
+# But these are labels, another model's results, or only shape a report of queues.
+_HARMLESS = r".*_(raw|source|group|code|id|name|mi|mph)|(.+_)?ref_.+|(q?vdf|bpr)_(mu|gamma|theta|phf|cp|cd|n|s)\d*"
 # In bytes.
 _LONGEST_HEADER = 2**16
+
+
+def doubt_other_columns(table: Table, *harmless: str) -> None:
+    """Name those that nobody has read and that look as if they matter, unless they fit a `harmless` pattern."""
+    idle = table.unread("|".join((_HARMLESS, *harmless)))
+    if names := [name for name in table.unread("|".join(_COSTLY)) if name not in idle]:
+        table.faults.doubt(None, f"these columns are not applied: {listing(names, 12)}")
 
 
 class Folder:

@@ -10,6 +10,7 @@ from ..._files.csv import CsvTable
 from ..._utils.arrays import Floats, Indices, Mask
 from ..._utils.messages import listing
 from .._ids import positions, typed_ids
+from .folder import doubt_other_columns
 from .modes import Mode
 from .producers import Producer
 from .settings import Period, Settings
@@ -20,11 +21,6 @@ _ENDS = "from_node_id", "to_node_id"
 _PATHS = NOT_MOTOR | {"sidewalk", "crosswalk", "footway", "bikeway", "cycleway", "steps"}
 _PATHS |= {"light_rail", "tram", "subway"}
 _ONE_WAY, _TWO_WAY = ("", "1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
-# Columns that would change costs if they meant what their names suggest.
-_COSTLY = r"(q?vdf|bpr|toll|capacity|lanes|free_speed|allowed_uses?)_.+"
-_COSTLY += r"|(.+_)?(penalty|delay|preload)(_.+)?|cost|cycle_length"
-# But these are labels, or only shape a report of queues.
-_HARMLESS = r".*_(raw|source|group|code|id|name|mi|mph)|(q?vdf|bpr)_(mu|gamma|theta|phf|cp|cd|n|s)\d*"
 
 
 class Links:
@@ -41,7 +37,10 @@ class Links:
         self._written = set(self._keys(self._words))
         self.all_nodes = {node for key in self._written for node in key[1:]}
         columns = [table.labels(name) for name in self.spellings("allowed_uses", "allowed_use", "allowed_uses")]
-        self.use_lists = [next(filter(None, cells), "") for cells in zip(*columns, strict=True)]
+        rows = list(zip(*columns, strict=True))
+        self.use_lists = [next(filter(None, cells), "") for cells in rows]
+        differ = [len(set(cells) - {""}) > 1 for cells in rows]
+        table.doubt(differ, "the columns of allowed uses differ, and only one of them is applied")
 
     def _keys(self, ids: Iterable[Any]) -> list[tuple[str, str, str]]:
         ends = (self.table.ids(name, required=True) for name in _ENDS)
@@ -91,8 +90,8 @@ class Links:
             in_use = np.isin(np.arange(len(types)), found)
             other_law = np.array([word not in ("", "0", "bpr") for word in types.labels("vdf_type")], bool)
             types.doubt(in_use & other_law, "the vdf_type of a link type is not applied; link.csv decides")
-            if in_use.any() and (names := types.unread(f"{_COSTLY}|(meu|peak_load_factor)_.+")):
-                types.faults.doubt(None, f"these columns of link types are not applied: {listing(names)}")
+            if in_use.any():
+                doubt_other_columns(types)
         return blocked
 
     def find_ends(self, node_words: Any) -> None:
@@ -119,13 +118,14 @@ class Links:
         unsure = [not word and flag in ("0", "2") and (key[2], key[1]) not in pairs for word, flag, key in flags]
         table.doubt(unsure, "dir_flag suggests two ways, but the link is one-way unless directed is false")
         paired = np.array([(id, end, start) in self._written for id, start, end in keys], bool)
-        return np.isin(words, _TWO_WAY) & ~paired
+        two_way = np.isin(words, _TWO_WAY) & ~paired
+        doubled = two_way & np.array([start != end and (end, start) in pairs for _, start, end in keys], bool)
+        table.doubt(doubled, "this link is not directed, so it doubles the one that leads back under another id")
+        return two_way
 
     def doubt_other_columns(self, classes: Iterable[str]) -> None:
         """The columns of the folder's other `classes` and periods cannot matter."""
-        table, patterns = self.table, [_HARMLESS, *(rf"(vdf_)?toll_?{re.escape(name)}\d*" for name in classes)]
+        patterns = [rf"(vdf_)?toll_?{re.escape(name)}\d*" for name in classes]
         if self._period.name:
             patterns.append(rf"(q?vdf|bpr)_.*\D(?!{re.escape(self._period.number)}$)\d+")
-        harmless = table.unread("|".join(patterns))
-        if names := [name for name in table.unread(_COSTLY) if name not in harmless]:
-            table.faults.doubt(None, f"these columns are not applied: {listing(names, 12)}")
+        doubt_other_columns(self.table, *patterns)

@@ -12,7 +12,7 @@ from ..._files.table import Table
 from ..._utils.arrays import Indices, Mask
 from ..._utils.messages import listing
 from .._ids import typed_ids
-from .folder import Folder
+from .folder import Folder, doubt_other_columns
 from .settings import Settings
 
 # What several programs write for a node that is in no zone.
@@ -39,6 +39,7 @@ class Nodes:
             self._centroid |= [word.startswith("centroid") for word in table.labels(name)]
         self._linked = np.array([word in linked for word in words], bool)
         self.zones: dict[str, list[int]] = {}
+        doubt_other_columns(table)
 
     def coordinates(self) -> dict[Any, tuple[float, float]]:
         x, y = (self._table.numbers(name, needed=False) for name in ("x_coord", "y_coord"))

@@ -23,6 +23,9 @@ def read_prices(
         "toll": links.numbers(*links.spellings("toll", "toll"), default=0, needed=tolled),
         "fixed_cost": links.numbers(*links.spellings("penalty"), default=0),
     }
+    columns = np.array([table.numbers(name, needed=False) for name in links.spellings("toll", "toll")])
+    hidden = np.any(np.nan_to_num(columns) != 0, axis=0) & (shared["toll"] == 0)
+    table.doubt(hidden, "one column of tolls has 0 here, so the toll in the other is not applied")
     for mode, item in zip(modes, own, strict=True):
         name = mode.name.lower()
         spellings = f"toll_{name}", *links.spellings(f"toll{name}"), *links.spellings(f"toll_{name}")

@@ -125,7 +125,7 @@ def read_gmns(
         columns, prices = reader.read_links(roads, closed, [item | given for item in reader.header_weights])
         junctions = Turns(files, reader.links, reader.nodes.words)
         turns = junctions.read(reader.producer, reader.modes, reader.uses, unlisted_turns)
-        reader.links.doubt_other_columns(reader.defined)
+        reader.doubt_other_columns()
         files.doubt_other_files()
         files.check()
         network = reader.network(columns | given, closed, trips)
@@ -214,6 +214,10 @@ class _Reader:
         shared, prices = read_prices(links, units, self.modes, weights)
         blame_links(links.table, columns | shared)
         return columns | shared, prices
+
+    def doubt_other_columns(self) -> None:
+        self.links.doubt_other_columns(self.defined)
+        self._settings.doubt_other_columns()
 
     def network(self, columns: dict[str, Any], closed: Mask, trips: list[sp.csr_array]) -> TrafficNetwork:
         nodes, links = self.nodes, self.links

@@ -9,7 +9,7 @@ from ..._files.csv import read_sections
 from ..._files.faults import Faults
 from ..._files.table import Table, column_name
 from ..._utils.messages import listing
-from .folder import Folder
+from .folder import Folder, doubt_other_columns
 
 MODE = "mode_type", "agent_type", "type"
 # Each table by the columns of which it needs one, and by its names as a file, a section or a YAML list.
@@ -73,6 +73,12 @@ class Settings:
                 table.doubt([word != "0" for word in table.ids("activate")], f"the section {name} is not applied")
             else:
                 self._take_values(table)
+
+    def doubt_other_columns(self) -> None:
+        """Those of link types are judged with the links."""
+        tables = [table for name, table in self.tables.items() if name != "link_type"]
+        for table in dict.fromkeys([*tables, *self._values.values()]):
+            doubt_other_columns(table)
 
     def names(self) -> set[str]:
         modes = self.tables.get("agent_type")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._files.table import Table
 from ..._utils.arrays import Floats
-from .folder import Folder
+from .folder import Folder, doubt_other_columns
 from .links import Links
 from .modes import Mode
 from .producers import Producer
@@ -90,4 +90,5 @@ def _penalties(table: Table, producer: Producer, modes: Sequence[Mode], uses: Us
     admitted = uses.admitted(table, table.labels("allowed_uses", "allowed_use"), [mode.words for mode in modes])
     table.doubt(admitted.any(axis=0) & ~admitted.all(axis=0), "a turn that is open to some classes is open to all")
     table.doubt(table.numbers("capacity", needed=False) > 0, "the capacity of a movement is not applied")
+    doubt_other_columns(table)
     return np.where(admitted.any(axis=0), minutes, np.inf)
