@@ -109,6 +109,22 @@ def test_an_hours_capacity_is_scaled_to_the_period(read):
         ({"mode_type": "mode_type,demand_file,scale_factor\nsov,demand.csv,2\n"}, "mode_type.csv: .*: scale_factor"),
         ({"lane": "lane_id,link_id,allowed_uses\n1,1,bus\n"}, "lane.csv: the uses of single lanes"),
         ({"turn_penalties": "from,to,penalty\n1,2,3\n"}, "turns outside movement.csv"),
+        ({"demand_file_list": "file_name,period\ndemand.csv,am\n./demand.csv,pm\n"}, "periods am, pm, so their trips"),
+        ({"demand_file_list": "file_name\ndemand.csv\ndemand.csv\n"}, "line 3: demand.csv is listed again"),
+        (
+            {
+                "options": {"period": "pm"},
+                "demand_period": "demand_period,time_period\nam,0700_0800\npm,1700_1800\n",
+                "demand_file_list": "file_name,demand_period\ndemand.csv,am\n",
+            },
+            "no trips are listed for pm",
+        ),
+        ({"mode_type": "mode_type,pce\ntruck,1\nauto,1\n"}, "which of truck, auto make these trips, so truck does"),
+        ({"link": f"{ENDS},vdf_fftt,vdf_alpha,allowed_uses\n1,1,2,1,0,bus;pkw\n2,1,2,9,0,\n"}, "defines the uses pkw"),
+        (
+            {"node": "node_id,zone_id\n4,\n1,1\n2,2\n3,\n", "settings": f"{HOURS}7,8,3\n"},
+            "goes by the rows of node.csv",
+        ),
         ({"link_tod": "link_id,time_day\n1,x\n"}, "link_tod.csv: times of day"),
         ({"settings": "number_of_iterations,odme_mode\n9,1\n"}, "odme_mode is 1"),
         ({"settings": f"{HOURS}7,8,77\n"}, "there is no node 77"),
@@ -420,3 +436,9 @@ def test_damaged_folders_are_refused_or_run(read, name, place, junk):
             assert np.isfinite(assign(network, unreachable="drop", max_iter=3).flow).all()
         except (fs.FileFormatError, OverflowError) as error:
             assert str(error)
+
+
+def test_the_name_of_a_class_may_have_a_hyphen(read):
+    links = f"{ENDS},vdf_fftt,vdf_alpha,allowed_uses\n1,1,2,1,0,hov-2\n2,1,2,9,0,\n"
+    network = read(link=links, mode_type="mode_type,demand_file\nhov,demand.csv\nhov-2,demand.csv\n")
+    assert assign(network).class_flow.tolist() == [[0, 100], [100, 0]]

@@ -70,6 +70,8 @@ def _add_listed(folder: Folder, table: Table, modes: dict[str, Mode], period: Pe
     base = np.array([not word or "0" in word.split(";") for word in table.ids("scenario_index_vector")], bool)
     table.doubt(~base, "only the trips of scenario 0 are taken")
     table.keep(base)
+    if not period.name and len(periods := sorted(set(table.labels("demand_period", "period")) - {""})) > 1:
+        table.faults.doubt(None, f"no table defines the periods {listing(periods)}, so their trips are added up")
     scales = table.numbers("scale_factor", "loading_scale_factor", default=1)
     table.blame(scales < 0, "the scale factor is negative")
     columns = table.ids(*MODE), table.ids("file_name"), table.labels("format_type"), scales, table.lines
@@ -88,7 +90,9 @@ def _add_demand(mode: Mode, demand: Demand, table: Table, line: int) -> None:
         table.faults.doubt(line, f"the trips of {mode.name} are left out, since they are not by motor vehicle")
     elif not demand.path.is_file():
         table.faults.doubt(line, f"there is no file {demand.path.name} with the trips of {mode.name}")
-    elif demand not in mode.demands:
+    elif demand in mode.demands:
+        table.faults.doubt(line, f"{demand.path.name} is listed again for {mode.name}, and is taken once")
+    else:
         mode.demands.append(demand)
 
 
@@ -104,6 +108,9 @@ def chosen_modes(folder: Folder, defined: dict[str, Mode], path: FilePath | None
         return [mode]
     pairs = [(owner, item) for owner in listed for item in owner.demands]
     mode, demand = next((pair for pair in pairs if pair[1].path.resolve() == demand.path.resolve()), (mode, demand))
+    if not pairs and len(motor) > 1:
+        cause = f"nothing says which of {listing([item.name for item in motor])} make these trips, so {mode.name} does"
+        folder.faults(demand.path).doubt(None, cause)
     others = [f"{owner.name} in {item.path.name}" for owner, item in pairs if owner is not mode or item is not demand]
     if others and len(pairs) > 1:
         cause = f"only these trips are taken, as {mode.name}; name no file to take those of {listing(others)} too"

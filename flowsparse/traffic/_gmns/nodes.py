@@ -120,6 +120,8 @@ class Nodes:
             note = f"trips may {'' if through_zones else 'not '}pass through them, as was asked"
         elif first == "0" or (first != "-1" and first in self._places):
             closed[: 0 if first == "0" else self._places[first]] = True
+            if first != "0" and self._is_out_of_order(self._places[first]):
+                settings.doubt(_FIRST, f"{_FIRST} goes by the rows of node.csv, which are not in the order of the ids")
             note = f"{closed.sum():,} nodes are closed to through trips, since {_FIRST} is {first}"
         elif closed.any():
             note = f"trips may not pass through the {closed.sum():,} centroids"
@@ -137,6 +139,11 @@ class Nodes:
                 self._table.faults.doubt(None, f"{cause}; if they may not, pass through_zones=False")
         self._folder.assumptions["zones"] += f"; {note}"
         return closed
+
+    def _is_out_of_order(self, row: int) -> bool:
+        """Whether the nodes above this row are not those with lower ids."""
+        above = np.arange(len(self.ids)) < row
+        return self.ids.dtype.kind != "U" and not np.array_equal(self.ids < self.ids[row], above)
 
     def _leading(self, zoned: Mask) -> Mask:
         """The nodes up to the last zone, by id or else by row, if the zones are numbered first; otherwise none."""

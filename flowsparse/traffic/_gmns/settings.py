@@ -114,6 +114,8 @@ class Settings:
         if choice not in names + numbers:
             raise ValueError(f"period must be one of {listing(names)}, not {wanted!r}")
         k = names.index(choice) if choice in names else numbers.index(choice)
+        if any(listed) and not {"", names[k]} & set(listed):
+            table.faults.doubt(None, f"no trips are listed for {names[k]}, so those taken may be another period's")
         if wanted is None and len(used) > 1:
             table.faults.doubt(
                 None, f"of the periods {listing(used)} only the first is taken; for another, pass period"

@@ -25,7 +25,7 @@ _LETTERS = {"c": "car", "t": "transit", "w": "walk", "b": "bicycle"}
 
 
 def _words(text: str) -> list[str]:
-    return re.findall(r"[\w+]+", text)
+    return re.findall(r"\w[-\w+]*", text)
 
 
 class Uses:
@@ -74,10 +74,16 @@ class Uses:
         """For each class, by its words, the rows whose list in `texts` has it."""
         lists = {text: self._expanded(text) for text in set(texts)}
         unknown = {text for text, listed in lists.items() if listed and not any(map(self._is_known, listed))}
-        names = listing(sorted(unknown))
-        table.doubt([text in unknown for text in texts], f"nothing defines the uses {names}, so they are passed over")
         answers = {
             text: [self._admits(listed, words) if listed and text not in unknown else blank for words in classes]
             for text, listed in lists.items()
         }
+        # Beside words that are known, a strange one matters only if it could stand for a class that is barred.
+        strange = {
+            text: {word for word in listed if not self._is_known(word)}
+            for text, listed in lists.items()
+            if text in unknown or (blank and not all(answers[text]))
+        }
+        cause = f"nothing defines the uses {listing(sorted(set().union(*strange.values())))}, so they are passed over"
+        table.doubt([bool(strange.get(text)) for text in texts], cause)
         return np.array([answers[text] for text in texts], bool).reshape(len(texts), len(classes)).T
