@@ -442,3 +442,14 @@ def test_the_name_of_a_class_may_have_a_hyphen(read):
     links = f"{ENDS},vdf_fftt,vdf_alpha,allowed_uses\n1,1,2,1,0,hov-2\n2,1,2,9,0,\n"
     network = read(link=links, mode_type="mode_type,demand_file\nhov,demand.csv\nhov-2,demand.csv\n")
     assert assign(network).class_flow.tolist() == [[0, 100], [100, 0]]
+
+
+@pytest.mark.parametrize(
+    ("rows", "per", "capacity"),
+    [(["2000,2,a", "1000,1,a", "1600,2,b"], "link", [2000, 1000, 1600]), (["1000,2,a"], "lane", [2000])],
+)
+def test_osm2gmns_capacities_that_could_be_either_are_warned_of(read, rows, per, capacity):
+    links = f"{ENDS},vdf_fftt,osm_way_id,capacity,lanes,facility_type\n"
+    links += "".join(f"{k},1,2,1,1,{row}\n" for k, row in enumerate(rows))
+    with pytest.warns(UserWarning, match=f"a lane or a link, and are taken for each {per}"):
+        assert read(link=links).capacity.tolist() == capacity

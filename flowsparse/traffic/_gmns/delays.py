@@ -96,10 +96,21 @@ class Capacities:
         table, usual = self._links.table, self._producer.capacity_per
         kinds = np.array(table.labels("facility_type", "link_type_name", "link_type"), str)
         judged = judged & (lanes > 0) & (capacity <= _FULLEST_LANE * lanes)
-        looks_whole = _look_whole(capacity[judged], lanes[judged], kinds[judged])
+        wide = capacity[judged & (lanes > 1)]
+        if not len(wide):
+            return usual or "lane"
+        # The right reading leaves the fewest different capacities for a lane on each kind of road.
+        kinds, capacity, lanes = kinds[judged], capacity[judged], lanes[judged]
+        n_if_whole, n_if_lane = (len(set(zip(kinds, values, strict=True))) for values in (capacity / lanes, capacity))
+        looks_whole = 2 * n_if_whole <= n_if_lane or np.median(wide) > _FULLEST_LANE
         if usual == "lane" and looks_whole:
             cause = "the capacities look like those of whole links, but are taken for each lane"
             table.faults.doubt(None, f'{cause}; if that is wrong, pass capacity_per="link"')
+        if usual is None and not looks_whole and n_if_whole <= n_if_lane:
+            per, other = ("link", "lane") if n_if_whole < n_if_lane else ("lane", "link")
+            cause = f"the capacities could be for a lane or a link, and are taken for each {per}"
+            table.faults.doubt(None, f'{cause}; if that is wrong, pass capacity_per="{other}"')
+            return per
         return usual or ("link" if looks_whole else "lane")
 
     def _hours(self, hourly: Mask, hours: float | None, asked: bool) -> Floats:
@@ -116,11 +127,3 @@ class Capacities:
             table.faults.doubt(None, f"{cause}; if they are for the whole period, pass period_hours=1")
         self._folder.assumptions["capacities"] += ", times the hours" * scaled + ", times vdf_plf" * peaked
         return (hours or 1) * np.where(factor > 0, factor, 1)
-
-
-def _look_whole(capacity: Floats, lanes: Floats, kinds: Any) -> bool:
-    """Whether the capacities on each kind of road grow with the lanes, or are too large for one."""
-    if not np.any(lanes > 1):
-        return False
-    n_by_lane, n_by_link = (len(set(zip(kinds, values, strict=True))) for values in (capacity / lanes, capacity))
-    return 2 * n_by_lane <= n_by_link or bool(np.median(capacity[lanes > 1]) > _FULLEST_LANE)
