@@ -146,3 +146,19 @@ def test_a_skim_with_no_route_is_blank_and_bad_matrices_write_nothing(tmp_path):
         with pytest.raises(ValueError, match="matri"):
             write_matrices(matrices, tmp_path / name, network=network)
     assert [path.name for path in tmp_path.iterdir()] == ["skim.csv"]
+
+
+@pytest.mark.parametrize(
+    ("tag", "heading", "matrix", "message"),
+    [
+        ("<SCALE> 2 (peak)\n", "", None, "<SCALE> is not applied"),
+        ("", "~ tail head length capacity time b power\n", None, "the heading has another order"),
+        ("", "", "truck", "all its trips are taken for truck"),
+    ],
+)
+def test_what_tntp_files_cannot_honour_is_named(tmp_path, tag, heading, matrix, message):
+    (tmp_path / "net.tntp").write_text(NET.format(tag, heading))
+    (tmp_path / "trips.tntp").write_text("Origin 1\n2 : 5;\n")
+    with pytest.warns(UserWarning, match=message):
+        network = read_tntp(tmp_path / "net.tntp", tmp_path / "trips.tntp", matrix=matrix, toll_weight=0)
+    assert network.capacity == [100] and ("tolls" in network.assumptions) == network.toll.any()

@@ -77,6 +77,7 @@ def read_tntp(
     columns = {name: rows.numbers(k, name.replace("_", " ")) for k, name in enumerate(_LINK_COLUMNS) if k > 1}
     columns["capacity"] *= _lanes(file, rows, capacity_per)
     blame_links(rows, columns)
+    _doubt_order(file)
     n_nodes = len(np.union1d(tails, heads))
     n_links = sum(row[:1].isdigit() for row in file.rows.words(0))
     file.expect("NUMBER OF ZONES", n_zones <= max_zones, f"max_zones is {max_zones:,}; raise that limit if it is meant")
@@ -91,7 +92,8 @@ def read_tntp(
     stated = {name: value for name, value in given.items() if value is not None}
     own = {name: item.weights() | stated for name, item in trips.items()}
     weights = dict.fromkeys(given, 0.0) | file.weights() | (stated if class_trips else own.get("all", stated))
-    columns["toll"] = _tolls(file, rows, any(item.get("toll_weight") for item in (weights, *own.values())))
+    weighed = any(item.get("toll_weight") for item in (weights, *own.values()))
+    columns["toll"] = _tolls(file, rows, weighed)
     file.doubt_other_tags()
     file.faults.check()
 
@@ -118,6 +120,8 @@ def read_tntp(
             network.classes = (*network.classes, VehicleClass(name, values, **own[name]))
         else:
             network.trips = values
+    if network.toll.any() and not weighed:
+        network.assumptions["tolls"] = "they count for nothing, unless a toll weight is given"
     if scaled := [item.describe() for item in trips.values() if item.header and item.header.multiplier != 1]:
         network.assumptions["trips"] = ", ".join(scaled)
     network._sources = resolved(net_path, node_path, *(path for path, _ in sources.values()))
@@ -133,6 +137,15 @@ def _zones(file: TntpFile, n_zones: int, nodes: Offsets, trips: list[TntpTrips])
     for item in trips:
         item.expect_zones(n_zones)
     return zones
+
+
+def _doubt_order(file: TntpFile) -> None:
+    for line in file.heading.splitlines():
+        found = [re.search(pattern, line) for pattern in ("capacity", "length", "time|fftt", "power")]
+        places = [item.start() for item in found if item]
+        if len(places) > 2 and places != sorted(places):
+            cause = "the heading has another order, but the columns are taken as capacity, length, time, B and power"
+            file.faults.doubt(None, cause)
 
 
 def _lanes(file: TntpFile, rows: Rows, capacity_per: str | None) -> Floats | float:

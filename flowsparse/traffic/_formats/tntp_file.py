@@ -60,9 +60,9 @@ class TntpFile:
         return {name: self.number(tag, whole=False) for name, tag in _WEIGHTS.items() if tag in self._tags}
 
     def doubt_other_tags(self) -> None:
-        """A tag that holds a number could be meant to change the result."""
+        """A tag whose value starts with a number could be meant to change the result."""
         for tag, (line, word) in self._tags.items():
-            if tag not in self._asked and re.fullmatch(r"[-+.\deE]+", word):
+            if tag not in self._asked and re.match(r"[-+.]*\d", word):
                 self.faults.doubt(line, f"<{tag}> is not applied")
 
     def table(self, *columns: str) -> Rows:

@@ -60,6 +60,8 @@ class TripFile:
         self._trips: Floats
         if is_tntp(path):
             self._read_tntp(path, encoding)
+            if matrix is not None:
+                self.faults.doubt(None, f"a TNTP file has one matrix, so all its trips are taken for {matrix}")
         elif Path(path).suffix.lower() == ".omx":
             self._read_omx(path, matrix, mapping)
         else:
