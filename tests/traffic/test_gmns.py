@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import flowsparse as fs
-from flowsparse.traffic import assign, read_gmns
+from flowsparse.traffic import VehicleClass, assign, read_gmns
 
 ENDS = "link_id,from_node_id,to_node_id"
 TRIPS = "o_zone_id,d_zone_id,volume\n"
@@ -453,3 +453,11 @@ def test_osm2gmns_capacities_that_could_be_either_are_warned_of(read, rows, per,
     links += "".join(f"{k},1,2,1,1,{row}\n" for k, row in enumerate(rows))
     with pytest.warns(UserWarning, match=f"a lane or a link, and are taken for each {per}"):
         assert read(link=links).capacity.tolist() == capacity
+
+
+def test_classes_made_from_the_empty_trips_of_a_folder_with_classes_are_refused(read):
+    network = read(mode_type="mode_type,demand_file\nsov,demand.csv\nhov,demand.csv\n")
+    for trips in None, 0.9 * network.trips:
+        with pytest.raises(ValueError, match=r"are in network\.classes"):
+            assign(network, classes=[VehicleClass("car", trips)])
+    assert assign(network, classes=[VehicleClass("car", network.classes[0].trips)]).flow == pytest.approx([100])

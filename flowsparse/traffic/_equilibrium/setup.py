@@ -111,6 +111,18 @@ def chosen_classes(network: TrafficNetwork, classes: Sequence[VehicleClass] | No
     return chosen
 
 
+def _refuse_lost_trips(network: TrafficNetwork, classes: Sequence[VehicleClass]) -> None:
+    """Classes that are made from `network.trips` have none if the network keeps them in classes of its own."""
+
+    def has_trips(item: VehicleClass) -> bool:
+        return item.trips is not None and trip_matrix(item.trips, network.zone_ids, f"the trips of {item.name}").nnz > 0
+
+    if network.trips.nnz or {*classes} & {*network.classes}:
+        return
+    if any(map(has_trips, network.classes)) and not any(map(has_trips, classes)):
+        raise ValueError("these classes have no trips: those of the network are in network.classes, not network.trips")
+
+
 def prepare(
     network: TrafficNetwork, classes: Sequence[VehicleClass] | None
 ) -> tuple[Setup, tuple[str, ...], Iterator[Any]]:
@@ -125,6 +137,7 @@ def prepare(
     for name, equivalent in zip(names, equivalents, strict=True):
         require(equivalent > 0, f"the car_equivalent of {name}", equivalent, "it must be positive")
     fixed = np.array([_fixed_costs(item, network) for item in classes])
+    _refuse_lost_trips(network, classes)
     trips = (
         network.trips if item.trips is None else trip_matrix(item.trips, network.zone_ids, f"the trips of {item.name}")
         for item in classes
