@@ -95,6 +95,10 @@ def _read(arguments: argparse.Namespace) -> TrafficNetwork:
     if sources:
         trips, options["class_trips"] = None, sources
     if is_gmns:
+        # The reader must know each class's weights, since they also price its operating cost.
+        for option in "toll_weight", "distance_weight":
+            if own := {name: item[option] for name, item in changes.items() if option in item}:
+                options[option] = (dict.fromkeys(sources, options[option]) if option in options else {}) | own
         network = read_gmns(net if net.is_dir() else net.parent, trips, **options)
     else:
         network = read_tntp(net, trips, node_path=arguments.nodes, **options)

@@ -106,3 +106,13 @@ def test_a_first_message_names_every_flag(folder, capsys):
 )
 def test_mistakes(words, message, capsys):
     assert run(NET, *words) == 2 and message in capsys.readouterr().err
+
+
+def test_a_toll_weight_of_one_class_prices_its_operating_cost_and_is_not_asked_for_again(folder, capsys):
+    (folder / "mode_type.csv").write_text("mode_type,operating_cost\nvan,0.5\n")
+    options = "--length-unit", "mi", "--output", folder / "out", "--skims"
+    assert run(folder, "--class", "van", folder / "demand.csv", "toll-weight=10", *options) == 0
+    assert not capsys.readouterr().err
+    # All go south, where 6 miles cost 30 minutes, while the toll and 2 miles of the north cost 50.
+    skims = pd.read_csv(folder / "out" / "skims.csv", index_col=[0, 1])
+    assert skims.loc[(1, 3), "cost"] == pytest.approx(10 * (1 + 0.15 * 100 / 60) + 30)

@@ -43,8 +43,8 @@ def read_gmns(
     through_zones: bool | None = None,
     unlisted_turns: str | None = None,
     unreachable: str = "raise",
-    toll_weight: float | None = None,
-    distance_weight: float | None = None,
+    toll_weight: float | Mapping[str, float] | None = None,
+    distance_weight: float | Mapping[str, float] | None = None,
     encoding: str | None = None,
 ) -> TrafficNetwork:
     """Read a folder with ``node.csv`` and ``link.csv``, and its settings, classes, turns and trips.
@@ -79,8 +79,9 @@ def read_gmns(
         Whether a trip may pass the node of another zone. By default it may, unless that is a centroid.
     unlisted_turns : {"free", "ban"}, optional
         For the turns that ``movement.csv`` leaves out at the nodes that it lists. By default they are free.
-    toll_weight, distance_weight : float, optional
-        The minutes that a unit of toll, and of length, is worth. By default a toll is weighed by each class's ``vot``.
+    toll_weight, distance_weight : float or dict, optional
+        The minutes that a unit of toll, and of length, is worth: to all, or by the name of a class. By default a toll
+        is weighed by each class's ``vot``.
     encoding : str, optional
         By default UTF-8 or UTF-16 is recognised, and anything else is taken for Windows-1252.
 
@@ -109,7 +110,7 @@ def read_gmns(
     stated = {"length_unit": length_unit, "speed_unit": speed_unit}
     units = {option: unit_name(str(text), option) for option, text in stated.items() if text is not None}
     weights = {"toll_weight": toll_weight, "distance_weight": distance_weight}
-    given = {name: value for name, value in weights.items() if value is not None}
+    given = {name: value for name, value in weights.items() if not isinstance(value, Mapping | None)}
     sources, drop = class_sources(class_trips, trips_path, matrix), drops(unreachable)
 
     files = Folder(folder, encoding)
@@ -122,7 +123,8 @@ def read_gmns(
         trips = reader.read_trips(zones, mapping, drop)
         closed = reader.find_roads(through_zones)
         roads = _Roads(units, default_speed or np.nan, default_capacity or np.nan, capacity_per, period_hours)
-        columns, prices = reader.read_links(roads, closed, [item | given for item in reader.header_weights])
+        own = zip(reader.header_weights, _class_weights(weights, reader.modes), strict=True)
+        columns, prices = reader.read_links(roads, closed, [header | given | item for header, item in own])
         junctions = Turns(files, reader.links, reader.nodes.words)
         turns = junctions.read(reader.producer, reader.modes, reader.uses, unlisted_turns)
         reader.doubt_other_columns()
@@ -133,6 +135,15 @@ def read_gmns(
         _add_classes(network, reader, trips, prices, bool(sources))
     network._sources = resolved(*(faults.path for faults in files.files))
     return network
+
+
+def _class_weights(weights: dict[str, Any], modes: list[Mode]) -> list[dict[str, float]]:
+    """For each class, those of the `weights` that are given by its name."""
+    tables = {option: table for option, table in weights.items() if isinstance(table, Mapping)}
+    for option, table in tables.items():
+        for name in table:
+            require_choice(name, f"a class in {option}", tuple(mode.name for mode in modes))
+    return [{option: table[mode.name] for option, table in tables.items() if mode.name in table} for mode in modes]
 
 
 class _Roads(NamedTuple):
