@@ -126,6 +126,10 @@ def assign_many(
         name: scenario_array(rows, name, len(network.tails)) for name, rows in columns.items() if rows is not None
     }
     changes |= {} if trips is None else {"trips": list(trips)}
+    if trips is not None:
+        # The scenarios bring the trips, so it is no slip if the network has none outside its own classes.
+        network = copy.copy(network)
+        network.classes = ()
     base = assign_quietly(network, replace(settings, unreachable="drop"), n_threads)
     study = _Variants(base.network, replace(settings, warm_start=base))
     return TrafficBatch(**run_study(study, changes, n_threads, executor, progress))

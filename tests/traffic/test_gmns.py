@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import flowsparse as fs
-from flowsparse.traffic import VehicleClass, assign, read_gmns
+from flowsparse.traffic import VehicleClass, assign, assign_many, read_gmns
 
 ENDS = "link_id,from_node_id,to_node_id"
 TRIPS = "o_zone_id,d_zone_id,volume\n"
@@ -461,3 +461,5 @@ def test_classes_made_from_the_empty_trips_of_a_folder_with_classes_are_refused(
         with pytest.raises(ValueError, match=r"are in network\.classes"):
             assign(network, classes=[VehicleClass("car", trips)])
     assert assign(network, classes=[VehicleClass("car", network.classes[0].trips)]).flow == pytest.approx([100])
+    batch = assign_many(network, classes=[VehicleClass("car")], trips=[network.trips, network.classes[0].trips])
+    assert batch.flow.tolist() == [[0], [100]]
