@@ -83,10 +83,11 @@ def check_header(path: FilePath, text: str, *required: Sequence[str]) -> None:
 
 
 def _is_totals(row: list[str], above: list[str]) -> bool:
-    """A row that starts with the word, and is not as full as the one above: an id could be that word too."""
+    """A row that starts with the word. An id could be that word too, so it must be sparse or stand under a number."""
     cells = [cell.strip() for cell in row if cell.strip()]
     others = [cell for cell in cells if not _TOTALS.fullmatch(cell)]
-    return bool(_TOTALS.fullmatch(cells[0])) and len(others) + 1 < sum(bool(cell.strip()) for cell in above)
+    sparse = len(others) + 1 < sum(bool(cell.strip()) for cell in above)
+    return bool(_TOTALS.fullmatch(cells[0])) and (sparse or (bool(row[0].strip()) and above[0].strip().isdecimal()))
 
 
 class CsvTable(Table):

@@ -125,6 +125,8 @@ def test_an_hours_capacity_is_scaled_to_the_period(read):
             {"node": "node_id,zone_id\n4,\n1,1\n2,2\n3,\n", "settings": f"{HOURS}7,8,3\n"},
             "goes by the rows of node.csv",
         ),
+        ({"demand_truck": f"{TRIPS}1,2,5\n"}, "nothing lists demand_truck.csv"),
+        ({"node": "node_id,zone_id\n1,1\n2,2\nTotal,3\n"}, "node.csv, line 4: this row of totals"),
         ({"link_tod": "link_id,time_day\n1,x\n"}, "link_tod.csv: times of day"),
         ({"settings": "number_of_iterations,odme_mode\n9,1\n"}, "odme_mode is 1"),
         ({"settings": f"{HOURS}7,8,77\n"}, "there is no node 77"),

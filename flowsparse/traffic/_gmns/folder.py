@@ -55,6 +55,9 @@ class Folder:
         """A file of the folder, whatever the case of its name."""
         return self._paths.get(name.lower(), self.path / name.replace("\\", "/"))
 
+    def names(self, pattern: str) -> list[str]:
+        return [name for name in self._paths if re.fullmatch(pattern, name)]
+
     def faults(self, path: FilePath) -> Faults:
         self.files.append(Faults(path))
         return self.files[-1]
@@ -88,10 +91,9 @@ class Folder:
         return self.table(name, *required, short_rows=True)
 
     def doubt_other_files(self) -> None:
-        for name, path in self._paths.items():
-            for pattern, what in _NOT_APPLIED.items():
-                if re.fullmatch(rf"({pattern})\.csv", name) and self._has_rows(name):
-                    self.faults(path).doubt(None, f"{what} are not applied")
+        for pattern, what in _NOT_APPLIED.items():
+            for name in filter(self._has_rows, self.names(rf"({pattern})\.csv")):
+                self.faults(self.locate(name)).doubt(None, f"{what} are not applied")
 
     def check(self) -> None:
         for faults in self.files:

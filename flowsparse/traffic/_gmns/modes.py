@@ -15,6 +15,8 @@ from .folder import Folder
 from .settings import MODE, Period, Settings
 from .uses import CAR, NOT_MOTOR, Uses
 
+_OTHER_TRIPS = r"(?!demand_(period|file_list)\.)(demand_.+|.+_demand)\.(csv|omx)|demand\.omx"
+
 
 class Demand(NamedTuple):
     path: Path
@@ -104,6 +106,8 @@ def chosen_modes(folder: Folder, defined: dict[str, Mode], path: FilePath | None
     motor = [mode for mode in defined.values() if mode.is_motor]
     mode = (listed or motor or [Mode("auto")])[0]
     demand = Demand(folder.locate("demand.csv") if path is None else Path(path))
+    if path is None and (unlisted := folder.names(_OTHER_TRIPS)):
+        folder.faults(folder.path).doubt(None, f"nothing lists {listing(unlisted)}, so no trips are taken from there")
     if path is None and not demand.path.exists():
         return [mode]
     pairs = [(owner, item) for owner in listed for item in owner.demands]
