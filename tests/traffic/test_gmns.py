@@ -338,7 +338,7 @@ def test_units_in_the_settings(read, text, length):
         ({"movement": f"{MOVES}\n3,a,b,61\n3,a,c,\n"}, {}, 0),
         ({"movement": f"{MOVES}\n3,a,b,61\n3,a,b,5\n3,a,c,\n"}, {}, 100),
         ({"movement": f"{MOVES},allowed_uses\n3,a,b,,bus\n3,a,c,,\n"}, {}, 0),
-        ({"movement": f"{MOVES}\n3,a,b,10\n", "settings": f"{HOURS}7,8,-1\n"}, {}, 0),
+        ({"movement": f"{MOVES}\n3,a,b,99\n", "settings": f"{HOURS}7,8,-1\n"}, {}, 0),
         ({"movement": f"{MOVES}\n3,a,c,\n"}, {"unlisted_turns": "ban"}, 0),
         ({"movement": f"{MOVES}\n3,a,c,\n"}, {"unlisted_turns": "free"}, 100),
     ],
@@ -465,3 +465,9 @@ def test_classes_made_from_the_empty_trips_of_a_folder_with_classes_are_refused(
     assert assign(network, classes=[VehicleClass("car", network.classes[0].trips)]).flow == pytest.approx([100])
     batch = assign_many(network, classes=[VehicleClass("car")], trips=[network.trips, network.classes[0].trips])
     assert batch.flow.tolist() == [[0], [100]]
+
+
+def test_a_ban_that_may_be_meant_as_seconds_is_warned_of(read):
+    with pytest.warns(UserWarning, match="bans the turn, .* not taken for seconds"):
+        network = read(link=BEND, movement=f"{MOVES}\n3,a,b,10\n", settings=f"{HOURS}7,8,-1\n")
+    assert flows(network) == [100, 0, 100, 100]

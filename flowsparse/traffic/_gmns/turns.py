@@ -15,6 +15,8 @@ from .uses import Uses
 
 # By the positions of the two links, in minutes.
 Penalties = dict[tuple[int, int], float]
+# In seconds. A penalty up to this may be meant as a wait, as the specification has it, and not as a ban.
+_LONGEST_WAIT = 90
 
 
 class Turns:
@@ -87,6 +89,8 @@ def _penalties(table: Table, producer: Producer, modes: Sequence[Mode], uses: Us
         minutes = np.where(stated >= producer.banning_penalty, np.inf, 0)
         cause = f"a penalty under {producer.banning_penalty:g} is not applied, as in {producer.name}"
         table.doubt((stated > 0) & (minutes == 0), cause)
+        cause = f"this penalty bans the turn, as in {producer.name}, and is not taken for seconds"
+        table.doubt(np.isinf(minutes) & (stated <= _LONGEST_WAIT), cause)
     admitted = uses.admitted(table, table.labels("allowed_uses", "allowed_use"), [mode.words for mode in modes])
     table.doubt(admitted.any(axis=0) & ~admitted.all(axis=0), "a turn that is open to some classes is open to all")
     table.doubt(table.numbers("capacity", needed=False) > 0, "the capacity of a movement is not applied")
