@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import flowsparse as fs
-from flowsparse.traffic import assign, read_gmns
+from flowsparse.traffic import VehicleClass, assign, assign_many, read_gmns
 
 ENDS = "link_id,from_node_id,to_node_id"
 TRIPS = "o_zone_id,d_zone_id,volume\n"
@@ -94,6 +94,39 @@ def test_an_hours_capacity_is_scaled_to_the_period(read):
             },
             "line 3: this period is not defined",
         ),
+        ({"link": link(capacity=9, vdf_fftt=1, alpha=1, beta=2, ref_toll=3)}, "not applied: alpha, beta$"),
+        ({"link": link(capacity=9, vdf_fftt=1, num_lanes=3, two_way=1, hov_toll=2)}, "num_lanes, two_way, hov_toll"),
+        ({"link": link(capacity=9, vdf_fftt=1, vdf_toll=0, toll=5)}, "the toll in the other is not applied"),
+        ({"link": link(capacity=9, vdf_fftt=1, allowed_use="all", allowed_uses="walk")}, "allowed uses differ"),
+        ({"link": f"{ENDS},capacity,vdf_fftt,directed\n1,1,2,9,1,0\n2,2,1,9,1,0\n"}, "doubles the one that leads back"),
+        (
+            {"link": link(capacity=9, vdf_fftt=1, link_type=1), "link_type": "link_type,allowed_uses\n1,walk\n"},
+            "link_type.csv: .* not applied: allowed_uses",
+        ),
+        ({"movement": f"{MOVES},prohibited\n2,1,9,0,1\n"}, "movement.csv: .*: prohibited"),
+        ({"node": "node_id,zone_id,delay\n1,1,\n2,2,5\n"}, "node.csv: .* not applied: delay"),
+        ({"settings": "number_of_iterations,demand_multiplier\n9,2\n"}, "settings.csv: .*: demand_multiplier"),
+        ({"mode_type": "mode_type,demand_file,scale_factor\nsov,demand.csv,2\n"}, "mode_type.csv: .*: scale_factor"),
+        ({"lane": "lane_id,link_id,allowed_uses\n1,1,bus\n"}, "lane.csv: the uses of single lanes"),
+        ({"turn_penalties": "from,to,penalty\n1,2,3\n"}, "turns outside movement.csv"),
+        ({"demand_file_list": "file_name,period\ndemand.csv,am\n./demand.csv,pm\n"}, "periods am, pm, so their trips"),
+        ({"demand_file_list": "file_name\ndemand.csv\ndemand.csv\n"}, "line 3: demand.csv is listed again"),
+        (
+            {
+                "options": {"period": "pm"},
+                "demand_period": "demand_period,time_period\nam,0700_0800\npm,1700_1800\n",
+                "demand_file_list": "file_name,demand_period\ndemand.csv,am\n",
+            },
+            "no trips are listed for pm",
+        ),
+        ({"mode_type": "mode_type,pce\ntruck,1\nauto,1\n"}, "which of truck, auto make these trips, so truck does"),
+        ({"link": f"{ENDS},vdf_fftt,vdf_alpha,allowed_uses\n1,1,2,1,0,bus;pkw\n2,1,2,9,0,\n"}, "defines the uses pkw"),
+        (
+            {"node": "node_id,zone_id\n4,\n1,1\n2,2\n3,\n", "settings": f"{HOURS}7,8,3\n"},
+            "goes by the rows of node.csv",
+        ),
+        ({"demand_truck": f"{TRIPS}1,2,5\n"}, "nothing lists demand_truck.csv"),
+        ({"node": "node_id,zone_id\n1,1\n2,2\nTotal,3\n"}, "node.csv, line 4: this row of totals"),
         ({"link_tod": "link_id,time_day\n1,x\n"}, "link_tod.csv: times of day"),
         ({"settings": "number_of_iterations,odme_mode\n9,1\n"}, "odme_mode is 1"),
         ({"settings": f"{HOURS}7,8,77\n"}, "there is no node 77"),
@@ -305,7 +338,7 @@ def test_units_in_the_settings(read, text, length):
         ({"movement": f"{MOVES}\n3,a,b,61\n3,a,c,\n"}, {}, 0),
         ({"movement": f"{MOVES}\n3,a,b,61\n3,a,b,5\n3,a,c,\n"}, {}, 100),
         ({"movement": f"{MOVES},allowed_uses\n3,a,b,,bus\n3,a,c,,\n"}, {}, 0),
-        ({"movement": f"{MOVES}\n3,a,b,10\n", "settings": f"{HOURS}7,8,-1\n"}, {}, 0),
+        ({"movement": f"{MOVES}\n3,a,b,99\n", "settings": f"{HOURS}7,8,-1\n"}, {}, 0),
         ({"movement": f"{MOVES}\n3,a,c,\n"}, {"unlisted_turns": "ban"}, 0),
         ({"movement": f"{MOVES}\n3,a,c,\n"}, {"unlisted_turns": "free"}, 100),
     ],
@@ -405,3 +438,36 @@ def test_damaged_folders_are_refused_or_run(read, name, place, junk):
             assert np.isfinite(assign(network, unreachable="drop", max_iter=3).flow).all()
         except (fs.FileFormatError, OverflowError) as error:
             assert str(error)
+
+
+def test_the_name_of_a_class_may_have_a_hyphen(read):
+    links = f"{ENDS},vdf_fftt,vdf_alpha,allowed_uses\n1,1,2,1,0,hov-2\n2,1,2,9,0,\n"
+    network = read(link=links, mode_type="mode_type,demand_file\nhov,demand.csv\nhov-2,demand.csv\n")
+    assert assign(network).class_flow.tolist() == [[0, 100], [100, 0]]
+
+
+@pytest.mark.parametrize(
+    ("rows", "per", "capacity"),
+    [(["2000,2,a", "1000,1,a", "1600,2,b"], "link", [2000, 1000, 1600]), (["1000,2,a"], "lane", [2000])],
+)
+def test_osm2gmns_capacities_that_could_be_either_are_warned_of(read, rows, per, capacity):
+    links = f"{ENDS},vdf_fftt,osm_way_id,capacity,lanes,facility_type\n"
+    links += "".join(f"{k},1,2,1,1,{row}\n" for k, row in enumerate(rows))
+    with pytest.warns(UserWarning, match=f"a lane or a link, and are taken for each {per}"):
+        assert read(link=links).capacity.tolist() == capacity
+
+
+def test_classes_made_from_the_empty_trips_of_a_folder_with_classes_are_refused(read):
+    network = read(mode_type="mode_type,demand_file\nsov,demand.csv\nhov,demand.csv\n")
+    for trips in None, 0.9 * network.trips:
+        with pytest.raises(ValueError, match=r"are in network\.classes"):
+            assign(network, classes=[VehicleClass("car", trips)])
+    assert assign(network, classes=[VehicleClass("car", network.classes[0].trips)]).flow == pytest.approx([100])
+    batch = assign_many(network, classes=[VehicleClass("car")], trips=[network.trips, network.classes[0].trips])
+    assert batch.flow.tolist() == [[0], [100]]
+
+
+def test_a_ban_that_may_be_meant_as_seconds_is_warned_of(read):
+    with pytest.warns(UserWarning, match="bans the turn, .* not taken for seconds"):
+        network = read(link=BEND, movement=f"{MOVES}\n3,a,b,10\n", settings=f"{HOURS}7,8,-1\n")
+    assert flows(network) == [100, 0, 100, 100]

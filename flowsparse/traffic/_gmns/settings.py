@@ -9,7 +9,7 @@ from ..._files.csv import read_sections
 from ..._files.faults import Faults
 from ..._files.table import Table, column_name
 from ..._utils.messages import listing
-from .folder import Folder
+from .folder import Folder, doubt_other_columns
 
 MODE = "mode_type", "agent_type", "type"
 # Each table by the columns of which it needs one, and by its names as a file, a section or a YAML list.
@@ -74,6 +74,12 @@ class Settings:
             else:
                 self._take_values(table)
 
+    def doubt_other_columns(self) -> None:
+        """Those of link types are judged with the links."""
+        tables = [table for name, table in self.tables.items() if name != "link_type"]
+        for table in dict.fromkeys([*tables, *self._values.values()]):
+            doubt_other_columns(table)
+
     def names(self) -> set[str]:
         modes = self.tables.get("agent_type")
         return {*self._values, *self.tables, *(modes.names if modes else ())}
@@ -108,6 +114,8 @@ class Settings:
         if choice not in names + numbers:
             raise ValueError(f"period must be one of {listing(names)}, not {wanted!r}")
         k = names.index(choice) if choice in names else numbers.index(choice)
+        if any(listed) and not {"", names[k]} & set(listed):
+            table.faults.doubt(None, f"no trips are listed for {names[k]}, so those taken may be another period's")
         if wanted is None and len(used) > 1:
             table.faults.doubt(
                 None, f"of the periods {listing(used)} only the first is taken; for another, pass period"
