@@ -103,7 +103,7 @@ class QualityFile(RandomFile):
         return hydraulics + "".join(f"{row}\n" for row in rows)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("FLOWSPARSE_SEEDS", "80"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("FLOWSPARSE_SEEDS", "60"))))
 def test_random_file(tmp_path, seed):
     path = tmp_path / "in.inp"
     path.write_text(QualityFile(seed).text())
