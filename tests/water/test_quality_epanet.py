@@ -185,6 +185,14 @@ def test_a_tank_starts_with_its_share_of_a_trace():
     assert theirs.quality[:2, tank] == pytest.approx([0, 40]) and ours.quality[:2, tank] == pytest.approx([40, 40])
 
 
+@row("A layered tank that spills")
+def test_a_full_layered_tank_has_the_quality_of_its_top():
+    full = "[TANKS]|t 40 4 0 4 20 0 * YES|[PIPES]|q a t 10 200 100|[MIXING]|t LIFO"
+    theirs, ours = both(f"{MAIN}|{full}|[OPTIONS]|QUALITY TRACE r")
+    tank = ours.node_ids.index("t")
+    assert (theirs.quality[-1, tank], ours.quality[-1, tank]) == pytest.approx((100, 0))
+
+
 @row("The quality of a pump or a valve")
 def test_a_valve_has_the_quality_that_enters_it():
     valve = "|[JUNCTIONS]|b 0 1|[VALVES]|v a b 200 TCV 1|[SOURCES]|b FLOWPACED 4"
