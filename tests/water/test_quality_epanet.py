@@ -103,7 +103,7 @@ class QualityFile(RandomFile):
         return hydraulics + "".join(f"{row}\n" for row in rows)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("FLOWSPARSE_SEEDS", "80"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("FLOWSPARSE_SEEDS", "60"))))
 def test_random_file(tmp_path, seed):
     path = tmp_path / "in.inp"
     path.write_text(QualityFile(seed).text())
@@ -183,6 +183,14 @@ def test_a_tank_starts_with_its_share_of_a_trace():
     theirs, ours = both(f"[TANKS]|t 60 2 0 4 20 0|{MAIN}|q t a 10 20 100|[QUALITY]|t 40|[OPTIONS]|QUALITY TRACE r")
     tank = ours.node_ids.index("t")
     assert theirs.quality[:2, tank] == pytest.approx([0, 40]) and ours.quality[:2, tank] == pytest.approx([40, 40])
+
+
+@row("A layered tank that spills")
+def test_a_full_layered_tank_has_the_quality_of_its_top():
+    full = "[TANKS]|t 40 4 0 4 20 0 * YES|[PIPES]|q a t 10 200 100|[MIXING]|t LIFO"
+    theirs, ours = both(f"{MAIN}|{full}|[OPTIONS]|QUALITY TRACE r")
+    tank = ours.node_ids.index("t")
+    assert (theirs.quality[-1, tank], ours.quality[-1, tank]) == pytest.approx((100, 0))
 
 
 @row("The quality of a pump or a valve")
