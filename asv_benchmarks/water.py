@@ -41,6 +41,14 @@ class Water:
     def time_scenarios(self, side: int) -> None:
         self.network.solve_many(demand=self.demand)
 
+    def time_designs(self, side: int) -> None:
+        self.network.solve_many(diameter=np.outer(np.linspace(0.8, 1.2, 100), self.network.diameter))
+
+    def time_stepper(self, side: int) -> None:
+        run = self.network.stepper(energy=True)
+        while not run.done:
+            run.advance()
+
     def time_sensitivity(self, side: int) -> None:
         self.network.sensitivity().matrix("head", "demand", self.network.node_ids[:100])
 

@@ -23,7 +23,7 @@ autosummary_context = {
     "returned": [
         *("BatchResult", "Iterate", "Result", "Sensitivity", "Cost", "Factor", "Symbolic", "HydraulicWarning"),
         *("WaterBalance", "WaterResult", "WaterSensitivity", "Paths", "TrafficBatch", "TrafficResult", "ZoneMatrix"),
-        *("ChangeLog", "MassBalance", "PumpEnergy", "WaterStepper"),
+        *("ChangeLog", "FireFlow", "MassBalance", "PumpEnergy", "SelectedTrips", "WaterStepper"),
     ],
     # The template cannot tell a property from the other attributes, which the class's docstring lists.
     "properties": {

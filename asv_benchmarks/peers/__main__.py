@@ -8,7 +8,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from peers import factors, measure, pipes, problems, roads
+from peers import factors, measure, pipes, problems, roads, studies
 
 TABLES = {
     "cholesky": factors.against_cholmod,
@@ -17,6 +17,8 @@ TABLES = {
     "scaling": problems.scaling,
     "paper": problems.paper_table,
     "water": pipes.against_epanet,
+    "studies": studies.quality_and_fire,
+    "designs": studies.designs,
     "sensitivity": pipes.sensitivity,
     "reading": pipes.reading,
     "tanks": pipes.tanks,

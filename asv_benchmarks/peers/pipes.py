@@ -20,7 +20,7 @@ if installed("epanet"):
     from epanet import toolkit as en
 
 
-def _files(*names: str) -> Iterator[Path]:
+def water_files(*names: str) -> Iterator[Path]:
     """The public networks if they are at hand, and otherwise a generated one."""
     if DATA:
         yield from (DATA / "water" / f"{name}.inp" for name in names)
@@ -31,7 +31,7 @@ def _files(*names: str) -> Iterator[Path]:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def opened(path: Path) -> Iterator[Any]:
     project = en.createproject()
     with warnings.catch_warnings(action="ignore"):
         en.open(project, str(path), os.devnull, "")
@@ -42,8 +42,8 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 def _from_file(path: Path) -> None:
-    with _opened(path) as project:
-        _snapshot(project)
+    with opened(path) as project:
+        snapshot(project)
 
 
 def _edit_ours(network: WaterNetwork) -> None:
@@ -53,16 +53,16 @@ def _edit_ours(network: WaterNetwork) -> None:
 
 def _edit_theirs(project: Any) -> None:
     en.setlinkvalue(project, 1, en.ROUGHNESS, 1.001 * en.getlinkvalue(project, 1, en.ROUGHNESS))
-    _snapshot(project)
+    snapshot(project)
 
 
-def _snapshot(project: Any, fresh: int = 10) -> None:
+def snapshot(project: Any, fresh: int = 10) -> None:
     en.initH(project, fresh)
     en.runH(project)
 
 
 def _period(project: Any) -> None:
-    _snapshot(project)
+    snapshot(project)
     while en.nextH(project) > 0:
         en.runH(project)
 
@@ -71,14 +71,14 @@ def _levels(project: Any, levels: np.ndarray) -> None:
     usual = en.getoption(project, en.DEMANDMULT)
     for level in [*levels, 1]:
         en.setoption(project, en.DEMANDMULT, usual * level)
-        _snapshot(project, 0)
+        snapshot(project, 0)
 
 
 def against_epanet() -> Iterator[Row]:
     levels = np.random.default_rng(0).uniform(0.7, 1.3, 400)
-    for path in _files("CTOWN", "L-TOWN", "Net6", "NJ1") if installed("epanet") else ():
+    for path in water_files("CTOWN", "L-TOWN", "Net6", "NJ1") if installed("epanet") else ():
         network = read_inp(path)
-        with _opened(path) as project:
+        with opened(path) as project:
             jobs = {
                 "read and solve": (lambda path=path: read_inp(path).solve(), partial(_from_file, path)),
                 "edit and solve": (partial(_edit_ours, network), partial(_edit_theirs, project)),
@@ -115,7 +115,7 @@ def _differences(project: Any, n_junctions: int) -> np.ndarray:
         extra = en.getnumdemands(project, node)
         for sign in 1, -1:
             en.setbasedemand(project, node, extra, sign * step)
-            _snapshot(project, 0)
+            snapshot(project, 0)
             en.getnodevalues(project, en.HEAD, buffer)
             matrix[:, node - 1] += sign * heads / (2 * step)
         en.deletedemand(project, node, extra)
@@ -123,10 +123,10 @@ def _differences(project: Any, n_junctions: int) -> np.ndarray:
 
 
 def sensitivity() -> Iterator[Row]:
-    for path in _files("L-TOWN") if installed("epanet") else ():
+    for path in water_files("L-TOWN") if installed("epanet") else ():
         network = read_inp(path)
         ours, matrix = fastest(lambda network=network: network.sensitivity().matrix("head", "demand"), 10)
-        with _opened(path) as project:
+        with opened(path) as project:
             en.addpattern(project, "steady")
             theirs, expected = fastest(partial(_differences, project, int(np.sum(network.node_kind == "junction"))), 10)
         matrix = matrix[:, : expected.shape[1]] * network.options._units().flow
@@ -161,7 +161,7 @@ def tanks() -> Iterator[Row]:
     schemes: dict[str, dict[str, Any]] = {"explicit": {}}
     schemes |= {f"implicit, `level_tol={tol}`": {"tanks": "implicit", "level_tol": tol} for tol in (0.01, 0.001)}
     networks = {"two tanks": _two_tanks()} | {
-        path.stem.title(): read_inp(path) for path in (_files("NET1", "Net3") if DATA else ())
+        path.stem.title(): read_inp(path) for path in (water_files("NET1", "Net3") if DATA else ())
     }
     for name, network in networks.items():
         ids = [node for node, kind in zip(network.node_ids, network.node_kind, strict=True) if kind == "tank"]

@@ -2,8 +2,8 @@
 A pump controller that follows a tariff
 =======================================
 
-The town's pump starts and stops on the level of its tank, whatever the hour. A few lines
-of Python fill the tank while power is cheap, and let it fall while power is dear.
+The town's pump starts and stops on the level of its tank, whatever the hour. A few
+lines of Python fill the tank while power is cheap, and let it fall while it is dear.
 """
 
 import matplotlib.pyplot as plt

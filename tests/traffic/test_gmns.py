@@ -471,3 +471,14 @@ def test_a_ban_that_may_be_meant_as_seconds_is_warned_of(read):
     with pytest.warns(UserWarning, match="bans the turn, .* not taken for seconds"):
         network = read(link=BEND, movement=f"{MOVES}\n3,a,b,10\n", settings=f"{HOURS}7,8,-1\n")
     assert flows(network) == [100, 0, 100, 100]
+
+
+def test_what_is_made_of_lanes_and_units_that_do_not_fit(read):
+    header = f"{ENDS},capacity,vdf_fftt,lanes\n"
+    with pytest.warns(UserWarning, match="blank number of lanes"):
+        network = read(link=f"{header}1,1,2,100,10,2\n2,1,2,100,10,\n")
+    assert network.capacity.tolist() == [200, 100] and "one lane on 1 links" in network.assumptions["capacities"]
+    with pytest.raises(fs.FileFormatError, match="must not be negative"):
+        read(link=f"{header}1,1,2,-100,10,-2\n")
+    with pytest.warns(UserWarning, match="speed_unit changes nothing"):
+        read({"speed_unit": "mph"})

@@ -84,9 +84,15 @@ class Capacities:
         table = self._links.table
         stated = table.numbers("capacity", needed=needed)
         stated[needed & (stated == 0)] = np.nan
-        lanes, blank = table.numbers("lanes", default=1, needed=needed), np.isnan(stated)
+        counted, blank = table.numbers("lanes", needed=needed), np.isnan(stated)
+        lanes = np.nan_to_num(counted, nan=1)
+        table.blame(needed & (stated < 0), "the capacity must not be negative")
         per = self._per or self._usual(stated, lanes, needed & ~blank & (streets | ~streets.any()))
         note = "for each lane, times the lanes" if per == "lane" else "for each whole link"
+        guessed = needed & np.isnan(counted) & (~blank & (per == "lane") | blank & ~np.isnan(self._default))
+        if guessed.any():
+            note += f"; one lane on {guessed.sum():,} links that do not say"
+        table.doubt(guessed & streets & (lanes > 1).any(), "a blank number of lanes is taken as 1")
         if (blank & needed).any() and not np.isnan(self._default):
             note += f"; {self._default:g} a lane on {np.sum(blank & needed):,} links that have none"
         self._folder.assumptions["capacities"] = note

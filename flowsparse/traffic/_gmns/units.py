@@ -118,6 +118,8 @@ class Units:
         """The free-flow times, from length and speed where they are not given."""
         links, blank = self._links, np.isnan(minutes)
         if not blank.any():
+            if "speed_unit" in self._given:
+                links.faults.doubt(None, "every link has its free-flow time, so speed_unit changes nothing")
             return minutes
         self.note = "vdf_length_mi in mi, vdf_free_speed_mph in mph, and times in minutes"
         miles, mph = self.miles(blank), self._mph(blank, default_speed)
