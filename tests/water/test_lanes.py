@@ -5,6 +5,9 @@ import pytest
 from hydraulics import crowded_network, random_network
 from processes import run_python
 
+from flowsparse.datasets import sample_path
+from flowsparse.water import read_inp
+
 N = 11
 
 
@@ -37,9 +40,9 @@ def test_a_period_does_not_depend_on_its_neighbours(seed):
 
 
 def test_a_wild_scenario_costs_its_neighbours_nothing():
-    network = random_network(1)
+    network = read_inp(sample_path("town.inp"))
     diameters = np.tile(network.diameter, (N, 1))
-    diameters[::3] *= 1e-4
+    diameters[::3] *= 1e-3
     batch = network.solve_many(diameter=diameters)
     assert np.array_equal(batch.head[1], network.solve_many(diameter=diameters[1:2]).head[0], equal_nan=True)
     assert batch.success[1::3].all() and np.nanmin(batch.head[0]) < -1e6

@@ -92,7 +92,7 @@ class Capacities:
         guessed = needed & np.isnan(counted) & (~blank & (per == "lane") | blank & ~np.isnan(self._default))
         if guessed.any():
             note += f"; one lane on {guessed.sum():,} links that do not say"
-        table.doubt(guessed & streets & (lanes > 1).any(), "a blank number of lanes is taken as 1")
+        table.doubt(guessed & (lanes > 1).any(), "a blank number of lanes is taken as 1")
         if (blank & needed).any() and not np.isnan(self._default):
             note += f"; {self._default:g} a lane on {np.sum(blank & needed):,} links that have none"
         self._folder.assumptions["capacities"] = note
