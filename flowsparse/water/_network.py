@@ -95,10 +95,6 @@ class WaterNetwork(NetworkData):
     def __repr__(self) -> str:
         return f"<WaterNetwork: {len(self.node_ids):,} nodes, {len(self.link_ids):,} links>"
 
-    def copy(self) -> "WaterNetwork":
-        """Return a copy that shares nothing with this network."""
-        return copy.deepcopy(self)
-
     def demand_at(self, time: int = 0) -> Floats:
         """Return each node's demand at a time in s, with its patterns and the demand multiplier applied."""
         return demand_at(self, require_time(time, "time"))

@@ -1,5 +1,6 @@
 """A network that is edited between solves answers as a new one would."""
 
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -176,3 +177,10 @@ def test_a_junction_that_is_refused_is_not_added():
     with pytest.raises(ValueError, match="key of patterns"):
         network.add_junction("new", pattern=[1, 2])
     assert network.node_ids == TOWN.node_ids
+
+
+def test_no_edit_of_a_copy_reaches_the_original():
+    before = pickle.dumps(TOWN)
+    for edit in EDITS.values():
+        edit(TOWN.copy())
+    assert pickle.dumps(TOWN) == before

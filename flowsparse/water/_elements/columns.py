@@ -1,5 +1,6 @@
 """Columns of NumPy arrays that grow by rows."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from itertools import compress
 from typing import Any
@@ -74,6 +75,14 @@ class Table:
 
     def columns(self) -> dict[str, NDArray[Any]]:
         return {name: column[: self.size] for name, column in self._columns.items()}
+
+    def __deepcopy__(self, memo: Any) -> "Table":
+        table = copy.copy(self)
+        table._columns, table.index = (
+            {name: column.copy() for name, column in self.columns().items()},
+            self.index.copy(),
+        )
+        return table
 
     def state(self) -> dict[str, Any]:
         return {"count": self.size, "ids": self.ids, **{name: column.copy() for name, column in self.columns().items()}}

@@ -36,7 +36,7 @@ class NetworkData(Editing):
             The outflow at a pressure of 1 m.
         """
         demand = float(demand)
-        if np.ndim(pattern):
+        if np.array(pattern).ndim:
             raise ValueError("pattern must be a key of patterns; store the multipliers there")
         index = self._nodes.append(id, elevation=elevation, emitter=emitter)
         self.add_demand(id, demand, pattern=pattern)

@@ -1,7 +1,8 @@
 """The data of a water network: its columns, and how they are stored."""
 
+import copy
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..._utils.pickling import Versioned
 from ..._utils.strict import Strict
 from ..._utils.validation import real_array
 from .columns import Column, Table
-from .records import Control, LinkStatus, Options, Rule
+from .records import Condition, Control, LinkStatus, Options, Rule
 
 _ZERO, _UNSET, _NAME = (float, 0.0), (float, np.nan), (object, None)
 _NODES = {
@@ -142,6 +143,12 @@ class NetworkTables(Strict, Versioned):
         """Return the position of a link."""
         return self._links.find(id)
 
+    def copy(self) -> Self:
+        """Return a copy that shares nothing with this network."""
+        network = object.__new__(type(self))
+        vars(network).update(_copied(vars(self) | {"_plans": {}}))
+        return network
+
     def _state(self) -> dict[str, Any]:
         tables = {name: getattr(self, f"_{name}").state() for name in ("nodes", "links", "demands")}
         plain = {name: getattr(self, name) for name in self._editable}
@@ -161,6 +168,22 @@ class NetworkTables(Strict, Versioned):
         vars(self).update(state)
         if unread:
             NetworkTables._read_kept(self)
+
+
+def _copied(thing: Any) -> Any:
+    """A deep copy. The usual kinds are spelt out, since `copy.deepcopy` takes longer on them than a small run does."""
+    kind = type(thing)
+    if thing is None or kind in (str, int, float, bool):
+        return thing
+    if kind is dict:
+        return {key: value if type(value) is str else _copied(value) for key, value in thing.items()}
+    if kind in (list, tuple):
+        return kind(map(_copied, thing))
+    if kind in (Options, Control, Rule, Condition):
+        record = object.__new__(kind)
+        vars(record).update(_copied(vars(thing)))
+        return record
+    return thing.copy() if kind is np.ndarray and thing.dtype != object else copy.deepcopy(thing)
 
 
 def vertices_of(network: NetworkTables, link: str) -> Floats:

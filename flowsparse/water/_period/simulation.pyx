@@ -89,7 +89,7 @@ cdef class Simulation:
     def summarise(self):
         """The summary of the run in hand, so far."""
         self.sum_up()
-        return np.asarray(<Summary[:1]>&self.summary).copy()
+        return np.frombuffer((<char*>&self.summary)[:sizeof(Summary)], SUMMARY)
 
     def release(self):
         """Return the devices with the bounds that their commands give, undoing what the last solve conceded."""

@@ -1,6 +1,5 @@
 """Scenarios of how a network is operated: its patterns, its pumps' schedules and its settings."""
 
-import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -32,7 +31,7 @@ def with_series(network: NetworkData, patterns: Any, schedule: Any) -> tuple[Net
     if not patterns and not schedule:
         return network, {}
     validate(network)
-    network = copy.deepcopy(network)
+    network = network.copy()
     for id, values in patterns.items():
         if id not in network.patterns:
             raise ValueError(f"there is no pattern {id!r}")

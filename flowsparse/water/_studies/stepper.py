@@ -48,7 +48,7 @@ class WaterStepper(Versioned):
 
     def __init__(self, network: NetworkData, implicit: bool, options: dict[str, Any]) -> None:
         plan = plan_of(network, implicit=implicit)
-        self._network, self._options = copy.deepcopy(network), options
+        self._network, self._options = network.copy(), options
         self._switched, self._any_demand = np.zeros(len(network.link_ids), bool), False
         self._build(plan)
         with self._blas():
