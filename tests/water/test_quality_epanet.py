@@ -193,6 +193,27 @@ def test_a_full_layered_tank_has_the_quality_of_its_top():
     assert (theirs.quality[-1, tank], ours.quality[-1, tank]) == pytest.approx((100, 0))
 
 
+@row("A pipe whose flow reverses after a standstill")
+@pytest.mark.parametrize("ends", ["a r", "r a"])
+@pytest.mark.parametrize(("pattern", "left"), [("1 0 -1", 1 - HOUR / TRAVEL), ("0 1 -1", 0)])
+def test_still_water_keeps_its_place(ends, pattern, left):
+    """What entered in one hour is pushed out again in another."""
+    main = f"[JUNCTIONS]|a 0 5 z|[RESERVOIRS]|r 50|[PIPES]|p {ends} 1000 200 100|[PATTERNS]|z {pattern}"
+    theirs, ours = both(f"{main}|[OPTIONS]|QUALITY CHEMICAL|[SOURCES]|r CONCEN 1")
+    assert (theirs.link_quality[3, 0], ours.link_quality[3, 0]) == pytest.approx((left, 0), abs=1e-3)
+
+
+@row("A junction beside a stopped pump")
+def test_water_ages_beside_a_stopped_pump():
+    """EPANET draws on a pump of a loop before it feeds it, which leaves one step's water in the pump."""
+    loop = "|[JUNCTIONS]|b 0|[PIPES]|q a b 100 200 100|[PUMPS]|u b a HEAD h|[CURVES]|h 5 30"
+    stop = "|[CONTROLS]|LINK u CLOSED AT TIME 2|LINK q CLOSED AT TIME 2"
+    theirs, ours = both(f"{MAIN}{loop}{stop}|[OPTIONS]|QUALITY AGE")
+    b = ours.node_ids.index("b")
+    assert np.diff(ours.quality[2:, b]) == pytest.approx(HOUR, rel=0.01)
+    assert np.diff(theirs.quality[2:, b]) == pytest.approx(HOUR / 2, rel=0.01)
+
+
 @row("The quality of a pump or a valve")
 def test_a_valve_has_the_quality_that_enters_it():
     valve = "|[JUNCTIONS]|b 0 1|[VALVES]|v a b 200 TCV 1|[SOURCES]|b FLOWPACED 4"
