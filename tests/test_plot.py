@@ -49,6 +49,14 @@ def test_a_map_of_nodes_and_links_at_once_in_the_files_units(ax):
         plot.water_map(network, run, "flow", link_color="velocity", ax=ax)
 
 
+def test_a_map_has_age_in_hours(ax):
+    network = TOWN.copy()
+    network.options.quality = "age"
+    run = network.simulate(quality=True)
+    plot.water_map(network, run, "quality", time=86400, ax=ax)
+    assert np.allclose(ax.collections[1].get_array(), run.quality[24, :14] / 3600) and labels(ax) == ["age (h)"]
+
+
 def test_links_pass_through_their_vertices_and_tags_are_drawn(ax):
     network = TOWN.copy()
     network.vertices["1"] = [(100, 200), (300, 200)]

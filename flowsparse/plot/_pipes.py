@@ -157,7 +157,7 @@ def water_map(
     time : int, optional
         One of a period's `times`; by default the first.
     file_units : bool, default=False
-        Use the units of the network's options, not SI; and hours for age.
+        Use the units of the network's options, not SI. Age is in hours either way.
     ax : matplotlib.axes.Axes, optional
 
     Returns

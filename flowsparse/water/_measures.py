@@ -30,7 +30,7 @@ def measure(options: Options, quantity: str, file_units: bool = True) -> Measure
         if options.quality == "chemical":
             return Measure(options.chemical, options.concentration_units)
         if options.quality == "age":
-            return Measure("age", "h", quality_unit("age")) if file_units else Measure("age", "s")
+            return Measure("age", "h", quality_unit("age"))
         return Measure(f"trace of {options.trace_node}", "%")
     if "pressure" in quantity:
         si, own = "m", (units.pressure_name, units.pressure)
