@@ -57,6 +57,14 @@ def test_a_map_has_age_in_hours(ax):
     assert np.allclose(ax.collections[1].get_array(), run.quality[24, :14] / 3600) and labels(ax) == ["age (h)"]
 
 
+def test_the_name_of_a_chemical_is_no_formula(ax):
+    network = TOWN.copy()
+    network.options.quality, network.options.chemical = "chemical", "$x^$"
+    plot.water_map(network, network.simulate(quality=True), "quality", link_color="link_quality", ax=ax)
+    ax.figure.draw_without_rendering()
+    assert labels(ax) == [r"\$x^\$ (mg/L)"] * 2
+
+
 def test_links_pass_through_their_vertices_and_tags_are_drawn(ax):
     network = TOWN.copy()
     network.vertices["1"] = [(100, 200), (300, 200)]

@@ -43,12 +43,12 @@ class _Map:
             style["linewidths"] *= 0.5 + 1.5 * np.sqrt(np.minimum(np.nan_to_num(values[order]) / (top or 1), 1))
         style["cmap"] = require_extra("matplotlib", "plot").colormaps[cmap].with_extremes(bad="0.85")
         lines = draw_links(self.ax, [self.paths[k] for k in order], array=values[order], zorder=1, **style)
-        self.ax.figure.colorbar(lines, ax=self.ax, label=shown.label, shrink=0.7)
+        self.ax.figure.colorbar(lines, ax=self.ax, label=_plain(shown.label), shrink=0.7)
 
     def color_nodes(self, nodes: Any, values: Floats, quantity: str) -> None:
         shown = measure(self.network.options, quantity, self.file_units)
         dots = self._dots(nodes, c=values / shown.size, norm=_scale(values / shown.size, quantity))
-        self.ax.figure.colorbar(dots, ax=self.ax, label=shown.label, shrink=0.7)
+        self.ax.figure.colorbar(dots, ax=self.ax, label=_plain(shown.label), shrink=0.7)
         self.ax.scatter(*self.places[nodes][np.isnan(values)].T, marker="x", color="red", s=12 * self.width, zorder=3)
 
     def _dots(self, nodes: Any, **style: Any) -> Any:
