@@ -93,6 +93,22 @@ def test_a_fire_map_rings_the_hydrants_that_fall_short(ax):
         plot.fire_map(TOWN, TOWN.fire_flow(), "pressure_at_required", ax=ax)
 
 
+def test_a_fire_map_shows_a_chosen_cap(ax):
+    fire = TOWN.fire_flow(["farm", "market"], max_flow=0.1)
+    assert fire.limit.tolist() == ["hydrant", "max_flow"]
+    assert np.allclose(plot.fire_map(TOWN, fire, ax=ax).collections[1].get_array(), fire.flow)
+
+
+def test_a_hydrant_on_a_source_does_not_set_the_scale(ax):
+    network = TOWN.copy()
+    network.add_junction("tap", elevation=-100)
+    network.add_pipe("wide", network.node_ids[14], "tap", length=1, diameter=5, roughness=130)
+    fire = network.fire_flow(["farm", "market", "tap"])
+    network.x[-1] = network.y[-1] = 0
+    assert fire.limit[2] == "max_flow"
+    assert np.allclose(plot.fire_map(network, fire, ax=ax).collections[1].get_array(), fire.flow[[0, 1, 1]])
+
+
 def test_traffic_map_and_convergence(ax):
     result = fs.traffic.assign(make_city(5, 6))
     assert (

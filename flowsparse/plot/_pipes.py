@@ -10,6 +10,7 @@ from .._utils.validation import require_choice, require_type
 from ..water import FireFlow, WaterNetwork, WaterResult
 from ..water._elements.tables import vertices_of
 from ..water._measures import FIRE_COLORS, LINK_COLORS, NODE_COLORS, measure
+from ..water._studies.fire import MAX_FLOW
 from ._canvas import axes_of, color_limits, draw_links, thickness
 
 # Beyond so many, labels hide a map; and colours can no longer be told apart.
@@ -214,10 +215,9 @@ def fire_map(
     nodes = np.array([network.node_index(id) for id in fire.node_ids], int)
     drawing = _Map(network, file_units, ax)
     drawing.plain_links()
-    # Where nothing limits the flow, it must not set the scale.
-    limited = values[fire.limit != "max_flow"]
-    if color == "flow" and np.isfinite(limited).any():
-        values = np.minimum(values, np.nanmax(limited))
+    # Where nothing limits the flow, it must not set the scale. A cap that the user chose is drawn as it is.
+    if color == "flow" and (top := values[values < MAX_FLOW].max(initial=0)):
+        values = np.minimum(values, top)
     drawing.color_nodes(nodes, values, color)
     if fire.adequate is not None and not fire.adequate.all():
         ring = {"facecolors": "none", "edgecolors": "red", "linewidths": 0.4 * drawing.width, "zorder": 3}
