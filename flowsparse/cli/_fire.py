@@ -32,7 +32,7 @@ def add_arguments(command: argparse.ArgumentParser, name: str) -> None:
     limits.add_argument("--required", metavar="Q", type=float, help="the flow that each hydrant should give")
     limits.add_argument("--max-flow", metavar="Q", type=float, help="try no larger flow")
     maps = command.add_argument_group("the map that --plot draws")
-    maps.add_argument("--color", choices=FIRE_COLORS, default="flow", metavar="Q", help=", ".join(FIRE_COLORS))
+    maps.add_argument("--color", choices=FIRE_COLORS, metavar="Q", help=", ".join(FIRE_COLORS))
     maps.add_argument("--tags", action="store_true", help="write the tags on it")
 
 
@@ -43,8 +43,15 @@ def run(arguments: argparse.Namespace) -> Report:
             raise ValueError(f"--{name.replace('_', '-')} must be a finite number that is not negative, not {value:g}")
     if arguments.color == "pressure_at_required" and arguments.required is None:
         raise ValueError("--color pressure_at_required needs --required")
+    if (arguments.color or arguments.tags) and not arguments.plot:
+        raise ValueError("the options of a map need --plot FILE")
+    if arguments.max_flow == 0:
+        raise ValueError("--max-flow must be positive")
     network = read_inp(arguments.file, encoding=arguments.encoding)
     units = network.options._units()
+    most = arguments.max_flow or MAX_FLOW / units.flow
+    if (arguments.required or 0) > most:
+        raise ValueError(f"--required is {arguments.required:g} {units.flow_name}, but --max-flow is {most:g}")
     if arguments.residual is None:
         arguments.residual = _RESIDUAL_PSI if units.pressure_name == "psi" else RESIDUAL_PRESSURE / units.pressure
     fire = network.fire_flow(
@@ -66,7 +73,7 @@ def run(arguments: argparse.Namespace) -> Report:
     if arguments.plot:
         from .. import plot
 
-        draw = partial(plot.fire_map, network, fire, arguments.color, tags=arguments.tags, file_units=True)
+        draw = partial(plot.fire_map, network, fire, arguments.color or "flow", tags=arguments.tags, file_units=True)
         title = f"{arguments.file.name}: fire flow at {arguments.residual:.4g} {units.pressure_name}"
         save_plot(arguments, draw, network._sources, title)
     return _summarise(network, fire, table, arguments)
@@ -77,7 +84,7 @@ def _hydrants(network: WaterNetwork, ids: list[str] | None, tag: str | None) -> 
     if not junction.any():
         raise ValueError("the network has no junction to take for a hydrant")
     if tag is None:
-        return ids
+        return ids and list(dict.fromkeys(ids))
     tagged = [network.node_ids[k] for k in np.flatnonzero(junction & (network.node_tag == tag))]
     if not tagged:
         tags = sorted(set(network.node_tag[junction]) - {None})

@@ -107,6 +107,10 @@ def test_fire_takes_and_gives_the_files_units(tmp_path, capsys):
     assert "so left out: orchard" in capsys.readouterr().out
 
 
+def test_a_hydrant_named_twice_counts_once(capsys):
+    assert as_json(capsys, "fire", TOWN, "--nodes", "farm", "farm")["limits"] == {"hydrant": 1}
+
+
 def test_assign(tmp_path, capsys):
     options = ["--gap", "1e-10", "--threads", "1", "--json", "--nodes", NODES, "--plot", str(tmp_path / "map.svg")]
     assert main(["assign", NET, TRIPS, "--output", str(tmp_path), *options]) == 0
@@ -131,6 +135,9 @@ def test_ids_stay_text_in_a_spreadsheet(tmp_path):
         (["solve", TOWN, "--output", TOWN], "needs a folder"),
         (["solve", TOWN, "--plot", "map.doc"], ".png"),
         (["solve", TOWN, "--threads", "0"], "positive"),
+        (["fire", TOWN, "--max-flow", "0"], "--max-flow must be positive"),
+        (["fire", TOWN, "--max-flow", "10", "--required", "50"], "--required is 50 LPS, but --max-flow is 10"),
+        (["fire", TOWN, "--color", "pressure"], "need --plot"),
         (["simulate", TOWN, "--duration", "1e8"], "max_steps"),
         (["simulate", TOWN, "--color", "head"], "need --plot"),
         (["simulate", TOWN, "--plot", "map.png", "--at", "0:10"], "report time"),
