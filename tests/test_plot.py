@@ -49,6 +49,22 @@ def test_a_map_of_nodes_and_links_at_once_in_the_files_units(ax):
         plot.water_map(network, run, "flow", link_color="velocity", ax=ax)
 
 
+def test_a_map_has_age_in_hours(ax):
+    network = TOWN.copy()
+    network.options.quality = "age"
+    run = network.simulate(quality=True)
+    plot.water_map(network, run, "quality", time=86400, ax=ax)
+    assert np.allclose(ax.collections[1].get_array(), run.quality[24, :14] / 3600) and labels(ax) == ["age (h)"]
+
+
+def test_the_name_of_a_chemical_is_no_formula(ax):
+    network = TOWN.copy()
+    network.options.quality, network.options.chemical = "chemical", "$x^$"
+    plot.water_map(network, network.simulate(quality=True), "quality", link_color="link_quality", ax=ax)
+    ax.figure.draw_without_rendering()
+    assert labels(ax) == [r"\$x^\$ (mg/L)"] * 2
+
+
 def test_links_pass_through_their_vertices_and_tags_are_drawn(ax):
     network = TOWN.copy()
     network.vertices["1"] = [(100, 200), (300, 200)]
@@ -75,6 +91,22 @@ def test_a_fire_map_rings_the_hydrants_that_fall_short(ax):
     assert ax.collections[3].get_offsets().tolist() == [[2450, -100]]
     with pytest.raises(ValueError, match="required_flow"):
         plot.fire_map(TOWN, TOWN.fire_flow(), "pressure_at_required", ax=ax)
+
+
+def test_a_fire_map_shows_a_chosen_cap(ax):
+    fire = TOWN.fire_flow(["farm", "market"], max_flow=0.1)
+    assert fire.limit.tolist() == ["hydrant", "max_flow"]
+    assert np.allclose(plot.fire_map(TOWN, fire, ax=ax).collections[1].get_array(), fire.flow)
+
+
+def test_a_hydrant_on_a_source_does_not_set_the_scale(ax):
+    network = TOWN.copy()
+    network.add_junction("tap", elevation=-100)
+    network.add_pipe("wide", network.node_ids[14], "tap", length=1, diameter=5, roughness=130)
+    fire = network.fire_flow(["farm", "market", "tap"])
+    network.x[-1] = network.y[-1] = 0
+    assert fire.limit[2] == "max_flow"
+    assert np.allclose(plot.fire_map(network, fire, ax=ax).collections[1].get_array(), fire.flow[[0, 1, 1]])
 
 
 def test_traffic_map_and_convergence(ax):

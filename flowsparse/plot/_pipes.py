@@ -10,6 +10,7 @@ from .._utils.validation import require_choice, require_type
 from ..water import FireFlow, WaterNetwork, WaterResult
 from ..water._elements.tables import vertices_of
 from ..water._measures import FIRE_COLORS, LINK_COLORS, NODE_COLORS, measure
+from ..water._studies.fire import MAX_FLOW
 from ._canvas import axes_of, color_limits, draw_links, thickness
 
 # Beyond so many, labels hide a map; and colours can no longer be told apart.
@@ -43,12 +44,12 @@ class _Map:
             style["linewidths"] *= 0.5 + 1.5 * np.sqrt(np.minimum(np.nan_to_num(values[order]) / (top or 1), 1))
         style["cmap"] = require_extra("matplotlib", "plot").colormaps[cmap].with_extremes(bad="0.85")
         lines = draw_links(self.ax, [self.paths[k] for k in order], array=values[order], zorder=1, **style)
-        self.ax.figure.colorbar(lines, ax=self.ax, label=shown.label, shrink=0.7)
+        self.ax.figure.colorbar(lines, ax=self.ax, label=_plain(shown.label), shrink=0.7)
 
     def color_nodes(self, nodes: Any, values: Floats, quantity: str) -> None:
         shown = measure(self.network.options, quantity, self.file_units)
         dots = self._dots(nodes, c=values / shown.size, norm=_scale(values / shown.size, quantity))
-        self.ax.figure.colorbar(dots, ax=self.ax, label=shown.label, shrink=0.7)
+        self.ax.figure.colorbar(dots, ax=self.ax, label=_plain(shown.label), shrink=0.7)
         self.ax.scatter(*self.places[nodes][np.isnan(values)].T, marker="x", color="red", s=12 * self.width, zorder=3)
 
     def _dots(self, nodes: Any, **style: Any) -> Any:
@@ -157,7 +158,7 @@ def water_map(
     time : int, optional
         One of a period's `times`; by default the first.
     file_units : bool, default=False
-        Use the units of the network's options, not SI; and hours for age.
+        Use the units of the network's options, not SI. Age is in hours either way.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -214,10 +215,9 @@ def fire_map(
     nodes = np.array([network.node_index(id) for id in fire.node_ids], int)
     drawing = _Map(network, file_units, ax)
     drawing.plain_links()
-    # Where nothing limits the flow, it must not set the scale.
-    limited = values[fire.limit != "max_flow"]
-    if color == "flow" and np.isfinite(limited).any():
-        values = np.minimum(values, np.nanmax(limited))
+    # Where nothing limits the flow, it must not set the scale. A cap that the user chose is drawn as it is.
+    if color == "flow" and (top := values[values < MAX_FLOW].max(initial=0)):
+        values = np.minimum(values, top)
     drawing.color_nodes(nodes, values, color)
     if fire.adequate is not None and not fire.adequate.all():
         ring = {"facecolors": "none", "edgecolors": "red", "linewidths": 0.4 * drawing.width, "zorder": 3}
