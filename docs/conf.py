@@ -10,7 +10,7 @@ copyright = "2026, the flowsparse developers"
 extensions = ["myst_parser", "numpydoc", "sphinx.ext.autosummary", "sphinx_gallery.gen_gallery"]
 exclude_patterns = ["_build", "measured", "examples", "_templates"]
 templates_path = ["_templates"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 
 html_theme = "pydata_sphinx_theme"
 html_sidebars = {"performance": [], "contributing": []}

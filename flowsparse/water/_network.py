@@ -184,7 +184,7 @@ class WaterNetwork(NetworkData):
         }
         plan, duration = plan_of(self, implicit=is_implicit(tanks)), self._duration(duration)
         job = Job(self, plan, duration=duration, tol=tol, level_tol=level_tol, max_steps=max_steps, **keep)
-        return _warn(job.run_once(progress=progress))
+        return _warn(job.run_again(progress=progress))
 
     def stepper(
         self,

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from hydraulics import crowded_network
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -184,3 +185,13 @@ def test_no_edit_of_a_copy_reaches_the_original():
     for edit in EDITS.values():
         edit(TOWN.copy())
     assert pickle.dumps(TOWN) == before
+
+
+@pytest.mark.parametrize("tanks", ["explicit", "implicit"])
+@pytest.mark.parametrize("seed", range(12))
+def test_a_run_does_not_depend_on_the_one_before(seed, tanks):
+    network = crowded_network(seed)
+    first, again = network.simulate(tanks=tanks), network.simulate(tanks=tanks)
+    assert first.link_frame().equals(again.link_frame()) and first.n_iter == again.n_iter
+    assert str(first.warnings) == str(again.warnings) and first.changes.frame().equals(again.changes.frame())
+    assert vars(first.balance) == vars(again.balance)

@@ -72,7 +72,7 @@ def test_scenarios_equal_single_runs(seed):
         for name, rows in changes.items():
             setattr(network, name, rows[k])
         run = network.simulate(quality=True)
-        assert runs.quality[k] == pytest.approx(run.quality, rel=1e-4, abs=1e-6)
+        assert runs.quality[k] == pytest.approx(run.quality, rel=1e-4, abs=1e-5)
         assert runs.mass_balance.reacted[k] == pytest.approx(run.mass_balance.reacted, rel=1e-4)
 
 

@@ -72,6 +72,9 @@ cdef class Batch:
                 self.run_in_turn(simulation)
             else:
                 self.run_abreast(crew, lanes)
+        # A simulation may be kept, and must not keep a result.
+        for simulation in simulations:
+            simulation.recorder = None
         return self.summaries.base
 
     cdef int run_in_turn(self, Simulation simulation) except -1 nogil:

@@ -100,8 +100,8 @@ class Plan:
         self.sizes = Sizes(network, layout, self.formula, (SMALLEST, LARGEST, least_roughness(network)))
         self.take_sizes(network)
         self.take_demands(network)
-        # Those of snapshots that are not in use, which this plan shares with its revisions.
-        self.workspaces: list[Any] = []
+        # What the last calls worked in, shared with this plan's revisions. Whoever uses one takes it out meanwhile.
+        self.workspaces: dict[str, Any] = {}
 
     def take_patterns(self, network: NetworkData) -> None:
         self.patterns = Patterns(network)

@@ -181,6 +181,18 @@ class Job:
             _links={name: network._links[name].take(self.links) for name in columns},
         )
 
+    def run_again(self, *, progress: bool) -> WaterResult:
+        """`run_once`, in the simulation of the last such job if there was one."""
+        if self.tariff or self.quality:
+            return self.run_once(progress=progress)
+        settings = self.tol, self._limits, self.logged
+        kept, simulation = self.plan.workspaces.pop("period", (None, None))
+        simulation = simulation if kept == settings else self.simulation()
+        simulation.revise(self.plan)
+        result = self.run_once(simulation, progress=progress)
+        simulation.on_progress, self.plan.workspaces["period"] = None, (settings, simulation)
+        return result
+
     def run_once(self, simulation: Simulation | None = None, *, progress: bool = False) -> WaterResult:
         arrays = self.allocate(1)
         simulation = simulation or self.simulation()

@@ -17,16 +17,12 @@ _ARRAYS = ("head", "demand", "leakage", "flow", "link_status")
 
 
 def snapshot(network: NetworkData, time: int, tol: float) -> WaterResult:
-    """A workspace is taken out of the plan while it is in use, so that threads never share one."""
     plan = plan_of(network)
-    try:
-        workspace = plan.workspaces.pop()
-    except IndexError:
-        workspace = None
+    workspace = plan.workspaces.pop("instant", None)
     if workspace is None or not (isinstance(tol, float) and tol == workspace.tol):
         workspace = _Workspace(Job(network, plan, tol=tol))
     result = workspace.solve(plan, time)
-    plan.workspaces.append(workspace)
+    plan.workspaces["instant"] = workspace
     return result or Job(network, plan, start=time, tol=tol).run_once()
 
 
