@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .pipes import opened, snapshot, water_files
 if installed("epanet"):
     from epanet import toolkit as en
 
-_RESIDUAL, _N_DESIGNS = 14.0, 1000
+_RESIDUAL, _N_DESIGNS = 14.0, 2000
 
 
 def _row(path: Path, job: str, ours: Any, theirs: Any) -> Row:
@@ -82,6 +83,11 @@ def _their_loop(project: Any, network: WaterNetwork, designs: np.ndarray) -> Non
         snapshot(project, 0)
 
 
+def _without_lanes(batch: Any) -> None:
+    with mock.patch("flowsparse.water._studies.scenarios._suits_lanes", return_value=False):
+        batch(n_threads=1)
+
+
 def designs() -> Iterator[Row]:
     """Solves a second, with every pipe's diameter changed for each."""
     for path in water_files("hanoi-3", "modena", "KL") if installed("epanet") else ():
@@ -93,8 +99,9 @@ def designs() -> Iterator[Row]:
             jobs = {
                 "EPANET": partial(_their_loop, project, network, rows),
                 "`solve` in a loop": partial(_in_a_loop, network.copy(), rows),
-                "`solve_many`, 1 thread": partial(batch, n_threads=1),
-                "`solve_many`, 2 threads": partial(batch, n_threads=2),
+                "`solve_many`, no lanes": partial(_without_lanes, batch),
+                "with lanes": partial(batch, n_threads=1),
+                "and 2 threads": partial(batch, n_threads=2),
             }
             rates = {name: int(float(f"{_N_DESIGNS / fastest(job, 7)[0]:.2g}")) for name, job in jobs.items()}
         yield {"network": f"{path.stem}, {len(network.link_ids):,} links", **rates}

@@ -28,6 +28,9 @@ _IN_FLIGHT = 64
 class Study(ABC):
     """What the scenarios have in common."""
 
+    # Fewer scenarios than this take less time than handing them to a thread does.
+    grain = 1
+
     @abstractmethod
     def recipe(self) -> Recipe:
         """How a worker makes this study again. It goes with every chunk, so it should hold data and no analysis."""
@@ -79,7 +82,8 @@ def run_study(
         raise ValueError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
     outputs = study.allocate(n)
     each = sum(getattr(column, "nbytes", 0) for column in (*outputs.values(), *changes.values())) // max(n, 1)
-    size = max(min(n // (_IN_FLIGHT if executor else 8 * n_threads), _MOST_CHUNK, _CHUNK_BYTES // (each + 1)), 1)
+    size = min(n // _IN_FLIGHT, _MOST_CHUNK) if executor else max(min(n // (8 * n_threads), _MOST_CHUNK), study.grain)
+    size = max(min(size, _CHUNK_BYTES // (each + 1)), 1)
     parts = [slice(start, min(start + size, n)) for start in range(0, n, size)]
     with progress_bar(progress, n, "scenario") as bar:
         if executor is None:
@@ -103,7 +107,7 @@ def _on_threads(
             local.run(rows_of(changes, part), rows_of(outputs, part))
         return part
 
-    if n_threads == 1:
+    if n_threads == 1 or len(parts) < 2:
         yield from map(work, parts)
         return
     with ThreadPoolExecutor(n_threads) as pool:

@@ -14,7 +14,7 @@ from .._period.batch import N_LANES
 from .._period.changes import CHANGE
 from .._period.journal import ENTRY
 from .._period.simulation import SUMMARY, Simulation
-from .._plan.plan import demand_at
+from .._plan.plan import Plan, demand_at
 from .._plan.reuse import plan_of
 from .._results import WaterResult
 from .._steady.lanes import Lanes
@@ -29,10 +29,17 @@ from .sparse import scenario_rows, varied
 _RECORDS = ("summaries", "errors", "journals", "logs")
 _OF_QUALITY = ("initial_quality", "source_strength", *RATES)
 _SIZES = ("diameter", "roughness", "minor_loss")
+# About two milliseconds of work, in links times instants; an instant costs this many links beside its own.
+_GRAIN, _STEP_WORK = 25_000, 15
 
 
 def _unknown(dtype: Any) -> Any:
     return tuple(_unknown(dtype[name]) for name in dtype.names) if dtype.names else np.nan if dtype.kind == "f" else 0
+
+
+def _suits_lanes(plan: Plan) -> bool:
+    """Implicit steps solve many times over for one instant, and a factor by supernodes has its vectors already."""
+    return not plan.implicit and plan.layout.analysis.method == "column"
 
 
 class _Variants(Study):
@@ -43,6 +50,7 @@ class _Variants(Study):
         self._network = network
         self._plan = plan_of(network, switched=switched, any_demand=any_demand, implicit=implicit)
         self.job, self._limits = Job(network, self._plan, **options), Limits(network, self._plan)
+        self.grain = _GRAIN // ((len(network.link_ids) + _STEP_WORK) * self.job.n_rows)
         self._base = Simulation(self._plan, self.job.tol)
         first = Job(network, self._plan, start=self.job.start, quantities=())
         first.run([self._base], first.allocate(1))
@@ -65,8 +73,7 @@ class _Variants(Study):
             simulation.cancelled = True
 
     def runner(self) -> Callable[[Changes, Outputs], None]:
-        # Implicit steps solve many times over for one instant, and a factor by supernodes has its vectors already.
-        abreast = not self._plan.implicit and self._plan.layout.analysis.method == "column"
+        abreast = _suits_lanes(self._plan)
         crew = [self.job.simulation() for _ in range(N_LANES if abreast else 1)]
         lanes = Lanes([simulation.steady for simulation in crew], self._plan.layout) if abreast else None
         for simulation in crew:
