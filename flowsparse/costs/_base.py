@@ -9,6 +9,10 @@ from numpy.typing import ArrayLike
 from .._utils.arrays import Floats
 from .._utils.pickling import Versioned
 from .._utils.validation import real_array, require
+from ._kernels import Evaluator, Family
+
+# As `_kernels` describes them.
+Segments = list[tuple[Family, int, Any]]
 
 
 class Cost(Versioned, ABC):
@@ -68,7 +72,11 @@ class Cost(Versioned, ABC):
 
     def _chords(self, x: Floats, value: Floats, slope: Floats, target: Floats) -> Floats:
         """The mean slope from `x` to where the marginal cost is `target`; the tangent's will do."""
-        return slope
+        return Evaluator(self._segments(len(x))).chord_slopes(x, value, slope, value - target)
+
+    def _segments(self, size: int) -> Segments:
+        """This cost for compiled code, which calls `_evaluate` unless it is told the law."""
+        return [(Family.CALLED, size, self)]
 
     def _log_weights(self) -> Any:
         """The w of each marginal cost that is ``w ln x`` plus a constant, and 0 for any other."""
@@ -81,6 +89,10 @@ class Cost(Versioned, ABC):
 
 class Parametric(Cost):
     """A family whose parameters are scalars or vectors, kept as read-only attributes."""
+
+    _family: Family
+    # The parameters as the family's kernel takes them.
+    _law: tuple[Floats, ...]
 
     def __init__(self, **parameters: ArrayLike) -> None:
         self._names = tuple(parameters)
@@ -97,6 +109,14 @@ class Parametric(Cost):
         if name in vars(self).get("_names", ()):
             raise AttributeError(f"a cost does not change once made; make a new {type(self).__name__}")
         super().__setattr__(name, value)
+
+    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        return evaluate(self._family, self._law, x)
+
+    def _segments(self, size: int) -> Segments:
+        if type(self)._evaluate is not Parametric._evaluate:
+            return super()._segments(size)
+        return [(self._family, size, self._law)]
 
     def _require_convex(self, *names: str) -> None:
         for name in names:
@@ -115,6 +135,10 @@ class Parametric(Cost):
 
     def _restore(self, state: dict[str, Any]) -> None:
         type(self).__init__(self, **state)
+
+
+def evaluate(family: Family, law: tuple[Floats, ...], x: Floats) -> tuple[Floats, Floats]:
+    return Evaluator([(family, len(x), law)])(x)
 
 
 def compact(*parameters: ArrayLike) -> tuple[Floats, ...]:

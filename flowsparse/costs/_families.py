@@ -7,20 +7,14 @@ from numpy.typing import ArrayLike
 
 from .._utils.arrays import Floats
 from .._utils.validation import require
-from . import _kernels
-from ._base import Parametric, compact
+from ._base import Parametric, compact, evaluate
 from ._kernels import Family
 
 
 class _Compiled(Parametric):
-    _family: Family
-
     def __init__(self, **parameters: ArrayLike) -> None:
         super().__init__(**parameters)
         self._law = compact(*self._state().values())
-
-    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
-        return _kernels.other(self._family, x, *self._law)
 
 
 class Kleinrock(_Compiled):
@@ -192,7 +186,7 @@ class Akcelik(_Compiled):
 
     def _queue(self, x: Floats) -> tuple[Floats, Floats]:
         """The term in brackets, and its slope."""
-        return _kernels.other(self._family, x, *compact(0, self.capacity, 4, self.delay_parameter))
+        return evaluate(self._family, compact(0, self.capacity, 4, self.delay_parameter), x)
 
     def _integral(self, x: Floats) -> Floats:
         # The load is a rational function of the queue q, namely q (q + 2) / (2 q + spread), so integrate by parts.

@@ -1,24 +1,19 @@
 from enum import IntEnum
+from typing import Any
 
 from .._utils.arrays import Floats
 
 class Family(IntEnum):
-    KLEINROCK = 0
-    ENTROPY = 1
-    CONICAL = 2
-    AKCELIK = 3
+    LINEAR = 0
+    POWER = 1
+    LINEAR_POWER = 2
+    KLEINROCK = 3
+    ENTROPY = 4
+    CONICAL = 5
+    AKCELIK = 6
+    CALLED = 7
 
-def power(x: Floats, offset: Floats, coefficient: Floats, exponent: Floats, unit: Floats) -> tuple[Floats, Floats]: ...
-def power_chords(
-    x: Floats,
-    value: Floats,
-    slope: Floats,
-    target: Floats,
-    offset: Floats,
-    coefficient: Floats,
-    exponent: Floats,
-    unit: Floats,
-) -> Floats: ...
-def other(
-    family: Family, x: Floats, first: Floats, second: Floats, third: Floats, fourth: Floats | None = None
-) -> tuple[Floats, Floats]: ...
+class Evaluator:
+    def __init__(self, segments: list[tuple[Family, int, Any]]) -> None: ...
+    def __call__(self, x: Floats) -> tuple[Floats, Floats]: ...
+    def chord_slopes(self, x: Floats, value: Floats, slope: Floats, excess: Floats) -> Floats: ...

@@ -1,9 +1,23 @@
-"""Marginal costs and their slopes in one pass. Each parameter is a vector as long as `x`, or has one entry."""
+"""Marginal costs and their slopes in one pass, without the GIL unless a cost is written in Python.
+
+A cost is a list of segments, each a family, a number of consecutive variables and a law. That is a tuple of
+parameters, each a vector as long as the segment or of one entry:
+
+    LINEAR        offset + coefficient x
+    POWER         offset + coefficient |x / unit|^(exponent - 1) x / unit
+    LINEAR_POWER  the same, plus a fifth parameter times x
+
+The other families have their parameters in the order of their constructors, and the law of CALLED is a `Cost`.
+"""
 
 import numpy as np
 
+cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport copysign, fabs
+from libc.string cimport memcpy
 
+from flowsparse._runtime.buffers cimport float_array, floats
 from flowsparse.costs._laws cimport (
     Tangent,
     akcelik,
@@ -16,21 +30,38 @@ from flowsparse.costs._laws cimport (
 )
 
 cdef enum:
-    # Powers are taken this many at a time, so that their operands stay in the first-level cache.
+    # Variables are taken this many at a time, so that their operands stay in the first-level cache.
     CHUNK = 256
 
-cdef struct Parameter:
-    const double* values
-    Py_ssize_t stride
+# Over a run shorter than this share of x, a chord's slope is mostly rounding, and the tangent is as good.
+cdef double SHORT_RUN = 1e-6
+
+# Up to CHUNK variables of a segment, with a value of every parameter for each, so that loops over them vectorise.
+cdef struct Chunk:
+    Py_ssize_t start
+    int size
+    const double* parameters[MOST_PARAMETERS]
+    double repeated[MOST_PARAMETERS][CHUNK]
 
 
-cdef inline Parameter _parameter(const double[::1] values) noexcept:
-    cdef const double* first = &values[0] if values.shape[0] else NULL
-    return Parameter(first, values.shape[0] > 1)
+cdef void _first_chunk(const Segment* segment, Chunk* chunk) noexcept nogil:
+    cdef int k, i
+    chunk.start, chunk.size = segment.start, min(<Py_ssize_t>CHUNK, segment.size)
+    for k in range(MOST_PARAMETERS):
+        chunk.parameters[k] = segment.parameters[k].values
+        if chunk.parameters[k] != NULL and not segment.parameters[k].stride:
+            for i in range(chunk.size):
+                chunk.repeated[k][i] = segment.parameters[k].values[0]
+            chunk.parameters[k] = chunk.repeated[k]
 
 
-cdef inline double _at(Parameter parameter, Py_ssize_t i) noexcept nogil:
-    return parameter.values[i * parameter.stride]
+cdef void _next_chunk(const Segment* segment, Chunk* chunk) noexcept nogil:
+    cdef int k
+    for k in range(MOST_PARAMETERS):
+        if segment.parameters[k].stride:
+            chunk.parameters[k] += chunk.size
+    chunk.start += chunk.size
+    chunk.size = min(<Py_ssize_t>CHUNK, segment.start + segment.size - chunk.start)
 
 
 cdef inline void _powers(int n, const double* x, const double* exponents, bint common, double* out) noexcept nogil:
@@ -40,82 +71,167 @@ cdef inline void _powers(int n, const double* x, const double* exponents, bint c
         fs_power_each(n, x, exponents, out)
 
 
-def power(const double[::1] x, offset, coefficient, exponent, unit):
-    """``offset + coefficient |x / unit|^(exponent - 1) x / unit``"""
-    cdef Parameter a = _parameter(offset), r = _parameter(coefficient), e = _parameter(exponent), c = _parameter(unit)
-    cdef double[::1] value = np.empty(x.shape[0]), slope = np.empty(x.shape[0])
+cdef void _linear(const Chunk* chunk, const double* x, double* value, double* slope) noexcept nogil:
+    cdef const double* offset = chunk.parameters[0]
+    cdef const double* coefficient = chunk.parameters[1]
+    cdef int i
+    for i in range(chunk.size):
+        value[i], slope[i] = offset[i] + coefficient[i] * x[i], coefficient[i]
+
+
+cdef void _power(const Segment* segment, const Chunk* chunk, const double* x, double* value,
+                 double* slope) noexcept nogil:
+    cdef const double* offset = chunk.parameters[0]
+    cdef const double* coefficient = chunk.parameters[1]
+    cdef const double* exponent = chunk.parameters[2]
+    cdef const double* unit = chunk.parameters[3]
+    cdef const double* linear = chunk.parameters[4]
     cdef double[CHUNK] inverse, ratio, less_one, magnitude
-    cdef Py_ssize_t i, start = 0, n
     cdef Tangent law
-    with nogil:
-        while start < x.shape[0]:
-            n = min(CHUNK, x.shape[0] - start)
-            if c.stride or not start:
-                for i in range(n):
-                    inverse[i] = 1 / _at(c, start + i)
-            for i in range(n):
-                ratio[i], less_one[i] = x[start + i] * inverse[i], _at(e, start + i) - 1
-            _powers(n, ratio, less_one, not e.stride, magnitude)
-            for i in range(n):
-                law = power_law(ratio[i], magnitude[i], _at(r, start + i), less_one[i] + 1)
-                value[start + i] = _at(a, start + i) + law.value
-                slope[start + i] = law.slope * inverse[i]
-            start += n
-    return np.asarray(value), np.asarray(slope)
+    cdef int i
+    for i in range(chunk.size):
+        inverse[i] = 1 / unit[i]
+        ratio[i], less_one[i] = x[i] * inverse[i], exponent[i] - 1
+    _powers(chunk.size, ratio, less_one, not segment.parameters[2].stride, magnitude)
+    for i in range(chunk.size):
+        law = power_law(ratio[i], magnitude[i], coefficient[i], less_one[i] + 1)
+        value[i], slope[i] = offset[i] + law.value, law.slope * inverse[i]
+    for i in range(chunk.size if segment.family == LINEAR_POWER else 0):
+        value[i] += linear[i] * x[i]
+        slope[i] += linear[i]
 
 
-def power_chords(const double[::1] x, const double[::1] value, const double[::1] slope, const double[::1] target,
-                 offset, coefficient, exponent, unit):
-    """Slopes of the chords from `x` to where the same law reaches `target`."""
-    cdef Parameter a = _parameter(offset), r = _parameter(coefficient), e = _parameter(exponent), c = _parameter(unit)
-    cdef double[::1] chord = np.empty(x.shape[0])
-    cdef double[CHUNK] level, root, magnitude
-    cdef Py_ssize_t i, j, start = 0, n
-    cdef double run, quotient
-    with nogil:
-        while start < x.shape[0]:
-            n = min(CHUNK, x.shape[0] - start)
-            for i in range(n):
-                level[i] = (target[start + i] - _at(a, start + i)) / _at(r, start + i)
-            for i in range(n if e.stride else 1):
-                root[i] = 1 / _at(e, start + i)
-            _powers(n, level, root, not e.stride, magnitude)
-            for i in range(n):
-                j = start + i
-                run = copysign(magnitude[i], level[i]) * _at(c, j) - x[j]
-                quotient = (target[j] - value[j]) / run
-                # Over a short run the quotient is mostly rounding, and the tangent is as good.
-                chord[j] = quotient if (fabs(run) > 1e-6 * fabs(x[j])) & (quotient > 0) else slope[j]
-            start += n
-    return np.asarray(chord)
+cdef void _power_chords(const Segment* segment, const Chunk* chunk, const double* x, const double* value,
+                        const double* slope, const double* excess, double* chord) noexcept nogil:
+    cdef const double* offset = chunk.parameters[0]
+    cdef const double* coefficient = chunk.parameters[1]
+    cdef const double* exponent = chunk.parameters[2]
+    cdef const double* unit = chunk.parameters[3]
+    cdef double[CHUNK] rise, level, root, magnitude
+    cdef bint common = not segment.parameters[2].stride
+    cdef double target, run, quotient, tangent
+    cdef int i
+    for i in range(chunk.size):
+        target = value[i] - excess[i]
+        rise[i], level[i] = target - value[i], (target - offset[i]) / coefficient[i]
+    for i in range(1 if common else chunk.size):
+        root[i] = 1 / exponent[i]
+    _powers(chunk.size, level, root, common, magnitude)
+    for i in range(chunk.size):
+        run = copysign(magnitude[i], level[i]) * unit[i] - x[i]
+        quotient, tangent = rise[i] / run, slope[i]
+        quotient = quotient if quotient > 0 else tangent
+        chord[i] = quotient if fabs(run) > SHORT_RUN * fabs(x[i]) else tangent
 
 
-cpdef enum Family:
-    KLEINROCK
-    ENTROPY
-    CONICAL
-    AKCELIK
-
-
-def other(Family family, const double[::1] x, first, second, third, fourth=None):
-    """The remaining families, with their parameters in the order of their constructors."""
-    cdef Parameter p = _parameter(first), q = _parameter(second), r = _parameter(third)
-    cdef Parameter s = r if fourth is None else _parameter(fourth)
-    cdef double[::1] value = np.empty(x.shape[0]), slope = np.empty(x.shape[0])
-    cdef Py_ssize_t i
+cdef void _other(Family family, const Chunk* chunk, const double* x, double* value, double* slope) noexcept nogil:
+    cdef const double* p = chunk.parameters[0]
+    cdef const double* q = chunk.parameters[1]
+    cdef const double* r = chunk.parameters[2]
+    cdef const double* s = chunk.parameters[3]
     cdef Tangent law
-    with nogil:
-        for i in range(x.shape[0]):
-            if family == KLEINROCK:
-                law = kleinrock(x[i], _at(p, i))
-                value[i], slope[i] = _at(r, i) + _at(q, i) * law.value, _at(q, i) * law.slope
-            elif family == ENTROPY:
-                law = entropy(x[i], _at(p, i), _at(q, i))
-                value[i], slope[i] = _at(r, i) + law.value, law.slope
-            elif family == AKCELIK:
-                law = akcelik(x[i] / _at(q, i), 8 * _at(s, i) / _at(q, i))
-                value[i], slope[i] = _at(p, i) + _at(r, i) / 4 * law.value, _at(r, i) / 4 * law.slope / _at(q, i)
-            else:
-                law = conical(x[i] / _at(q, i), _at(r, i))
-                value[i], slope[i] = _at(p, i) * law.value, _at(p, i) * law.slope / _at(q, i)
-    return np.asarray(value), np.asarray(slope)
+    cdef int i
+    for i in range(chunk.size):
+        if family == KLEINROCK:
+            law = kleinrock(x[i], p[i])
+            value[i], slope[i] = r[i] + q[i] * law.value, q[i] * law.slope
+        elif family == ENTROPY:
+            law = entropy(x[i], p[i], q[i])
+            value[i], slope[i] = r[i] + law.value, law.slope
+        elif family == AKCELIK:
+            law = akcelik(x[i] / q[i], 8 * s[i] / q[i])
+            value[i], slope[i] = p[i] + r[i] / 4 * law.value, r[i] / 4 * law.slope / q[i]
+        else:
+            law = conical(x[i] / q[i], r[i])
+            value[i], slope[i] = p[i] * law.value, p[i] * law.slope / q[i]
+
+
+@cython.final
+cdef class Evaluator:
+    """Read-only, so threads can share it."""
+
+    def __cinit__(self, list segments):
+        self.segments = <Segment*>PyMem_Malloc(len(segments) * sizeof(Segment) + 1)
+        if self.segments == NULL:
+            raise MemoryError
+        self.laws, self.is_linear = [], True
+        cdef Segment* segment
+        cdef Py_ssize_t k
+        cdef bint single
+        for family, size, law in segments:
+            segment = self.segments + self.n_segments
+            segment.family, segment.start, segment.size = family, self.size, size
+            for k in range(MOST_PARAMETERS):
+                segment.parameters[k] = Parameter(NULL, 0)
+                if segment.family != CALLED and k < len(law):
+                    single = len(law[k]) == 1
+                    segment.parameters[k] = Parameter(floats(law[k], 1 if single else segment.size), not single)
+            self.laws.append(law)
+            self.is_linear &= segment.family == LINEAR
+            self.size += segment.size
+            self.n_segments += 1
+
+    def __dealloc__(self):
+        PyMem_Free(self.segments)
+
+    def __call__(self, x):
+        """Return the marginal costs and their slopes."""
+        x, value, slope = np.ascontiguousarray(x, np.float64), np.empty(self.size), np.empty(self.size)
+        cdef const double* at = floats(x, self.size)
+        cdef double* values = floats(value, self.size)
+        cdef double* slopes = floats(slope, self.size)
+        with nogil:
+            self.evaluate(at, values, slopes)
+        return value, slope
+
+    def chord_slopes(self, x, value, slope, excess):
+        cdef Py_ssize_t n = self.size
+        chord = np.empty(n)
+        self.chords(floats(x, n), floats(value, n), floats(slope, n), floats(excess, n), floats(chord, n))
+        return chord
+
+    cdef int evaluate(self, const double* x, double* value, double* slope) except -1 nogil:
+        cdef const Segment* segment
+        cdef Chunk chunk
+        cdef Py_ssize_t k, j
+        for k in range(self.n_segments):
+            segment = self.segments + k
+            if segment.family == CALLED:
+                self.call_back(k, x + segment.start, value + segment.start, slope + segment.start)
+                continue
+            _first_chunk(segment, &chunk)
+            while chunk.size:
+                j = chunk.start
+                if segment.family == LINEAR:
+                    _linear(&chunk, x + j, value + j, slope + j)
+                elif segment.family == POWER or segment.family == LINEAR_POWER:
+                    _power(segment, &chunk, x + j, value + j, slope + j)
+                else:
+                    _other(segment.family, &chunk, x + j, value + j, slope + j)
+                _next_chunk(segment, &chunk)
+        return 0
+
+    cdef int call_back(self, Py_ssize_t k, const double* x, double* value, double* slope) except -1 with gil:
+        cdef Py_ssize_t size = self.segments[k].size
+        values, slopes = self.laws[k]._evaluate(float_array(x, size))
+        values, slopes = np.ascontiguousarray(values, np.float64), np.ascontiguousarray(slopes, np.float64)
+        memcpy(value, floats(values, size), size * sizeof(double))
+        memcpy(slope, floats(slopes, size), size * sizeof(double))
+        return 0
+
+    cdef void chords(self, const double* x, const double* value, const double* slope, const double* excess,
+                     double* chord) noexcept nogil:
+        """The mean slopes from `x` to where each marginal cost is less by `excess`. Only a power needs them."""
+        cdef const Segment* segment
+        cdef Chunk chunk
+        cdef Py_ssize_t k, j
+        for k in range(self.n_segments):
+            segment = self.segments + k
+            if segment.family != POWER:
+                memcpy(chord + segment.start, slope + segment.start, segment.size * sizeof(double))
+                continue
+            _first_chunk(segment, &chunk)
+            while chunk.size:
+                j = chunk.start
+                _power_chords(segment, &chunk, x + j, value + j, slope + j, excess + j, chord + j)
+                _next_chunk(segment, &chunk)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._utils.arrays import Floats
-from . import _kernels
-from ._base import Parametric, compact
+from ._base import Parametric, compact, evaluate
+from ._kernels import Family
 
 
 def _log_size(x: Floats) -> Floats:
@@ -15,18 +15,11 @@ def _log_size(x: Floats) -> Floats:
 
 
 class _Power(Parametric):
-    # The offset, coefficient, exponent and unit of `_kernels.power`.
-    _law: tuple[Floats, ...]
-
-    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
-        return _kernels.power(x, *self._law)
+    _family = Family.POWER
 
     def _integral(self, x: Floats) -> Floats:
         offset, coefficient, exponent, unit = self._law
-        return x * _kernels.power(x, offset, coefficient / (exponent + 1), exponent, unit)[0]
-
-    def _chords(self, x: Floats, value: Floats, slope: Floats, target: Floats) -> Floats:
-        return _kernels.power_chords(x, value, slope, target, *self._law)
+        return x * evaluate(self._family, (offset, coefficient / (exponent + 1), exponent, unit), x)[0]
 
 
 class PowerLaw(_Power):
@@ -62,7 +55,7 @@ class PowerLaw(_Power):
         return {"resistance": powered, "exponent": self.resistance * powered * _log_size(x), "head": -1.0}
 
 
-class Quadratic(_Power):
+class Quadratic(Parametric):
     """A linear marginal cost: ``t = intercept + slope x``.
 
     Parameters
@@ -72,16 +65,17 @@ class Quadratic(_Power):
     intercept : float or array_like, default=0.0
     """
 
+    _family = Family.LINEAR
     slope: Floats
     intercept: Floats
 
     def __init__(self, slope: ArrayLike, intercept: ArrayLike = 0.0) -> None:
         super().__init__(slope=slope, intercept=intercept)
         self._require_convex("slope")
-        self._law = compact(self.intercept, self.slope, 1, 1)
+        self._law = compact(self.intercept, self.slope)
 
-    def _chords(self, x: Floats, value: Floats, slope: Floats, target: Floats) -> Floats:
-        return slope
+    def _integral(self, x: Floats) -> Floats:
+        return x * (self.intercept + self.slope / 2 * x)
 
     def _partials(self, x: Floats) -> dict[str, Any]:
         return {"slope": x, "intercept": 1.0}
@@ -142,6 +136,7 @@ class LinearBPR(Parametric):
         At least 0.
     """
 
+    _family = Family.LINEAR_POWER
     free_flow_time: Floats
     capacity: Floats
     alpha: Floats
@@ -160,10 +155,7 @@ class LinearBPR(Parametric):
         self._curve = BPR(free_flow_time, capacity, alpha, power)
         self._require_convex("linear")
         self._slope = self.free_flow_time * self.linear / self.capacity
-
-    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
-        value, slope = self._curve._evaluate(x)
-        return value + self._slope * x, slope + self._slope
+        self._law = (*self._curve._law, *compact(self._slope))
 
     def _integral(self, x: Floats) -> Floats:
         return self._curve._integral(x) + self._slope * x * x / 2

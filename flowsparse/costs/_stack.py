@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.arrays import Floats
-from ._base import Cost
+from ._base import Cost, Segments
 
 
 class Stack(Cost):
@@ -50,8 +50,10 @@ class Stack(Cost):
     def _integral(self, x: Floats) -> Floats:
         return np.concatenate([cost._integral(x[part]) for cost, part in self._parts])
 
-    def _chords(self, x: Floats, value: Floats, slope: Floats, target: Floats) -> Floats:
-        return np.concatenate([cost._chords(x[at], value[at], slope[at], target[at]) for cost, at in self._parts])
+    def _segments(self, size: int) -> Segments:
+        if type(self)._evaluate is not Stack._evaluate:
+            return super()._segments(size)
+        return [part for cost, count in zip(self.costs, self.sizes, strict=True) for part in cost._segments(count)]
 
     def _domain(self) -> tuple[Any, Any]:
         lower, upper = np.empty((2, sum(self.sizes)))

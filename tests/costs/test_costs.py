@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from flowsparse.costs import BPR, Akcelik, Conical, Custom, Entropy, Kleinrock, LinearBPR, PowerLaw, Quadratic, Stack
+from flowsparse.costs._kernels import Evaluator
 
 X = np.array([0.3, 1.1, 2.6])
 FORMULAS = [
@@ -78,3 +79,20 @@ def test_a_cost_cannot_drift_from_its_parameters():
     assert cost.marginal([1, 1]).tolist() == [1, 1]
     with pytest.raises(AttributeError):
         cost.resistance = resistance
+
+
+def test_long_stacks_with_scalar_and_vector_parameters():
+    rng, sizes = np.random.default_rng(0), [700, 0, 3, 513]
+    r, e, c, x = rng.uniform(1, 2, 700), rng.uniform(1, 3, 700), rng.uniform(1, 2, 513), rng.uniform(0, 2, sum(sizes))
+    cost = Stack([PowerLaw(r, e, 1), Quadratic(1), Custom(np.sinh, np.cosh), LinearBPR(2, c, linear=0.5)], sizes)
+    load = x[703:] / c
+    expected = np.r_[r * x[:700] ** e - 1, np.sinh(x[700:703]), 2 * (1 + 0.5 * load + 0.15 * load**4)]
+    assert Evaluator(cost._segments(len(x)))(x)[0] == pytest.approx(expected, rel=1e-13)
+
+
+def test_a_subclass_that_changes_the_law_is_called():
+    class Doubled(Quadratic):
+        def _evaluate(self, x):
+            return tuple(2 * part for part in super()._evaluate(x))
+
+    assert Evaluator(Doubled(3)._segments(3))(X)[0] == pytest.approx(6 * X)

@@ -1,0 +1,103 @@
+"""Plain pointers for code that runs without the GIL: into arrays, and into a stack of scratch vectors.
+
+An address is good for as long as its array lives, so whoever keeps the one keeps the other.
+"""
+
+import numpy as np
+
+cimport cython
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
+from libc.string cimport memcpy, memset, strchr
+
+cdef enum:
+    # A block holds this many of the longest vectors, and is large enough that a small problem needs only one.
+    VECTORS_PER_BLOCK = 8
+    SMALLEST_BLOCK = 8192
+    # The numbers in a cache line.
+    LINE = 8
+
+
+cdef void* _address(array, Py_ssize_t size, Py_ssize_t itemsize, const char* formats) except NULL:
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
+    cdef bint fits = view.itemsize == itemsize and view.len == size * itemsize and strchr(formats, view.format[0])
+    cdef void* address = view.buf
+    PyBuffer_Release(&view)
+    if not fits:
+        raise ValueError(f"a kernel needs {size} entries of type {formats.decode()[0]!r}, not {array!r}")
+    return address
+
+
+cdef double* floats(array, Py_ssize_t size) except NULL:
+    return <double*>_address(array, size, sizeof(double), "d")
+
+
+cdef int* integers(array, Py_ssize_t size) except NULL:
+    return <int*>_address(array, size, sizeof(int), "il")
+
+
+cdef unsigned char* flags(array, Py_ssize_t size) except NULL:
+    return <unsigned char*>_address(array, size, 1, "?")
+
+
+cdef object float_array(const double* values, Py_ssize_t size):
+    """A copy."""
+    array = np.empty(size)
+    memcpy(floats(array, size), values, size * sizeof(double))
+    return array
+
+
+cdef object flag_array(const unsigned char* values, Py_ssize_t size):
+    """A copy."""
+    array = np.empty(size, bool)
+    memcpy(flags(array, size), values, size)
+    return array
+
+
+cdef int out_of_memory(const char* what) except -1 with gil:
+    raise MemoryError(f"no memory is left for {what.decode()}")
+
+
+@cython.final
+cdef class Scratch:
+    """Vectors of up to `longest` numbers for one thread. Note `used`, take some, and give them back by restoring it.
+
+    The same memory serves every iteration, so it stays mapped and mostly cached.
+    """
+
+    def __init__(self, size_t longest):
+        self.block_size = max(VECTORS_PER_BLOCK * (longest + LINE), <size_t>SMALLEST_BLOCK)
+        self.arrays = []
+        self.grow()
+
+    cdef int grow(self) except -1 with gil:
+        if self.n_blocks == MOST_BLOCKS:
+            out_of_memory("scratch vectors")
+        # NumPy asks for huge pages, which are far cheaper to touch for the first time.
+        array = np.empty(self.block_size + LINE)
+        cdef double* first = floats(array, self.block_size + LINE)
+        self.arrays.append(array)
+        self.blocks[self.n_blocks] = first + (LINE - <size_t>first // sizeof(double) % LINE)
+        self.n_blocks += 1
+        return 0
+
+    cdef double* take(self, size_t size) except NULL nogil:
+        cdef size_t block = self.used // self.block_size, start = self.used % self.block_size
+        size = (size + LINE - 1) // LINE * LINE
+        if size > self.block_size:
+            out_of_memory("so long a scratch vector")
+        if start + size > self.block_size:
+            block, start = block + 1, 0
+        while block >= self.n_blocks:
+            self.grow()
+        self.used = block * self.block_size + start + size
+        return self.blocks[block] + start
+
+    cdef double* zeros(self, size_t size) except NULL nogil:
+        return <double*>memset(self.take(size), 0, size * sizeof(double))
+
+    cdef int* take_integers(self, size_t size) except NULL nogil:
+        return <int*>self.take(size * sizeof(int) // sizeof(double) + 1)
+
+    cdef unsigned char* take_flags(self, size_t size) except NULL nogil:
+        return <unsigned char*>self.take(size // sizeof(double) + 1)
