@@ -198,8 +198,8 @@ class Model:
         """Evaluate the optimality conditions at `x`, which must be within the bounds."""
         problem, tol = self.problem, self.tol
         marginal, slope = self.cost._evaluate(x)
-        imbalance, row_terms = row_residuals(problem.rows, self.b, x, self.n_threads)
-        reduced, pull_terms = reduced_costs(problem.A, marginal, y, self.n_threads)
+        imbalance, row_terms = row_residuals(problem.rows, self.b, x)
+        reduced, pull_terms = reduced_costs(problem.A, marginal, y)
         allowed, least_flow = row_allowance(problem, x, row_terms, tol)
         flow_scale = np.fmax(largest(x if self.constraints.network else x / self.unit), self._least_flow_scale)
         variables = x, marginal, slope, reduced, pull_terms, self.lower, self.upper, self.units

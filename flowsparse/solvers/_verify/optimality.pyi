@@ -13,8 +13,8 @@ class Verdict:
     gap: float
     lost_rows: Mask
     lost_variables: Mask
-    @property
-    def error(self) -> float: ...
+    error: float
+    lost: bool
     def holds(self, tol: float) -> bool: ...
 
 def verify(problem: Equations, x: Floats, y: Floats, tol: float) -> Verdict: ...

@@ -9,20 +9,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
+cimport cython
 from libc.math cimport INFINITY, copysign, fabs, sqrt
+from libc.string cimport memcpy
 
-from flowsparse.solvers._verify.residuals import reduced_costs, row_residuals
+from flowsparse._runtime.buffers cimport flag_array, flags, float_array, floats, integers
+from flowsparse.solvers._verify.residuals cimport find_imbalance, find_reduced, lines_of
+from flowsparse.solvers._verify.vectors cimport clamp, copy, largest
+
+from flowsparse.solvers._verify.residuals import row_residuals
 
 # Sixteen units in the last place: a few each for the data, the cost's formula and the answer.
-cdef double rounding = 2.0**-48
+rounding = 2.0**-48
 # Smaller flows count as none: their products with other small numbers would underflow.
-cdef double underflow = 1e-250
+underflow = 1e-250
 # From here up a bound stands in for infinity. Only its size tells that from a real bound beside demands that are noise.
 cdef double STAND_IN = 1e15
 # However large the multipliers, their rounding excuses no more than these multiples of `tol`: of the smallest cost in
 # a variable's condition, and of the whole cost in the duality gap.
 cdef double PULL = 100, GAP = 10
 ROUNDING, UNDERFLOW = rounding, underflow
+
+# The duality gap that the errors of the variables make, and what is allowed of it.
+cdef struct Gap:
+    double size, allowed
 
 
 @dataclass(frozen=True)
@@ -34,31 +44,222 @@ class Verdict:
     gap: object
     lost_rows: object
     lost_variables: object
-
-    @property
-    def error(self):
-        return float(max(self.rows.max(initial=0), self.variables.max(initial=0), self.gap))
+    # The largest of the errors, and whether there is any such place.
+    error: object
+    lost: object
 
     def holds(self, tol):
-        return self.error <= tol and not (self.lost_rows.any() or self.lost_variables.any())
+        return self.error <= tol and not self.lost
 
 
-def verify(problem, x, y, double tol):
-    """Judge `x`, which must be within its bounds, and the multipliers ``y.sum(axis=1)``."""
-    imbalance, terms = row_residuals(problem.rows, problem.b, x)
-    allowed, least_flow = row_allowance(problem, x, terms, tol)
-    rows = np.nan_to_num(np.abs(imbalance) / allowed * tol, nan=np.inf, posinf=np.inf)
-    variables, drowned, gap, gap_allowed = _judge_variables(problem, x, y, least_flow, tol)
-    # Errors that pass one by one may still add up in the objective.
-    gap_allowed += underflow * (np.abs(y[:, 0]) @ problem.row_unit)
-    gap = _share(fabs(gap) + fabs(y[:, 0] @ imbalance), gap_allowed) * tol
+cdef inline double leeway(double terms, double least, double tol) noexcept nogil:
+    return min(tol * terms, sqrt(tol) * least) + rounding * terms
 
-    # Rounding is no excuse where it swallows the data: every demand beside a bound like 1e20, or a cost on a loop.
-    far = problem.b.any() and _bounds_reached(problem, x)[1] >= STAND_IN
-    swallowed = sqrt(tol) * np.abs(problem.b / problem.row_unit).max() if far else np.inf
-    lost_rows = (rows <= tol) & (np.abs(imbalance) > swallowed * problem.row_unit)
-    lost_variables = _undetermined(problem, drowned) & (problem.marginal(x) != 0) if drowned.any() else drowned
-    return Verdict(rows, variables, gap, lost_rows, lost_variables | _at_poles(problem, x, tol))
+
+cdef inline double _share(double error, double allowed) noexcept nogil:
+    """The share of its allowance that an error takes. What overflowed counts as infinite."""
+    if not error + allowed < INFINITY:
+        return INFINITY
+    return error / allowed if error else 0
+
+
+@cython.final
+cdef class Verifier:
+    """The conditions of some `Equations`. Read-only, so threads can share it."""
+
+    def __init__(self, problem):
+        self.problem, self.has_bounds = problem, problem.has_bounds
+        self.rows, self.columns = lines_of(problem.rows), lines_of(problem.A)
+        self.m, self.n = self.rows.n, self.columns.n
+        self.cost = Evaluator(problem.cost._segments(self.n))
+        self.b, self.row_unit = floats(problem.b, self.m), floats(problem.row_unit, self.m)
+        self.lower, self.upper = floats(problem.lower, self.n), floats(problem.upper, self.n)
+        if problem.ends:
+            variables, ends = map(np.concatenate, zip(*problem.ends))
+            self.end_arrays, self.n_ends = (variables.astype(np.int32), ends), len(ends)
+            self.end_variables, self.ends = integers(self.end_arrays[0], self.n_ends), floats(ends, self.n_ends)
+        cdef int i
+        for i in range(self.m):
+            self.most_demand = max(self.most_demand, fabs(self.b[i]) / self.row_unit[i])
+
+    cdef int new_errors(self, Errors* errors, Scratch scratch) except -1 nogil:
+        errors.rows, errors.variables = scratch.take(self.m), scratch.take(self.n)
+        errors.lost_rows, errors.lost_variables = scratch.take_flags(self.m), scratch.take_flags(self.n)
+        return 0
+
+    cdef void copy_errors(self, const Errors* errors, Errors* out) noexcept nogil:
+        copy(self.m, errors.rows, out.rows)
+        copy(self.n, errors.variables, out.variables)
+        memcpy(out.lost_rows, errors.lost_rows, self.m)
+        memcpy(out.lost_variables, errors.lost_variables, self.n)
+        out.gap, out.worst, out.lost = errors.gap, errors.worst, errors.lost
+
+    cdef object verdict(self, const Errors* errors):
+        return Verdict(
+            float_array(errors.rows, self.m), float_array(errors.variables, self.n), errors.gap,
+            flag_array(errors.lost_rows, self.m), flag_array(errors.lost_variables, self.n), errors.worst, errors.lost,
+        )
+
+    cdef int verify(self, const double* x, const double* y, double tol, Errors* errors,
+                    Scratch scratch) except -1 nogil:
+        """Judge `x`, which must be within its bounds, and the multipliers."""
+        cdef size_t mark = scratch.used
+        cdef double* imbalance = scratch.take(self.m)
+        cdef double* terms = scratch.take(self.m)
+        cdef double* allowed = scratch.take(self.m)
+        cdef double share, priced = 0, prices = 0
+        cdef Py_ssize_t i
+        cdef Gap gap
+        find_imbalance(&self.rows, self.b, x, imbalance, terms, 1)
+        cdef double least_flow = self.allow_rows(x, terms, tol, allowed)
+        for i in range(self.m):
+            share = fabs(imbalance[i]) / allowed[i] * tol
+            errors.rows[i] = share if share < INFINITY else INFINITY
+            priced += y[2 * i] * imbalance[i]
+            prices += fabs(y[2 * i]) * self.row_unit[i]
+        _judge_variables(self, x, y, least_flow, tol, errors, &gap, scratch)
+        # Errors that pass one by one may still add up in the objective.
+        errors.gap = _share(fabs(gap.size) + fabs(priced), gap.allowed + underflow * prices) * tol
+        errors.worst = max(largest(self.m, errors.rows), largest(self.n, errors.variables), errors.gap)
+        _find_lost(self, x, imbalance, tol, errors)
+        scratch.used = mark
+        return 0
+
+    cdef double allow_rows(self, const double* x, const double* terms, double tol, double* allowed) noexcept nogil:
+        """Find how far each row of ``A x = b`` may be off, given ``terms = |b| + |A| |x|``; return the smallest flow.
+
+        That is the least that passes through a row with a demand, that a bound holds, or that is left to an end of the
+        domain. It may be infinite. Rows must also resolve the least demand, unless that is only the others' rounding.
+        """
+        cdef const double* b = self.b
+        cdef const double* unit = self.row_unit
+        cdef double least = _bounds_reached(self, x)[0], least_demand = INFINITY, most = self.most_demand
+        cdef Py_ssize_t i
+        for i in range(self.n_ends):
+            least = min(least, fabs(x[self.end_variables[i]] - self.ends[i]))
+        for i in range(self.m):
+            if b[i]:
+                least = min(least, terms[i] / unit[i])
+                if fabs(b[i]) > rounding * min(terms[i], most * unit[i]):
+                    least_demand = min(least_demand, fabs(b[i]) / unit[i])
+        for i in range(self.m):
+            allowed[i] = leeway(terms[i], min(least, least_demand) * unit[i], tol) + underflow * unit[i]
+        return least
+
+
+cdef int _judge_variables(Verifier problem, const double* x, const double* y, double least_flow, double tol,
+                          Errors* errors, Gap* gap, Scratch scratch) except -1 nogil:
+    """The condition is ``t(x) = A' y``, unless a bound holds x back.
+
+    Find each variable's error, and mark it as lost if its cost is drowned by its multipliers.
+    """
+    cdef int n = problem.n
+    cdef double least_cost = _smallest_cost(problem, min(least_flow, largest(n, x)), scratch)
+    cdef double* t = scratch.take(n)
+    cdef double* reduced = scratch.take(n)
+    cdef double* pull = scratch.take(n)
+    cdef double* nudged = scratch.take(n)
+    cdef double allowed, blur, wrong, size = 0, gap_allowed = 0, worth = 0, pulled = 0
+    cdef Py_ssize_t j
+    _marginal(problem, x, t, scratch)
+    find_reduced(&problem.columns, t, y, reduced, pull, 1)
+    # x may be off by its leeway too: this is the nearest x that would suit the multipliers, and then its cost.
+    for j in range(n):
+        nudged[j] = x[j] - copysign(leeway(fabs(x[j]), least_flow, tol), reduced[j])
+    _marginal(problem, nudged, nudged, scratch)
+    for j in range(n):
+        allowed = leeway(fabs(t[j]), least_cost, tol) + fabs(nudged[j] - t[j])
+        # Large multipliers add only their rounding, and having twice the working precision, little of that.
+        blur = rounding * rounding * pull[j]
+        allowed += min(tol * min(pull[j], least_cost) + rounding * pull[j], PULL * tol * least_cost) + blur
+        wrong = 0 if x[j] == (problem.lower[j] if reduced[j] > 0 else problem.upper[j]) else reduced[j]
+        errors.variables[j] = _share(fabs(wrong), allowed) * tol
+        errors.lost_variables[j] = blur > sqrt(tol) * max(fabs(t[j]), least_cost) and fabs(reduced[j]) <= allowed
+        size += wrong * x[j]
+        gap_allowed += allowed * fabs(x[j])
+        worth, pulled = worth + fabs(t[j] * x[j]), pulled + pull[j] * fabs(x[j])
+    gap[0] = Gap(size, gap_allowed + (tol * worth + min(rounding * pulled, GAP * tol * worth)))
+    return 0
+
+
+cdef int _marginal(Verifier problem, const double* x, double* marginal, Scratch scratch) except -1 nogil:
+    """The marginal costs at the nearest point within the bounds, in place or not."""
+    cdef size_t mark = scratch.used
+    cdef double* within = scratch.take(problem.n)
+    cdef Py_ssize_t j
+    for j in range(problem.n):
+        within[j] = clamp(x[j], problem.lower[j], problem.upper[j])
+    problem.cost.evaluate(within, marginal, scratch.take(problem.n))
+    scratch.used = mark
+    return 0
+
+
+cdef (double, double) _bounds_reached(Verifier problem, const double* x) noexcept nogil:
+    """The least and the largest size of the bounds that x is at, other than zero."""
+    cdef double least = INFINITY, most = 0
+    cdef Py_ssize_t j
+    for j in range(problem.n if problem.has_bounds else 0):
+        if ((x[j] == problem.lower[j]) | (x[j] == problem.upper[j])) & (fabs(x[j]) > underflow):
+            least, most = min(least, fabs(x[j])), max(most, fabs(x[j]))
+    return least, most
+
+
+cdef double _smallest_cost(Verifier problem, double flow, Scratch scratch) except -1 nogil:
+    """The least marginal cost that is not zero: at no flow, or where that is zero, at `flow`."""
+    cdef size_t mark = scratch.used
+    cdef double* idle = scratch.zeros(problem.n)
+    cdef double* busy = scratch.take(problem.n)
+    cdef double cost, least = INFINITY
+    cdef Py_ssize_t j
+    for j in range(problem.n):
+        busy[j] = flow if problem.upper[j] > 0 else -flow
+    _marginal(problem, idle, idle, scratch)
+    _marginal(problem, busy, busy, scratch)
+    for j in range(problem.n):
+        cost = fabs(idle[j] if idle[j] else busy[j])
+        least = min(least, cost if cost and problem.lower[j] < problem.upper[j] else INFINITY)
+    scratch.used = mark
+    return least
+
+
+cdef int _find_lost(Verifier problem, const double* x, const double* imbalance, double tol,
+                    Errors* errors) except -1 nogil:
+    """Rounding is no excuse where it swallows the data: every demand beside a bound like 1e20, or a cost on a loop."""
+    cdef bint doubtful = False, far = problem.most_demand > 0 and _bounds_reached(problem, x)[1] >= STAND_IN
+    cdef double swallowed = sqrt(tol) * problem.most_demand if far else INFINITY
+    cdef Py_ssize_t k
+    errors.lost = False
+    for k in range(problem.m):
+        errors.lost_rows[k] = errors.rows[k] <= tol and fabs(imbalance[k]) > swallowed * problem.row_unit[k]
+        errors.lost |= errors.lost_rows[k]
+    for k in range(problem.n):
+        doubtful |= errors.lost_variables[k]
+    for k in range(problem.n_ends):
+        doubtful |= fabs(x[problem.end_variables[k]] - problem.ends[k]) * sqrt(tol) < rounding * fabs(problem.ends[k])
+    if doubtful:
+        _decide_variables(problem, x, tol, errors)
+    return 0
+
+
+cdef int _decide_variables(Verifier verifier, const double* flows, double tol, Errors* errors) except -1 with gil:
+    """Of the drowned variables keep those that matter, and add those at a pole."""
+    problem, x, lost = verifier.problem, float_array(flows, verifier.n), flag_array(errors.lost_variables, verifier.n)
+    if lost.any():
+        lost = _undetermined(problem, lost) & (problem.marginal(x) != 0)
+    lost |= _at_poles(problem, x, tol)
+    memcpy(errors.lost_variables, flags(lost, verifier.n), verifier.n)
+    errors.lost |= bool(lost.any())
+    return 0
+
+
+def _undetermined(problem, among):
+    """Those of some variables that the rows alone do not determine; in a network, those on or between loops."""
+    among = among & (problem.lower < problem.upper)
+    columns = np.flatnonzero(among)
+    pattern = (problem.A[:, columns] != 0).astype(np.int32)
+    while (alone := (pattern.T @ (pattern @ among[columns] == 1) > 0) & among[columns]).any():
+        among[columns[alone]] = False
+    return among
 
 
 def _at_poles(problem, x, tol):
@@ -73,112 +274,27 @@ def _at_poles(problem, x, tol):
     return found
 
 
+def verify(problem, x, y, double tol):
+    """Return the verdict on `x`, which must be within its bounds, and the multipliers ``y.sum(axis=1)``."""
+    cdef Verifier verifier = Verifier(problem)
+    cdef Scratch scratch = Scratch(verifier.m + verifier.n)
+    cdef Errors errors
+    verifier.new_errors(&errors, scratch)
+    verifier.verify(floats(x, verifier.n), floats(y, 2 * verifier.m), tol, &errors, scratch)
+    return verifier.verdict(&errors)
+
+
+def row_allowance(problem, x, terms, double tol):
+    """Return what `Verifier.allow_rows` finds, and the smallest flow."""
+    cdef Verifier verifier = Verifier(problem)
+    cdef int m = verifier.m
+    allowed = np.empty(m)
+    return allowed, verifier.allow_rows(floats(x, verifier.n), floats(terms, m), tol, floats(allowed, m))
+
+
 def hides_demands(problem, x, double tol):
     """Whether the rows pass only on the rounding of flows that are far larger than all the demands together."""
     demands = np.abs(problem.b) / problem.row_unit
     noise = rounding * demands.sum()
     imbalance = np.abs(row_residuals(problem.rows, problem.b, x)[0]) / problem.row_unit
     return imbalance.max(initial=0) > sqrt(tol) * demands.min(where=demands > noise, initial=np.inf) + noise
-
-
-cdef inline double leeway(double terms, double least, double tol) noexcept nogil:
-    return min(tol * terms, sqrt(tol) * least) + rounding * terms
-
-
-cdef inline double _share(double error, double allowed) noexcept nogil:
-    """The share of its allowance that an error takes. What overflowed counts as infinite."""
-    if not error + allowed < INFINITY:
-        return INFINITY
-    return error / allowed if error else 0
-
-
-def row_allowance(problem, x, const double[::1] terms, double tol):
-    """Return how far each row of ``A x = b`` may be off, given ``terms = |b| + |A| |x|``, and the smallest flow.
-
-    That is the least that passes through a row with a demand, that a bound holds, or that is left to an end of the
-    domain. It may be infinite. Rows must also resolve the least demand, unless that is only the others' rounding.
-    """
-    cdef const double[::1] b = problem.b, unit = problem.row_unit
-    cdef double[::1] allowed = np.empty(b.shape[0])
-    cdef double least = _bounds_reached(problem, x)[0], least_demand = INFINITY, most = 0
-    cdef Py_ssize_t i
-    for at, end in problem.ends:
-        least = min(least, np.abs(x[at] - end).min())
-    with nogil:
-        for i in range(b.shape[0]):
-            least = min(least, terms[i] / unit[i] if b[i] else INFINITY)
-            most = max(most, fabs(b[i]) / unit[i])
-        for i in range(b.shape[0]):
-            if fabs(b[i]) > rounding * min(terms[i], most * unit[i]):
-                least_demand = min(least_demand, fabs(b[i]) / unit[i])
-        for i in range(b.shape[0]):
-            allowed[i] = leeway(terms[i], min(least, least_demand) * unit[i], tol) + underflow * unit[i]
-    return np.asarray(allowed), least
-
-
-cdef tuple _judge_variables(problem, x_array, y, double least_flow, double tol):
-    """The condition is ``t(x) = A' y``, unless a bound holds x back.
-
-    Return each variable's error; whether its cost is drowned by its multipliers; and the part of the duality gap that
-    those errors make, with what is allowed of it.
-    """
-    cdef double least_cost = _smallest_cost(problem, min(least_flow, np.abs(x_array).max(initial=0)))
-    marginal = problem.marginal(x_array)
-    cdef const double[::1] x = x_array, t = marginal, lower = problem.lower, upper = problem.upper, reduced, pull
-    reduced, pull = reduced_costs(problem.A, marginal, y)
-    cdef double[::1] errors = np.empty(x.shape[0])
-    cdef unsigned char[::1] drowned = np.empty(x.shape[0], bool)
-    cdef double allowed, blur, wrong, gap = 0, gap_allowed = 0, worth = 0, pulled = 0
-    cdef Py_ssize_t j
-    # x may be off by its leeway too. `errors` lends its space to the nearest x that would suit the multipliers.
-    for j in range(x.shape[0]):
-        errors[j] = x[j] - copysign(leeway(fabs(x[j]), least_flow, tol), reduced[j])
-    cdef const double[::1] nudged = problem.marginal(np.asarray(errors))
-    with nogil:
-        for j in range(x.shape[0]):
-            allowed = leeway(fabs(t[j]), least_cost, tol) + fabs(nudged[j] - t[j])
-            # Large multipliers add only their rounding, and having twice the working precision, little of that.
-            blur = rounding * rounding * pull[j]
-            allowed += min(tol * min(pull[j], least_cost) + rounding * pull[j], PULL * tol * least_cost) + blur
-            wrong = 0 if x[j] == (lower[j] if reduced[j] > 0 else upper[j]) else reduced[j]
-            errors[j] = _share(fabs(wrong), allowed) * tol
-            drowned[j] = blur > sqrt(tol) * max(fabs(t[j]), least_cost) and fabs(reduced[j]) <= allowed
-            gap += wrong * x[j]
-            gap_allowed += allowed * fabs(x[j])
-            worth, pulled = worth + fabs(t[j] * x[j]), pulled + pull[j] * fabs(x[j])
-    gap_allowed += tol * worth + min(rounding * pulled, GAP * tol * worth)
-    return np.asarray(errors), np.asarray(drowned).view(bool), gap, gap_allowed
-
-
-cdef (double, double) _bounds_reached(problem, const double[::1] x):
-    """The least and the largest size of the bounds that x is at, other than zero."""
-    cdef const double[::1] lower = problem.lower, upper = problem.upper
-    cdef double size, least = INFINITY, most = 0
-    cdef Py_ssize_t j
-    for j in range(x.shape[0] if problem.has_bounds else 0):
-        size = fabs(x[j]) * ((x[j] == lower[j]) | (x[j] == upper[j]))
-        least, most = min(least, size if size > underflow else INFINITY), max(most, size)
-    return least, most
-
-
-cdef double _smallest_cost(problem, double flow):
-    """The least marginal cost that is not zero: at no flow, or where that is zero, at `flow`."""
-    cdef const double[::1] lower = problem.lower, upper = problem.upper
-    cdef const double[::1] idle = problem.marginal(np.zeros(lower.shape[0]))
-    cdef const double[::1] busy = problem.marginal(np.where(problem.upper > 0, flow, -flow))
-    cdef double cost, least = INFINITY
-    cdef Py_ssize_t j
-    for j in range(lower.shape[0]):
-        cost = fabs(idle[j] if idle[j] else busy[j])
-        least = min(least, cost if cost and lower[j] < upper[j] else INFINITY)
-    return least
-
-
-def _undetermined(problem, among):
-    """Those of some variables that the rows alone do not determine; in a network, those on or between loops."""
-    among = among & (problem.lower < problem.upper)
-    columns = np.flatnonzero(among)
-    pattern = (problem.A[:, columns] != 0).astype(np.int32)
-    while (alone := (pattern.T @ (pattern @ among[columns] == 1) > 0) & among[columns]).any():
-        among[columns[alone]] = False
-    return among

@@ -7,6 +7,9 @@ Multipliers are held to that precision too, as an array of shape (n_rows, 2) who
 import numpy as np
 
 from cython.parallel cimport prange
+from libc.math cimport fabs
+
+from flowsparse._runtime.buffers cimport floats, integers
 
 
 cdef extern from "solvers/_verify/sums.h" nogil:
@@ -20,41 +23,58 @@ cdef enum:
     PARALLEL_LINES = 20000
 
 
-cdef tuple _remainders(M, const double[::1] start, const double[::1] v, int stride, int n_threads):
-    cdef const int[::1] indptr = M.indptr, indices = M.indices
-    cdef const double[::1] data = M.data
-    cdef int k, n = start.shape[0]
-    cdef double[::1] rest = np.empty(n), terms = np.empty(n)
-    if not data.shape[0]:
-        return np.array(start), np.zeros(n)
-    n_threads = n_threads if n >= PARALLEL_LINES else 1
-    for k in prange(0, n, STRETCH, nogil=True, num_threads=n_threads, schedule="dynamic"):
-        fs_remainders(min(STRETCH, n - k), &indptr[k], &indices[0], &data[0], &start[k], &v[0], stride, &rest[k],
-                      &terms[k])
-    return np.asarray(rest), np.asarray(terms)
+cdef Lines lines_of(M) except *:
+    """The lines of a compressed SciPy array, which must outlive them."""
+    cdef int n = len(M.indptr) - 1
+    return Lines(n, integers(M.indptr, n + 1), integers(M.indices, len(M.data)), floats(M.data, len(M.data)))
 
 
-def row_residuals(A, b, x, n_threads=1):
-    """Return ``b - A x`` and ``|b| + |A| |x|``, for A in compressed rows."""
-    imbalance, terms = _remainders(A, b, x, 1, n_threads)
-    terms += np.abs(b)
+cdef void _remainders(const Lines* M, const double* start, const double* v, int stride, double* rest, double* terms,
+                      int n_threads) noexcept nogil:
+    cdef int k
+    if n_threads == 1 or M.n < PARALLEL_LINES:
+        fs_remainders(M.n, M.indptr, M.indices, M.data, start, v, stride, rest, terms)
+        return
+    for k in prange(0, M.n, STRETCH, num_threads=n_threads, schedule="dynamic"):
+        fs_remainders(min(STRETCH, M.n - k), M.indptr + k, M.indices, M.data, start + k, v, stride, rest + k, terms + k)
+
+
+cdef void find_imbalance(const Lines* rows, const double* b, const double* x, double* imbalance, double* terms,
+                         int n_threads) noexcept nogil:
+    """``b - A x`` and ``|b| + |A| |x|``"""
+    cdef Py_ssize_t i
+    _remainders(rows, b, x, 1, imbalance, terms, n_threads)
+    for i in range(rows.n):
+        terms[i] += fabs(b[i])
+
+
+cdef void find_reduced(const Lines* columns, const double* marginal, const double* y, double* reduced, double* terms,
+                       int n_threads) noexcept nogil:
+    """``marginal - A' y`` and ``|A|' |y|``"""
+    _remainders(columns, marginal, y, 2, reduced, terms, n_threads)
+
+
+def row_residuals(A, b, x):
+    """Return what `find_imbalance` finds, for A in compressed rows."""
+    cdef Lines rows = lines_of(A)
+    cdef int m = rows.n
+    imbalance, terms = np.empty(m), np.empty(m)
+    find_imbalance(&rows, floats(b, m), floats(x, A.shape[1]), floats(imbalance, m), floats(terms, m), 1)
     return imbalance, terms
 
 
-def reduced_costs(A, marginal, y, n_threads=1):
-    """Return ``marginal - A' y`` and ``|A|' |y|``, for A in compressed columns."""
-    return _remainders(A, marginal, y.ravel(), 2, n_threads)
+def reduced_costs(A, marginal, y):
+    """Return what `find_reduced` finds, for A in compressed columns."""
+    cdef Lines columns = lines_of(A)
+    cdef int n = columns.n
+    reduced, terms = np.empty(n), np.empty(n)
+    find_reduced(&columns, floats(marginal, n), floats(y, 2 * A.shape[0]), floats(reduced, n), floats(terms, n), 1)
+    return reduced, terms
 
 
-def shifted(const double[:, ::1] y, const double[::1] dy):
+def shifted(y, dy):
     """Return the multipliers ``y + dy``."""
-    cdef double[:, ::1] moved = np.empty((y.shape[0], 2))
-    cdef Py_ssize_t i
-    cdef double change, taken
-    with nogil:
-        for i in range(y.shape[0]):
-            change = y[i, 1] + dy[i]
-            moved[i, 0] = y[i, 0] + change
-            taken = moved[i, 0] - y[i, 0]
-            moved[i, 1] = (y[i, 0] - (moved[i, 0] - taken)) + (change - taken)
-    return np.asarray(moved)
+    cdef Py_ssize_t m = len(y)
+    moved = np.empty((m, 2))
+    shift(m, floats(y, 2 * m), 1, floats(dy, m), floats(moved, 2 * m))
+    return moved

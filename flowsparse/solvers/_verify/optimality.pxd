@@ -1,0 +1,39 @@
+cimport cython
+
+from flowsparse._runtime.buffers cimport Scratch
+from flowsparse.costs._kernels cimport Evaluator
+from flowsparse.solvers._verify.vectors cimport Lines
+
+cdef double rounding, underflow
+
+# The fields of a `Verdict`, with the largest of its errors and whether anything is lost.
+cdef struct Errors:
+    double* rows
+    double* variables
+    unsigned char* lost_rows
+    unsigned char* lost_variables
+    double gap, worst
+    bint lost
+
+
+@cython.final
+cdef class Verifier:
+    cdef object problem, end_arrays
+    cdef Evaluator cost
+    cdef int m, n, n_ends
+    cdef bint has_bounds
+    cdef Lines rows, columns
+    cdef const double* b
+    cdef const double* lower
+    cdef const double* upper
+    cdef const double* row_unit
+    cdef const int* end_variables
+    cdef const double* ends
+    # The largest demand, as a flow.
+    cdef double most_demand
+
+    cdef int new_errors(self, Errors* errors, Scratch scratch) except -1 nogil
+    cdef void copy_errors(self, const Errors* errors, Errors* out) noexcept nogil
+    cdef object verdict(self, const Errors* errors)
+    cdef int verify(self, const double* x, const double* y, double tol, Errors* errors, Scratch scratch) except -1 nogil
+    cdef double allow_rows(self, const double* x, const double* terms, double tol, double* allowed) noexcept nogil

@@ -1,0 +1,33 @@
+/* Norms in which a NaN is not lost, so that an iterate that has overflowed cannot look converged. */
+#ifndef FLOWSPARSE_SOLVERS_VECTORS_H
+#define FLOWSPARSE_SOLVERS_VECTORS_H
+
+#include <math.h>
+
+#include "_runtime/machine.h"
+
+FS_INLINE double fs_max(double a, double b) { return a > b ? a : b; }
+FS_INLINE double fs_min(double a, double b) { return a < b ? a : b; }
+
+/* The largest |x|, or |x scale| if there is a scale. */
+FS_INLINE double fs_peak_body(int n, const double *x, const double *scale) {
+    double peak = 0, total = 0;
+    if (scale) {
+#pragma omp simd reduction(max : peak) reduction(+ : total)
+        for (int i = 0; i < n; i++) {
+            double size = fabs(x[i] * scale[i]);
+            peak = fs_max(size, peak);
+            total += size;
+        }
+    } else {
+#pragma omp simd reduction(max : peak) reduction(+ : total)
+        for (int i = 0; i < n; i++) {
+            peak = fs_max(fabs(x[i]), peak);
+            total += fabs(x[i]);
+        }
+    }
+    return total == total ? peak : total;
+}
+FS_DISPATCH(double, fs_peak, (int n, const double *x, const double *scale), (n, x, scale))
+
+#endif

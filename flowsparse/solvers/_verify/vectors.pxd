@@ -1,0 +1,53 @@
+"""Steps on whole vectors. Like NumPy's, they keep a NaN; `min` and `max` keep one only in their first argument."""
+
+from libc.string cimport memcpy
+
+
+cdef extern from "solvers/_verify/vectors.h" nogil:
+    double fs_peak(int n, const double* x, const double* scale)
+
+# The rows or the columns of a compressed matrix.
+cdef struct Lines:
+    int n
+    const int* indptr
+    const int* indices
+    const double* data
+
+
+cdef inline double largest(int n, const double* x) noexcept nogil:
+    return fs_peak(n, x, NULL)
+
+
+cdef inline double largest_scaled(int n, const double* x, const double* scale) noexcept nogil:
+    return fs_peak(n, x, scale)
+
+
+cdef inline double clamp(double x, double lower, double upper) noexcept nogil:
+    return min(max(x, lower), upper)
+
+
+cdef inline bint any_nonzero(int n, const double* x) noexcept nogil:
+    cdef int i
+    for i in range(n):
+        if x[i] != 0:
+            return True
+    return False
+
+
+cdef inline void copy(size_t n, const double* x, double* out) noexcept nogil:
+    if out != x:
+        memcpy(out, x, n * sizeof(double))
+
+
+cdef inline void multiply(const Lines* lines, const double* v, double* out) noexcept nogil:
+    """The inner product of each line with `v`."""
+    cdef const int* indptr = lines.indptr
+    cdef const int* indices = lines.indices
+    cdef const double* data = lines.data
+    cdef Py_ssize_t k, p
+    cdef double total
+    for k in range(lines.n):
+        total = 0
+        for p in range(indptr[k], indptr[k + 1]):
+            total += data[p] * v[indices[p]]
+        out[k] = total
