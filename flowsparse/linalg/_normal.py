@@ -6,10 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._runtime.memory import require_memory
-from .._utils.arrays import Floats
 from .._utils.pickling import Versioned
-from .._utils.validation import MOST_INDICES, real_vector
+from .._utils.validation import real_vector
 from ._normal_products import Products
 from ._symbolic.csc import as_csc
 
@@ -31,11 +29,6 @@ class NormalMatrix(Versioned):
 
     def __init__(self, A: Any) -> None:
         self._A = A = as_csc(A, name="A")
-        counts = np.diff(A.indptr).astype(np.float64)
-        n_products = np.sum(counts * (counts + 1)) / 2
-        require_memory(24 * n_products, "the pattern of A D A'", "take the dense columns out of A")
-        if n_products + A.shape[0] >= MOST_INDICES:
-            raise MemoryError(f"A D A' sums {n_products:,.0f} products, beyond the limit of 32-bit indices")
         self._products = Products(A.shape[0], A.indptr, A.indices, A.data)
         self._rows, self._columns = self._products.rows, self._products.columns
         self._full: sp.csc_array | None = None
@@ -58,14 +51,9 @@ class NormalMatrix(Versioned):
             sources = np.r_[np.arange(len(self._rows)), below]
             self._full = sp.coo_array((sources, pairs), shape=(self._A.shape[0],) * 2).tocsc()
         full = self._full
-        lower = self._lower(real_vector(d, "d", self._A.shape[1]))
+        lower = np.empty(len(self._rows))
+        self._products.refill(real_vector(d, "d", self._A.shape[1]), lower)
         return sp.csc_array((lower[full.data], full.indices.copy(), full.indptr.copy()), shape=full.shape)
-
-    def _lower(self, d: Floats) -> Floats:
-        """The values at `_rows` and `_columns`."""
-        values = np.empty(len(self._rows))
-        self._products.refill(d, values)
-        return values
 
     def _state(self) -> dict[str, Any]:
         return {"A": self._A}

@@ -2,12 +2,17 @@
 
 import numpy as np
 
-from libc.stdint cimport int64_t
+cimport cython
 from libc.string cimport memset
 
+from flowsparse._runtime.buffers cimport floats, integers
+
+from flowsparse._runtime.memory import require_memory
+from flowsparse._utils.validation import MOST_INDICES
 from flowsparse.linalg._symbolic.indexing import group_by
 
 
+@cython.final
 cdef class Products:
     """For each entry of the lower triangle of A D A', the list of products ``A[i, k] A[j, k]`` that it sums.
 
@@ -17,22 +22,28 @@ cdef class Products:
         The entries, column by column. Each column starts with its diagonal entry, even for an empty row of A.
     """
 
-    cdef readonly object rows, columns
-    cdef int[::1] targets, sources
-    cdef double[::1] coefficients
-
-    def __init__(self, int n_rows, const int[::1] indptr, const int[::1] indices, const double[::1] data):
-        counts = np.diff(indptr).astype(np.int64)
-        cdef int64_t n_products = np.sum(counts * (counts + 1)) // 2, made = 0
-        cdef const int[::1] column_of = np.repeat(np.arange(len(counts), dtype=np.int32), counts), by_row, row_start
-        by_row, row_start = group_by(indices, n_rows)
-        self.targets = np.empty(n_products, np.int32)
-        self.sources = np.empty(n_products, np.int32)
-        self.coefficients = np.empty(n_products)
-        cdef int[::1] rows = np.empty(n_products + n_rows, np.int32), columns = np.empty(n_products + n_rows, np.int32)
-        cdef int[::1] place = np.full(n_rows, -1, np.int32)
-        cdef int i, j, r, p, q, start, size = 0
+    def __init__(self, int n_rows, const int[::1] indptr, indices_array, const double[::1] data):
+        cdef int[::1] column_of = np.empty(data.shape[0], np.int32)
+        cdef int i, j, r, p, q, start, size = 0, made = 0
+        cdef double count = 0
+        for j in range(indptr.shape[0] - 1):
+            for p in range(indptr[j], indptr[j + 1]):
+                column_of[p] = j
+                count += indptr[j + 1] - p
+        require_memory(24 * count, "the pattern of A D A'", "take the dense columns out of A")
+        if count + n_rows >= MOST_INDICES:
+            raise MemoryError(f"A D A' sums {count:,.0f} products, beyond the limit of 32-bit indices")
+        cdef Py_ssize_t n = <Py_ssize_t>count
+        self.n_products, self.storage = n, (np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n))
+        self.targets, self.sources = integers(self.storage[0], n), integers(self.storage[1], n)
+        self.coefficients = floats(self.storage[2], n)
+        cdef const int[::1] indices = indices_array, by_row, row_start
+        by_row, row_start = group_by(indices_array, n_rows)
+        all_rows, all_columns = np.empty(n + n_rows, np.int32), np.empty(n + n_rows, np.int32)
+        cdef int[::1] rows = all_rows, columns = all_columns, place = np.empty(n_rows, np.int32)
         with nogil:
+            for j in range(n_rows):
+                place[j] = -1
             # Column j is the union of the columns of A that touch row j.
             for j in range(n_rows):
                 start = place[j] = size
@@ -48,12 +59,16 @@ cdef class Products:
                         self.targets[made], self.sources[made] = place[i], column_of[p]
                         self.coefficients[made] = data[p] * data[q]
                         made += 1
-        self.rows, self.columns = np.array(rows[:size]), np.array(columns[:size])
+        self.n_entries, self.rows, self.columns = size, all_rows[:size].copy(), all_columns[:size].copy()
 
-    def refill(self, const double[::1] weights, double[::1] out):
+    cdef void fill(self, const double* weights, double* out) noexcept nogil:
         cdef Py_ssize_t p
+        memset(out, 0, self.n_entries * sizeof(double))
+        for p in range(self.n_products):
+            out[self.targets[p]] += self.coefficients[p] * weights[self.sources[p]]
+
+    def refill(self, weights, out):
+        cdef const double* given = floats(weights, len(weights))
+        cdef double* entries = floats(out, self.n_entries)
         with nogil:
-            if out.shape[0]:
-                memset(&out[0], 0, out.shape[0] * sizeof(double))
-            for p in range(self.targets.shape[0]):
-                out[self.targets[p]] += self.coefficients[p] * weights[self.sources[p]]
+            self.fill(given, entries)

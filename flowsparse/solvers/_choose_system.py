@@ -3,9 +3,9 @@
 from functools import partial
 
 from ._scaling.model import Model
-from ._systems.general import GeneralSystem
-from ._systems.krylov import KrylovSystem
-from ._systems.network import NetworkSystem
+from ._systems.general import general_system
+from ._systems.iterative import KrylovSystem
+from ._systems.network import network_system
 from ._systems.system import NewtonSystem
 
 
@@ -14,7 +14,5 @@ def make_system(model: Model, linear_solver: str, ordering: str, n_threads: int)
     if linear_solver == "bicg" or (linear_solver == "cg" and not constraints.network):
         return KrylovSystem(constraints, linear_solver, partial(make_system, model, "cholesky", ordering, n_threads))
     if constraints.network:
-        return NetworkSystem(
-            constraints, constraints.network, linear_solver, ordering, n_threads, bool(model.entropic.any())
-        )
-    return GeneralSystem(constraints, ~model.limited & (model.secants(model.flow_scale) == 0), ordering, n_threads)
+        return network_system(constraints, linear_solver, ordering, n_threads, bool(model.entropic.any()))
+    return general_system(constraints, ~model.limited & (model.secants(model.flow_scale) == 0), ordering, n_threads)

@@ -87,12 +87,12 @@ class ProjectionFixedPointSolver(Solver):
             model = self._model
             used = (point.x > self._model.lower) & (point.x < self._model.upper)
             system = make_system(model, "cholesky", self.ordering, resolve_threads(self.n_threads))
-            system.update(used / curvature)
+            system.set_weights(used / curvature)
 
         def scaled(v: Floats) -> Floats:
             """``G P v``; that matrix is symmetric."""
             with serial_blas(), np.errstate(all="ignore"):
-                return system.solve(v, np.zeros(len(point.y)), _EXACT * largest(system.weights * v))[0]
+                return system.solution(v, np.zeros(len(point.y)), _EXACT * largest(system.weight_array * v))[0]
 
         return LinearOperator(
             (len(used),) * 2,

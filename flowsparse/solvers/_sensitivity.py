@@ -64,7 +64,7 @@ class Sensitivity(Transient):
         room = np.minimum(x - model.lower, model.upper - x) / (point.flow_scale * model.unit)
         pressure = np.abs(point.reduced) * model.unit / point.cost_scale
         run = Run(model, system)
-        system.update((room > 0) / run.curvature(point, point.slope, _DAMPING), point.compliance)
+        system.set_weights((room > 0) / run.curvature(point, point.slope, _DAMPING), point.compliance)
         self._model, self._system = model, system
         self._partials = {"marginal": 1.0} | model.problem.own_cost._partials(x[:n])
         flat = (room > 0) & (point.slope < near * run.secants(point.flow_scale))
@@ -88,9 +88,9 @@ class Sensitivity(Transient):
         constraints = self._model.constraints
         if constraints.network:
             g = constraints.network.balance(g)
-        size = max(largest(g * constraints.row_scale), largest(self._system.weights * f / constraints.unit))
+        size = max(largest(g * constraints.row_scale), largest(self._system.weight_array * f / constraints.unit))
         with serial_blas(), np.errstate(all="ignore"):
-            return self._system.solve(f, g, _ACCURACY * size / constraints.row_scale)
+            return self._system.solution(f, g, _ACCURACY * size / constraints.row_scale)
 
     def jacobian(self, of: str, wrt: str) -> LinearOperator:
         """Return a Jacobian as an operator: ``J @ v`` is a forward product and ``J.T @ w`` an adjoint one.

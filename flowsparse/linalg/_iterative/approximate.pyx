@@ -45,21 +45,13 @@ cdef class ApproximateCholesky:
         free(self.columns)
         free(self.entries)
 
-    def update(self, const double[::1] weights, int most_degree, seed):
-        """Factor the Laplacian with these weights, one for each entry of the graph's lists.
-
-        Once degrees pass `most_degree` the rest of the graph is replaced by its diagonal, which serves well if it is
-        an expander. Vertices that hang mostly on one edge are eliminated even then.
-        """
-        cdef int status
-        self.random_state = seed
-        with nogil:
-            status = self.factor(&weights[0] if weights.shape[0] else NULL, most_degree)
-        if status:
-            raise MemoryError("no memory is left for the preconditioner")
-
     cdef int factor(self, const double* weights, int most_degree) noexcept nogil:
-        """Sweep the vertices in memory order, each time taking about the third that have the lowest degrees."""
+        """Factor the Laplacian with these weights, one for each entry of the graph's lists; -1 if out of memory.
+
+        It sweeps the vertices in memory order, each time taking about the third that have the lowest degrees. Once
+        degrees pass `most_degree` the rest of the graph is replaced by its diagonal, which serves well if it is an
+        expander. Vertices that hang mostly on one edge are eliminated even then.
+        """
         cdef int[N_DEGREES] with_degree
         cdef int k, v, limit, count, n_waiting = self.graph.n
         cdef bint last

@@ -4,11 +4,10 @@ import numpy as np
 
 cimport cython
 from cython.parallel cimport prange
+from libc.string cimport memcpy
 
-from flowsparse.linalg._iterative.approximate cimport ApproximateCholesky
-from flowsparse.linalg._numeric.columns cimport ColumnFactorization, ColumnLayout
-from flowsparse.linalg._symbolic.graph cimport Graph
-from flowsparse.linalg._iterative.krylov cimport Operator
+from flowsparse._runtime.buffers cimport out_of_memory
+from flowsparse.linalg._numeric.columns cimport ColumnLayout
 
 from flowsparse.linalg._numeric.factorization import Pivoting
 
@@ -22,59 +21,49 @@ cdef enum:
 cdef class CoreLaplacian(Operator):
     """Vectors of the whole graph are numbered as in `layout`, with the vertices of `core` last."""
 
-    cdef public int n_threads
-    cdef readonly ApproximateCholesky preconditioner
-    cdef Graph core
-    cdef ColumnFactorization exact
-    cdef const int[::1] slots
-    cdef double[::1] weights, preconditioned_weights
-
     def __init__(self, ColumnLayout layout, Graph core):
         self.n, self.core, self.n_threads = core.n, core, 1
         self.exact = layout.allocate(Pivoting.LAPLACIAN, 1)
         self.preconditioner = ApproximateCholesky(core)
         sources = np.repeat(np.arange(core.n, dtype=np.int32), np.diff(core.indptr))
         self.slots = layout.positions(np.add(sources, layout.n_pivots), np.add(core.indices, layout.n_pivots))
-        self.weights = np.zeros(2 * core.n_edges)
-        self.preconditioned_weights = np.zeros(2 * core.n_edges)
+        # A spare entry gives even an empty core an address.
+        self.weights = np.zeros(2 * core.n_edges + 1)
+        self.preconditioned_weights = np.zeros(2 * core.n_edges + 1)
 
-    def update(self, entries):
+    cdef int update(self, const double* entries) noexcept nogil:
         """Take new off-diagonal entries. Return how many weights are now far from the preconditioner's."""
         cdef int p, n_drifted = 0
         cdef double old, new
-        self.exact.update(entries)
-        with nogil:
-            for p in range(self.slots.shape[0]):
-                old, new = self.preconditioned_weights[p], -self.exact.unscaled[self.slots[p]]
-                n_drifted += (new > 2 * old) | (old > 2 * new)
-                self.weights[p] = new
+        self.exact.factor(entries)
+        for p in range(self.slots.shape[0]):
+            old, new = self.preconditioned_weights[p], -self.exact.unscaled[self.slots[p]]
+            n_drifted += (new > 2 * old) | (old > 2 * new)
+            self.weights[p] = new
         return n_drifted // 2
 
-    def refresh(self, most_degree, seed):
+    cdef int refresh(self, int most_degree, int seed) except -1 nogil:
         """Build the preconditioner anew from the present weights."""
-        self.preconditioner.update(self.weights, most_degree, seed)
-        np.copyto(np.asarray(self.preconditioned_weights), self.weights)
+        memcpy(&self.preconditioned_weights[0], &self.weights[0], self.slots.shape[0] * sizeof(double))
+        self.preconditioner.random_state = seed
+        return self.preconditioner.factor(&self.weights[0], most_degree) and out_of_memory("the preconditioner")
 
-    def condense(self, double[::1] x):
-        """Solve forward in place, and return the side for the core, less what does not sum to zero."""
-        cdef int v, first = x.shape[0] - self.n
-        with nogil:
-            self.exact.forward(&x[0])
-        cdef double[::1] side = np.array(x[first:])
-        with nogil:
-            if self.n:
-                # The forward sweep leaves the sum over each component at the vertex that has no pivot.
-                self.preconditioner.forward(&x[first])
-            for v in range(self.n):
-                if self.preconditioner.inverse_pivots[v] == 0:
-                    side[v] -= x[first + v]
-                x[first + v] = 0
-        return np.asarray(side)
+    cdef void condense(self, double* x, double* side) noexcept nogil:
+        """Solve forward in place, and find the side for the core, less what does not sum to zero."""
+        cdef double* core_x = x + self.exact.n - self.n
+        cdef int v
+        self.exact.forward(x)
+        memcpy(side, core_x, self.n * sizeof(double))
+        # The forward sweep leaves the sum over each component at the vertex that has no pivot.
+        self.preconditioner.forward(core_x)
+        for v in range(self.n):
+            if self.preconditioner.inverse_pivots[v] == 0:
+                side[v] -= core_x[v]
+            core_x[v] = 0
 
-    def expand(self, double[::1] x):
+    cdef void expand(self, double* x) noexcept nogil:
         """Complete the solution in place, once its core part is known."""
-        with nogil:
-            self.exact.backward(&x[0])
+        self.exact.backward(x)
 
     cdef double multiply(self, const double* x, double* out) noexcept nogil:
         cdef double[N_STRETCHES] sums

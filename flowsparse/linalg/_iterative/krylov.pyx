@@ -3,12 +3,15 @@
 On a symmetric indefinite matrix the same recurrences are biconjugate gradients, whose two sequences then coincide.
 """
 
-import numpy as np
-
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport isfinite
+from libc.string cimport memcpy
 
-from flowsparse.linalg._numeric.vectors cimport fs_advance, fs_dot, fs_turn
+from flowsparse.linalg._numeric.vectors cimport fs_advance, fs_dot, fs_largest, fs_turn
+
+cdef enum:
+    # It looks for Ctrl-C, which takes the GIL, after passing over this many entries.
+    ENTRIES_BETWEEN_SIGNALS = 2_000_000
 
 
 cdef class Operator:
@@ -22,26 +25,29 @@ cdef class Operator:
         pass
 
 
-def conjugate_gradients(Operator operator, double[::1] residual, double[::1] x, double tolerance, int max_iter):
+cdef bint conjugate_gradients(Operator operator, double* residual, double* x, double tolerance, int max_iter,
+                              Scratch scratch) except -1 nogil:
     """Add to `x` the solution for `residual`, updating that too, until no entry of it exceeds `tolerance`.
 
-    Returns the number of iterations, and whether the tolerance was reached.
+    Return whether the tolerance was reached.
     """
-    cdef int n = operator.n, n_iter = 0
-    cdef double[::1] direction = np.zeros(n), work = np.array(residual)
-    cdef double product, previous = 1, step, largest = np.abs(residual).max(initial=0)
-    with nogil:
-        while largest > tolerance and n_iter < max_iter:
-            operator.precondition(&work[0])
-            product = fs_dot(n, &residual[0], &work[0])
-            fs_turn(n, product / previous if n_iter else 0, &work[0], &direction[0])
-            step = product / operator.multiply(&direction[0], &work[0])
-            if step == 0 or not isfinite(step):
-                break
-            largest = fs_advance(n, step, &direction[0], &work[0], &x[0], &residual[0])
-            previous = product
-            n_iter += 1
-            if n_iter % 16 == 0:
-                with gil:
-                    PyErr_CheckSignals()
-    return n_iter, largest <= tolerance
+    cdef size_t mark = scratch.used
+    cdef int n = operator.n, n_iter = 0, between_signals = 1 + ENTRIES_BETWEEN_SIGNALS // max(n, 1)
+    cdef double* direction = scratch.zeros(n)
+    cdef double* work = <double*>memcpy(scratch.take(n), residual, n * sizeof(double))
+    cdef double product, previous = 1, step, largest = fs_largest(n, residual)
+    while largest > tolerance and n_iter < max_iter:
+        operator.precondition(work)
+        product = fs_dot(n, residual, work)
+        fs_turn(n, product / previous if n_iter else 0, work, direction)
+        step = product / operator.multiply(direction, work)
+        if step == 0 or not isfinite(step):
+            break
+        largest = fs_advance(n, step, direction, work, x, residual)
+        previous = product
+        n_iter += 1
+        if n_iter % between_signals == 0:
+            with gil:
+                PyErr_CheckSignals()
+    scratch.used = mark
+    return largest <= tolerance

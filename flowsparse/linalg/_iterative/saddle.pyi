@@ -1,5 +1,4 @@
 from ..._utils.arrays import Floats, Indices
-from .krylov import Operator
 
-class SaddleOperator(Operator):
+class SaddleOperator:
     def __init__(self, n_rows: int, indptr: Indices, indices: Indices, data: Floats, whole: bool) -> None: ...

@@ -31,7 +31,7 @@ def _room(model: Model, x: Floats, dx: Floats) -> float:
 
 def _restore(run: Run, point: Point) -> Point:
     """Move towards ``A x = b`` in the metric of the present weights, staying inside the bounds."""
-    dx, _ = run.system.solve(None, point.imbalance, run.model.row_tolerance(point, _ACCURACY * run.tol))
+    dx, _ = run.system.solution(0.0, point.imbalance, run.model.row_tolerance(point, _ACCURACY * run.tol))
     return run.model.measure(run.model.clip(point.x + min(1, _room(run.model, point.x, dx)) * dx), point.y)
 
 
@@ -41,7 +41,7 @@ def _first_point(run: Run, point: Point) -> Point | None:
     point = model.measure(model.inside(point.x, point.flow_scale), point.y)
     for attempt in range(_MOST_ATTEMPTS):
         if model.has_bounds or not attempt:
-            run.system.update(_weights(model, point.x))
+            run.system.set_weights(_weights(model, point.x))
         point = _restore(run, point)
         run.consider(point)
         run.check_time()
@@ -58,19 +58,19 @@ def affine_scaling(run: Run, start: Point, eps: float | None) -> None:
     point = _first_point(run, start)
     while point is not None and point.error < np.inf:
         if model.has_bounds:
-            system.update(_weights(model, point.x))
+            system.set_weights(_weights(model, point.x))
         if point.primal > _FEASIBLE * run.tol:
             point = _restore(run, point)
         # Solving for the change in u, and not for u, keeps the direction accurate as it shrinks.
-        size = float(np.abs(system.weights * point.reduced).max(initial=0))
+        size = float(np.abs(system.weight_array * point.reduced).max(initial=0))
         tolerance = _ACCURACY * run.tol * size / model.constraints.row_scale
-        direction, dy = system.solve(-point.reduced, np.zeros(len(model.b)), tolerance)
+        direction, dy = system.solution(-point.reduced, np.zeros(len(model.b)), tolerance)
         point = model.move(point, 0, dy)
-        descent = float(system.weights @ point.reduced**2)
+        descent = float(system.weight_array @ point.reduced**2)
         stop = eps is not None and np.sqrt(descent) < eps
         point.promising |= point.error <= run.tol
         run.record(point, step, may_finish=eps is None or stop)
-        gap = np.sqrt(descent) / max(np.sqrt(system.weights @ point.marginal**2), point.flow_scale * point.cost_scale)
+        gap = np.sqrt(descent) / max(np.sqrt(system.weight_array @ point.marginal**2), point.flow_scale * point.cost_scale)
         if model.has_bounds and (stop or (eps is None and gap < threshold)):
             threshold = _NEXT_FINISH * gap
             polish(run, point, gap)

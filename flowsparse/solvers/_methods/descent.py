@@ -147,5 +147,5 @@ def _last_step(run: Run, point: Point) -> Point | None:
     model = run.model
     if model.has_bounds or not run.system.analysis or point.error > _LAST_STEPS:
         return None
-    trial = model.move(point, *run.system.solve(-point.reduced, point.imbalance, model.row_tolerance(point, 0)))
+    trial = model.move(point, *run.system.solution(-point.reduced, point.imbalance, model.row_tolerance(point, 0)))
     return trial if trial.error < _CONVERGING * point.error else None

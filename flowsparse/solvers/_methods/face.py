@@ -53,13 +53,13 @@ def _factor(run: Run, point: Point, held: Mask, stiffness: Floats) -> None:
     model = run.model
     slope = model.cost._chords(point.x, point.marginal, point.slope, point.marginal - point.reduced)
     curvature = run.curvature(point, slope, 0) + _SOFTENING * stiffness + _STEADINESS * model.least_curvature(point)
-    run.system.update(np.where(held, 0, 1 / curvature), point.compliance)
+    run.system.set_weights(np.where(held, 0, 1 / curvature), point.compliance)
 
 
 def _step(run: Run, point: Point, held: Mask) -> tuple[Point, Mask]:
     """Return the next point, and the variables that a bound stopped on the way."""
     model = run.model
-    dx, dy = run.system.solve(
+    dx, dy = run.system.solution(
         -point.reduced, point.imbalance, model.row_tolerance(point, _FORCING * min(point.error, 1))
     )
     trial = model.move(point, dx, dy)

@@ -87,8 +87,8 @@ def _start(run: Run, point: Point, scale: float) -> tuple[Point, Barrier, float]
     # However prohibitive its cost, no variable is pushed further than a typical flow.
     weights = np.minimum(weights, point.flow_scale * model.unit / np.abs(point.reduced))
     weights[model.fixed] = 0
-    run.system.update(weights, point.compliance)
-    dx, dy = run.system.solve(-point.reduced, point.imbalance, model.row_tolerance(point, _FORCING))
+    run.system.set_weights(weights, point.compliance)
+    dx, dy = run.system.solution(-point.reduced, point.imbalance, model.row_tolerance(point, _FORCING))
     x, caution = point.x + dx, _NETWORK_MARGIN if model.constraints.network else _MARGIN
     margin = max(largest((x - model.clip(x)) / model.unit), caution * max(scale, largest(x / model.unit)))
     if not model.constraints.network:
@@ -123,18 +123,18 @@ def _step(run: Run, point: Point, barrier: Barrier, state: _State) -> tuple[Poin
     slope = run.curvature(point, slope, 0)
     weights = 1 / (slope + state.stiffness)
     weights[model.fixed] = 0
-    system.update(weights, point.compliance)
+    system.set_weights(weights, point.compliance)
     tolerance = model.row_tolerance(point, _FORCING * min(max(gap, point.primal), 1))
 
     # The predictor aims at products of zero. The less of that it achieves, the more the corrector centres.
-    dx, _ = system.solve(barrier.force(point.reduced, 0, 0), point.imbalance, _PREDICTOR_SLACK * tolerance)
+    dx, _ = system.solution(barrier.force(point.reduced, 0, 0), point.imbalance, _PREDICTOR_SLACK * tolerance)
     primal, dual = np.minimum(barrier.follow(dx), 1)
     centring = min(barrier.mean_product(primal, dual) / product, 1) ** 3
     second_order = 1.0 if min(primal, dual) > _TRUSTED else min(primal, dual)
 
     # Closing the residuals no faster than the products keeps x and y bounded where the solutions are not.
     force = barrier.force(point.reduced - centring * state.residual, centring * product, second_order)
-    dx, dy = system.solve(force, (1 - centring) * point.imbalance, tolerance)
+    dx, dy = system.solution(force, (1 - centring) * point.imbalance, tolerance)
     primal, dual = np.minimum(np.clip(1 - gap, _REACH, _MOST_REACH) * np.array(barrier.follow(dx)), 1)
 
     squares = dx * dx

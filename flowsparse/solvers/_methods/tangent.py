@@ -45,8 +45,8 @@ def solve_tangent(
     weights = 1 / curvature
     weights[model.fixed] = 0
     if not model.can_bind:
-        system.update(weights, point.compliance)
-        dx, dy = system.solve(-reduced, point.imbalance, tolerance)
+        system.set_weights(weights, point.compliance)
+        dx, dy = system.solution(-reduced, point.imbalance, tolerance)
         return Tangent(point.x + dx, dy, float(dx @ (curvature * dx)), True, 1)
 
     lower, upper = model.floor - point.x, model.upper - point.x
@@ -62,9 +62,9 @@ def solve_tangent(
         soft, n_beyond = soft_weights(
             A, imbalance * row_scale**2, largest(imbalance * row_scale), weights, wanted, lower, upper, model.units
         )
-        system.update(soft, point.compliance)
+        system.set_weights(soft, point.compliance)
         rough = _ROUGH * error if n_beyond else 0
-        change, dy = system.solve(None, imbalance, tolerance * max(_MARGIN * min(error, 1), rough))
+        change, dy = system.solution(0.0, imbalance, tolerance * max(_MARGIN * min(error, 1), rough))
         pull = np.divide(change, soft, out=np.zeros_like(soft), where=soft > 0)
         change, rate = weights * pull, float(pull @ change)
         n_steps += 1

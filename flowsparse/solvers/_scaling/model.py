@@ -183,7 +183,7 @@ class Model:
         if network := self.constraints.network:
             # The first pass leaves the low parts.
             for _ in range(2):
-                y = shifted(y, -network.at_anchors(y[:, 0]))
+                y = shifted(y, -np.append(y[:, 0], 0)[network.anchors])
         return y
 
     @property
@@ -237,8 +237,8 @@ class Model:
 
 def make_model(problem: Equations, tol: float) -> Model:
     """Of the two scalings of a general A, take the one that suits the rest of the data."""
-    neutral = Model(problem, Constraints(problem.A), tol)
+    neutral = Model(problem, Constraints(problem.A, problem.rows), tol)
     if neutral.constraints.network or neutral.unit.max(initial=0) <= _ALIKE * neutral.unit.min(initial=np.inf):
         return neutral
-    own = Model(problem, Constraints(problem.A, keep_units=True), tol)
+    own = Model(problem, Constraints(problem.A, problem.rows, keep_units=True), tol)
     return own if own.disorder() < neutral.disorder() - _TIDIER else neutral

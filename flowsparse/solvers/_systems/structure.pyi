@@ -1,0 +1,6 @@
+import scipy.sparse as sp
+
+from ..._utils.arrays import Floats, Indices
+
+def arc_ends(A: sp.csc_array) -> tuple[Indices, Indices] | None: ...
+def equilibrate(A: sp.csc_array, by_rows: sp.csr_array, keep_units: bool) -> tuple[Floats, Floats]: ...
