@@ -70,10 +70,6 @@ class Cost(Versioned, ABC):
         """The ends of the open interval on which each marginal cost is finite."""
         return -np.inf, np.inf
 
-    def _chords(self, x: Floats, value: Floats, slope: Floats, target: Floats) -> Floats:
-        """The mean slope from `x` to where the marginal cost is `target`; the tangent's will do."""
-        return Evaluator(self._segments(len(x))).chord_slopes(x, value, slope, value - target)
-
     def _segments(self, size: int) -> Segments:
         """This cost for compiled code, which calls `_evaluate` unless it is told the law."""
         return [(Family.CALLED, size, self)]

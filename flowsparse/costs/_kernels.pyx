@@ -184,12 +184,6 @@ cdef class Evaluator:
             self.evaluate(at, values, slopes)
         return value, slope
 
-    def chord_slopes(self, x, value, slope, excess):
-        cdef Py_ssize_t n = self.size
-        chord = np.empty(n)
-        self.chords(floats(x, n), floats(value, n), floats(slope, n), floats(excess, n), floats(chord, n))
-        return chord
-
     cdef int evaluate(self, const double* x, double* value, double* slope) except -1 nogil:
         cdef const Segment* segment
         cdef Chunk chunk

@@ -1,6 +1,5 @@
 """What the three solvers have in common: parameters, `fit` and `solve`."""
 
-import copy
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -25,14 +24,15 @@ from ._choose_system import make_system
 from ._many import BatchResult, solve_many
 from ._methods import certificates
 from ._methods.primal_dual import interior_point
-from ._methods.run import Limits, Run
+from ._methods.run import Glimpse, Limits, Run
 from ._problem import Problem
-from ._report import conclude, report
+from ._report import report
 from ._result import Iterate, Result
-from ._scaling.model import Model, Point, make_model
+from ._scaling.choice import make_model
+from ._scaling.model import Model
 from ._sensitivity import Sensitivity
 from ._verify.equations import Equations
-from ._verify.optimality import hides_demands
+from ._verify.optimality import Verdict, hides_demands
 
 Callback = Callable[[Iterate], Any]
 
@@ -151,7 +151,7 @@ class Solver(Versioned, ABC):
         if y is not None:
             raise TypeError("fit takes only a problem; pass a new b to solve")
         with np.errstate(all="ignore"):
-            self._model = make_model(problem._equations, self.tol)
+            self._model = make_model(problem._equations, self.tol, resolve_threads(self.n_threads))
         self.problem_, self._lock = problem, threading.RLock()
         self._last: tuple[Floats, Floats] | None = None
         self._analyse()
@@ -311,30 +311,33 @@ class Solver(Versioned, ABC):
             diagnose = partial(certificates.diagnose, solve=partial(self._solve_auxiliary, deadline))
             limits = Limits(self.max_iter, deadline, self.verbose, self.callback)
             run = Run(model, self._system, limits, diagnose)
-            status, point, verdict = conclude(run, partial(self._iterate, x=model.clip(x), y=y))
+            is_cold = x is model.arrays.rest
+            status, x, y, verdict = self._conclude(run, x if is_cold else model.clip(x), y)
             # A start is there to save time. Where it led astray, the solve begins again without it.
-            if x is not model.rest and (
-                status == "stalled" or (status == "optimal" and hides_demands(model.problem, point.x, self.tol))
+            if not is_cold and (
+                status == "stalled" or (status == "optimal" and hides_demands(model.problem, x, self.tol))
             ):
-                history, run = run.history, Run(model, self._system, limits, diagnose)
-                run.history, (x, y) = history, model.cold
-                status, point, verdict = conclude(run, partial(self._iterate, x=x, y=y))
+                run.restart()
+                status, x, y, verdict = self._conclude(run, *model.cold)
             self._describe_system()
             if status == "optimal":
-                self._last = point.x, point.y
-            return report(run, status, point, verdict, type(self).__name__)
+                self._last = x, y
+            return report(run, status, x, y, verdict, type(self).__name__)
+
+    def _conclude(self, run: Run, x: Floats, y: Floats) -> tuple[str, Floats, Floats, Verdict]:
+        return run.conclude(partial(self._iterate, x=x, y=y))
 
     def _model_of(self, problem: Problem) -> Model:
-        same = problem is self.problem_
-        model = copy.copy(self._model) if same else Model(problem._equations, self._model.constraints, self.tol)
-        model.tol, model.n_threads = self.tol, resolve_threads(self.n_threads)
-        return model
+        model, n_threads = self._model, resolve_threads(self.n_threads)
+        if problem is self.problem_ and (model.tol, model.n_threads) == (self.tol, n_threads):
+            return model
+        return Model(problem._equations, model.constraints, self.tol, n_threads)
 
-    def _solve_auxiliary(self, deadline: float, problem: Equations, inspect: Callable[[Model, Point], None]) -> None:
-        model = make_model(problem, certificates.TOL)
-        system = make_system(model, "auto", "auto", resolve_threads(self.n_threads))
+    def _solve_auxiliary(self, deadline: float, problem: Equations, inspect: Callable[[Model, Glimpse], None]) -> None:
+        model = make_model(problem, certificates.TOL, resolve_threads(self.n_threads))
+        system = make_system(model, "auto", "auto", model.n_threads)
         limits = Limits(certificates.MOST_ITERATIONS, deadline, inspect=inspect)
-        conclude(Run(model, system, limits), lambda run: interior_point(run, run.start(*model.cold)))
+        Run(model, system, limits).conclude(lambda run: interior_point(run, run.start(*model.cold)))
 
     @abstractmethod
     def _iterate(self, run: Run, x: Floats, y: Floats) -> None:

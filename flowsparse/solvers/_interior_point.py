@@ -1,7 +1,5 @@
 """The interior point methods."""
 
-import numpy as np
-
 from .._utils.arrays import Floats
 from .._utils.validation import is_real, require_choice
 from ._base import Callback, Solver
@@ -69,10 +67,10 @@ class InteriorPointSolver(Solver):
         if self.method == "affine":
             affine_scaling(run, start, self.eps)
             # It needs a point strictly inside the bounds, and without one has not made a step.
-            if not run.history:
+            if not run.n_records:
                 interior_point(run, run.hand_over(type(self).__name__))
             return
         # An earlier solution lies on the boundary, where only an active-set step can make use of it.
-        if run.model.can_bind and (y.any() or not np.array_equal(x, run.model.rest)):
-            polish(run, start, 0.0)
+        if run.model.can_bind and (y.any() or (x != run.model.arrays.rest).any()):
+            polish(run, start)
         interior_point(run, start)

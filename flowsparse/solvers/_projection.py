@@ -11,8 +11,8 @@ from ._base import Solver
 from ._choose_system import make_system
 from ._methods.descent import Scheme, iterate
 from ._methods.run import Run
-from ._methods.tangent import solve_tangent
-from ._scaling.model import Point
+from ._methods.tangent import tangent_solution
+from ._scaling.model import Measured
 
 # It has no solver to hand over to, so it waits longer for progress than they do.
 _SCHEME = Scheme(chords=False, forcing=0.0, max_steps=40, patience=40)
@@ -60,10 +60,10 @@ class ProjectionFixedPointSolver(Solver):
             run, point, curvature = self._linearise(x)
             with self._lock:
                 run.system.reset(resolve_threads(self.n_threads))
-                tangent = solve_tangent(run, point, point.reduced, curvature, _EXACT, _MOST_STEPS)
-        if not tangent.solved:
+                tangent = tangent_solution(run, point, curvature, _EXACT, _MOST_STEPS)
+        if tangent is None:
             raise np.linalg.LinAlgError("the used variables were not found; is the problem feasible?")
-        return tangent.x, tangent.dy
+        return tangent
 
     def projection_matrix(self, x: ArrayLike) -> LinearOperator:
         """Return the generalised projection ``P = I - A_k' (A_k G_k A_k')^-1 A_k G_k`` at a point.
@@ -84,15 +84,15 @@ class ProjectionFixedPointSolver(Solver):
         """
         with serial_blas(), np.errstate(all="ignore"):
             _, point, curvature = self._linearise(x)
-            model = self._model
-            used = (point.x > self._model.lower) & (point.x < self._model.upper)
+            model, at = self._model, point.fields().x
+            used = (at > model.arrays.lower) & (at < model.arrays.upper)
             system = make_system(model, "cholesky", self.ordering, resolve_threads(self.n_threads))
             system.set_weights(used / curvature)
 
         def scaled(v: Floats) -> Floats:
             """``G P v``; that matrix is symmetric."""
             with serial_blas(), np.errstate(all="ignore"):
-                return system.solution(v, np.zeros(len(point.y)), _EXACT * largest(system.weight_array * v))[0]
+                return system.solution(v, np.zeros(model.m), _EXACT * largest(system.weight_array * v))[0]
 
         return LinearOperator(
             (len(used),) * 2,
@@ -101,13 +101,13 @@ class ProjectionFixedPointSolver(Solver):
             dtype=float,
         )
 
-    def _linearise(self, x: ArrayLike) -> tuple[Run, Point, Floats]:
+    def _linearise(self, x: ArrayLike) -> tuple[Run, Measured, Floats]:
         self._require_fitted()
         model = self._model
-        if len(model.rest) > len(self.problem_.lower):
+        if model.n > len(self.problem_.lower):
             raise ValueError("paper 2's operators are for A x = b, but this problem has row bounds")
-        x = real_vector(x, "x", len(model.rest))
+        x = real_vector(x, "x", model.n)
         require(model.clip(x) == x, "x", x, "it must lie within the bounds")
-        point = model.measure(x, np.zeros((len(model.b), 2)))
-        run = Run(model, self._system)
-        return run, point, np.where(point.slope > 0, point.slope, run.curvature(point, point.slope, _DAMPING))
+        point, run = Measured(model, x, np.zeros((model.m, 2))), Run(model, self._system)
+        slope = point.fields().slope
+        return run, point, np.where(slope > 0, slope, run.damped_slopes(point, _DAMPING)[0])

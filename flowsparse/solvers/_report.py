@@ -1,13 +1,12 @@
 """From the end of an iteration to a `Result` in the user's terms."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from .._utils.arrays import Floats
 from .._utils.messages import listing
-from ._methods.run import Finished, Run
+from ._methods.run import Run
 from ._result import HISTORY, Result
-from ._scaling.model import Point
+from ._scaling.model import Measured
 from ._verify.optimality import UNDERFLOW, Verdict
 
 _ENDINGS = {
@@ -19,61 +18,62 @@ _ENDINGS = {
 }
 
 
-def conclude(run: Run, method: Callable[[Run], None]) -> tuple[str, Point, Verdict]:
-    """Run a method to its end. Return the status, the best point that it found, and the verdict on that."""
-    status = "stalled"
-    try:
-        method(run)
-    except Finished as end:
-        status = end.args[0]
-    assert run.best is not None
-    point, verdict = (run.best, run.verdict) if run.verdict else run.judge(run.best)
-    if verdict.holds(run.tol):
-        return "optimal", point, verdict
-    if status in ("stalled", "max_iter"):
-        run.suspect()
-    return "stalled" if status == "optimal" else status, point, verdict
+def _worst(errors: Floats) -> tuple[int | None, float]:
+    place = int(errors.argmax()) if len(errors) else None
+    return place, 0.0 if place is None else float(errors[place])
 
 
-def report(run: Run, status: str, point: Point, verdict: Verdict, name: str) -> Result:
+def report(run: Run, status: str, x: Floats, y: Floats, verdict: Verdict, name: str) -> Result:
     """The errors of slacks count as those of their rows."""
     problem, n_variables = run.model.problem, run.model.problem.n_own
-    slacks = verdict.variables[n_variables:]
-    rows = np.maximum(verdict.rows, slacks) if len(slacks) else verdict.rows
-    worst_row, worst_variable = (int(np.argmax(e)) if len(e) else None for e in (rows, verdict.variables[:n_variables]))
-    primal, dual = float(verdict.rows.max(initial=0)), float(verdict.variables.max(initial=0))
+    (worst_row, primal), (worst_variable, dual) = _worst(verdict.rows), _worst(verdict.variables)
+    if n_variables < len(x):
+        worst_row = _worst(np.maximum(verdict.rows, verdict.variables[n_variables:]))[0]
+        worst_variable = _worst(verdict.variables[:n_variables])[0]
     message = f"{_ENDINGS[status]} (primal residual {primal:.1e}, dual residual {dual:.1e}, gap {verdict.gap:.1e})"
     if run.successor == name:
         message += ", after affine scaling found no interior point and handed over to the primal-dual method"
     elif run.successor:
         name, message = run.successor, f"{message}, after {name} handed over to {run.successor}"
-    if worst_row is not None and rows[worst_row] > run.tol:
-        fault = f"is off by {abs(point.imbalance[worst_row]):.3g}"
-        if verdict.rows[worst_row] < rows[worst_row]:
-            fault = f"has a multiplier of {point.y[worst_row, 0]:.3g} that no bound accounts for"
-        message += f"; row {worst_row} {fault}"
-    if worst_variable is not None and verdict.variables[worst_variable] > run.tol:
-        message += f"; variable {worst_variable} has a reduced cost of {point.reduced[worst_variable]:.3g}"
-    if verdict.lost_rows.any():
-        message += f"; double precision cannot decide rows {listing(np.flatnonzero(verdict.lost_rows))}"
-        message += ", whose demands are lost in the rounding of their flows"
-    if verdict.lost_variables.any():
-        message += f"; double precision cannot decide variables {listing(np.flatnonzero(verdict.lost_variables))}"
-        message += ", whose costs are lost in the rounding of their multipliers, or of their distance to a pole"
-    x = np.where(problem.open_below & (np.abs(point.x) < UNDERFLOW), 0, point.x)
+    if status != "optimal":
+        message += _faults(run, x, y, verdict, worst_row, worst_variable)
+    history = run.history()
+    if not len(history):
+        point = Measured(run.model, x, y).fields()
+        history = np.array([(0, point.primal, point.dual, 0.0)], HISTORY)
+    shown = np.where(problem.open_below & (np.abs(x) < UNDERFLOW), 0, x) if problem.has_domain else x
     return Result(
         success=status == "optimal",
         status=status,
         message=message,
-        x=x[:n_variables],
-        multipliers=point.y[:, 0].copy(),
-        objective=float(problem.cost._integral(point.x).sum()),
-        n_iter=max(len(run.history) - 1, 0),
+        x=shown[:n_variables].copy(),
+        multipliers=y[:, 0].copy(),
+        objective=float(problem.cost._integral(x).sum()),
+        n_iter=len(history) - 1,
         primal_residual=primal,
         dual_residual=dual,
         gap=verdict.gap,
         worst_row=worst_row,
         worst_variable=worst_variable,
         solver=name,
-        history=np.array(run.history or [(0, point.primal, point.dual, 0.0)], HISTORY),
+        history=history,
     )
+
+
+def _faults(run: Run, x: Floats, y: Floats, verdict: Verdict, row: int | None, variable: int | None) -> str:
+    """What is wrong at the worst row and variable, and what cannot be decided."""
+    point, tol, message = Measured(run.model, x, y).fields(), run.model.tol, ""
+    slacks = verdict.variables[run.model.problem.n_own :]
+    if row is not None and len(slacks) and slacks[row] > max(tol, verdict.rows[row]):
+        message += f"; row {row} has a multiplier of {y[row, 0]:.3g} that no bound accounts for"
+    elif row is not None and verdict.rows[row] > tol:
+        message += f"; row {row} is off by {abs(point.imbalance[row]):.3g}"
+    if variable is not None and verdict.variables[variable] > tol:
+        message += f"; variable {variable} has a reduced cost of {point.reduced[variable]:.3g}"
+    if verdict.lost_rows.any():
+        message += f"; double precision cannot decide rows {listing(np.flatnonzero(verdict.lost_rows))}"
+        message += ", whose demands are lost in the rounding of their flows"
+    if verdict.lost_variables.any():
+        message += f"; double precision cannot decide variables {listing(np.flatnonzero(verdict.lost_variables))}"
+        message += ", whose costs are lost in the rounding of their multipliers, or of their distance to a pole"
+    return message

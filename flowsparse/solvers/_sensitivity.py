@@ -9,7 +9,7 @@ from .._utils.pickling import Transient
 from .._utils.validation import real_vector, require_choice
 from ._methods.run import Run
 from ._result import Result
-from ._scaling.model import Model, Point
+from ._scaling.model import Measured, Model
 from ._systems.system import NewtonSystem
 from ._verify.optimality import ROUNDING
 
@@ -23,23 +23,25 @@ _UNDETERMINED = 1e-4
 _ACCURACY = 1e-13
 
 
-def _recover(model: Model, result: Result) -> Point:
+def _recover(model: Model, result: Result) -> Measured:
     """The point that a result reports, which must fit this problem."""
     x = model.problem.with_slacks(real_vector(result.x, "result.x", model.problem.n_own))
-    y = real_vector(result.multipliers, "result.multipliers", len(model.b))
+    y = real_vector(result.multipliers, "result.multipliers", model.m)
     y = np.column_stack([y, np.zeros_like(y)])
-    point = model.measure(model.clip(x), y)
+    measured, unit = Measured(model, model.clip(x), y), model.constraints.unit
+    point = measured.fields()
     # Slacks come back from x only to the tolerance, so the multipliers tell which of them are at a bound.
-    bound = np.where(point.reduced > 0, model.lower, model.upper)
-    held = (np.abs(point.x - bound) <= _NEAR * model.tol * model.reach(point)) & (point.reduced != 0)
+    bound = np.where(point.reduced > 0, model.arrays.lower, model.arrays.upper)
+    held = (np.abs(point.x - bound) <= _NEAR * model.tol * measured.reach()) & (point.reduced != 0)
     held[: model.problem.n_own] = False
-    point = model.measure(np.where(held, bound, point.x), y)
+    measured = Measured(model, np.where(held, bound, point.x), y)
+    point = measured.fields()
     # The multipliers have been rounded since they were verified.
-    rounding = ROUNDING * largest(point.pull_terms * model.unit) / point.cost_scale
-    blur = _NEAR * model.tol * max(1, largest(np.nan_to_num(point.slope * point.x) * model.unit) / point.cost_scale)
+    rounding = ROUNDING * largest(point.pull_terms * unit) / point.cost_scale
+    blur = _NEAR * model.tol * max(1, largest(np.nan_to_num(point.slope * point.x) * unit) / point.cost_scale)
     if not (point.primal <= _NEAR * model.tol and point.dual <= blur + rounding):
         raise ValueError("the result does not solve this problem; pass the b, cost and bounds that gave it")
-    return point
+    return measured
 
 
 class Sensitivity(Transient):
@@ -59,16 +61,17 @@ class Sensitivity(Transient):
 
     def __init__(self, model: Model, system: NewtonSystem, result: Result, tol: float) -> None:
         self._n = n = model.problem.n_own
-        point = _recover(model, result)
+        measured, unit = _recover(model, result), model.constraints.unit
+        point = measured.fields()
         x, near = point.x, _NEAR * tol
-        room = np.minimum(x - model.lower, model.upper - x) / (point.flow_scale * model.unit)
-        pressure = np.abs(point.reduced) * model.unit / point.cost_scale
-        run = Run(model, system)
-        system.set_weights((room > 0) / run.curvature(point, point.slope, _DAMPING), point.compliance)
+        room = np.minimum(x - model.arrays.lower, model.arrays.upper - x) / (point.flow_scale * unit)
+        pressure = np.abs(point.reduced) * unit / point.cost_scale
+        curvature, mean_slopes = Run(model, system).damped_slopes(measured, _DAMPING)
+        system.set_weights((room > 0) / curvature, point.row_terms / point.cost_scale)
         self._model, self._system = model, system
         self._partials = {"marginal": 1.0} | model.problem.own_cost._partials(x[:n])
-        flat = (room > 0) & (point.slope < near * run.secants(point.flow_scale))
-        kinks = ((np.maximum(room, pressure) < near) | flat | self._indispensable(room > 0)) & ~model.fixed
+        flat = (room > 0) & (point.slope < near * mean_slopes)
+        kinks = ((np.maximum(room, pressure) < near) | flat | self._indispensable(room > 0)) & ~model.arrays.fixed
         self.near_switch, self.rows_near_switch = np.flatnonzero(kinks[:n]), np.flatnonzero(kinks[n:])
 
     def _indispensable(self, free: Mask) -> Mask:

@@ -13,7 +13,8 @@ from problems import SOLVERS, mixed_scales, pipes, random_quadratic
 
 import flowsparse as fs
 from flowsparse.costs import Custom, Kleinrock, PowerLaw, Quadratic
-from flowsparse.solvers._methods import descent, primal_dual
+from flowsparse.solvers import _interior_point
+from flowsparse.solvers._methods import descent
 from flowsparse.solvers._verify.optimality import verify
 from flowsparse.solvers._verify.residuals import reduced_costs, row_residuals
 
@@ -197,13 +198,16 @@ def test_a_failure_names_the_worst_row_and_variable(Solver):
 
 
 def test_a_stall_returns_the_best_point_seen(monkeypatch):
-    """The interior iterates come close and are never finished, and the hand-over then goes nowhere."""
-    monkeypatch.setattr(primal_dual, "finish", lambda *arguments: None)
-    monkeypatch.setattr(primal_dual, "NEWTON", descent.Scheme(True, 0.03, max_steps=0))
-    monkeypatch.setattr(primal_dual, "_LEAST_GAP", 1e-9)
+    """A method comes close, and the hand-over then goes nowhere."""
+
+    def stalling(run, start):
+        run.start(np.array([2 - 2e-7, 2 + 1e-7, 0]), np.array([[1.0 - 1e-6, 0]]))
+        descent.iterate(run, run.hand_over("NewtonCGSolver"), descent.Scheme(True, 0.03, max_steps=0))
+
+    monkeypatch.setattr(_interior_point, "interior_point", stalling)
     with pytest.warns(fs.ConvergenceWarning):
         result = fs.solve(lp([1, 2, 4], [[1, 2, 3]], 6)._replace(upper=4))
-    assert result.x == pytest.approx([2, 2, 0], abs=2) and result.objective == pytest.approx(6, rel=1e-7)
+    assert result.x == pytest.approx([2, 2, 0], abs=1e-6) and result.objective == pytest.approx(6, rel=1e-7)
 
 
 @pytest.mark.parametrize("price", [1e6, 1e9, 1e16])

@@ -16,14 +16,15 @@ from ..._utils.messages import listing
 from ...costs import Quadratic
 from ...exceptions import InfeasibleError, UnboundedError
 from ...linalg import as_csc
-from .._scaling.model import AIM, Model, Point
+from .._scaling.model import AIM, Model
 from .._scaling.tidy import tidy_multipliers
 from .._verify.equations import Equations, Matrix
 from .._verify.optimality import ROUNDING, UNDERFLOW, row_allowance
 from .._verify.proofs import falls_for_ever, far_costs, is_feasible, shortfall
+from .run import Glimpse
 
 # Solves a problem, and shows each point on the way to a function.
-Solve = Callable[[Equations, Callable[[Model, Point], None]], None]
+Solve = Callable[[Equations, Callable[[Model, Glimpse], None]], None]
 
 # A certificate must hold to rounding, so its linear program is solved that far unless a proof turns up sooner.
 TOL, MOST_ITERATIONS = 4 * ROUNDING, 200
@@ -41,13 +42,15 @@ def check_balance(model: Model) -> None:
     """Raise if the demands of a connected part of a network do not sum to zero, within what its rows may be off."""
     if network := model.constraints.network:
         # At least its demand flows into each node.
-        sizes = np.abs(model.b)
-        allowed = row_allowance(model.problem, np.zeros_like(model.rest), 2 * sizes, model.tol)[0]
-        sums, room = (np.bincount(network.part[:-1], values, network.ground + 1) for values in (model.b, allowed))
+        sizes = np.abs(model.problem.b)
+        allowed = row_allowance(model.problem, np.zeros(model.n), 2 * sizes, model.tol)[0]
+        sums, room = (
+            np.bincount(network.part[:-1], values, network.ground + 1) for values in (model.problem.b, allowed)
+        )
         sums[network.part[-1]] = 0
         for part in np.flatnonzero(np.abs(sums) > AIM * room):
             nodes = np.flatnonzero(network.part == part).astype(np.int32)
-            if abs(total := math.fsum(model.b[nodes])) > AIM * room[part]:
+            if abs(total := math.fsum(model.problem.b[nodes])) > AIM * room[part]:
                 hint = ", so subtract their mean if that is rounding" * bool(abs(total) < _LIKE_ROUNDING * sizes.max())
                 raise InfeasibleError(
                     f"the demands of nodes {listing(nodes)} sum to {total:.6g}, and no arc joins them to any other "
@@ -63,9 +66,9 @@ def diagnose(model: Model, solve: Solve) -> None:
     """Raise InfeasibleError or UnboundedError if either can be proved."""
     problem, proof = model.problem, None
 
-    def inspect(auxiliary: Model, point: Point) -> None:
+    def inspect(auxiliary: Model, point: Glimpse) -> None:
         nonlocal proof
-        x = point.x[: len(model.rest)]
+        x = point.x[: model.n]
         if is_feasible(problem, x, model.tol):
             raise _Feasible
         if point.gap < _TELLING_GAP:
@@ -85,7 +88,7 @@ def diagnose(model: Model, solve: Solve) -> None:
 def _least_violation(model: Model) -> Equations:
     """Minimise the sum of the scaled errors in the rows. If that is not zero, the multipliers are the proof."""
     problem, (n_rows, n_variables) = model.problem, model.constraints.A.shape
-    errors = sp.diags_array(1 / np.broadcast_to(model.constraints.row_scale, n_rows), shape=(n_rows, n_rows))
+    errors = sp.diags_array(1 / model.constraints.row_scale, shape=(n_rows, n_rows))
     return Equations(
         Quadratic(0, np.r_[np.zeros(n_variables), np.ones(2 * n_rows)]),
         Matrix(as_csc(sp.hstack([problem.A, errors, -errors]))),
@@ -95,9 +98,10 @@ def _least_violation(model: Model) -> Equations:
     )
 
 
-def _farkas(problem: Equations, auxiliary: Model, point: Point) -> InfeasibleError | None:
+def _farkas(problem: Equations, auxiliary: Model, point: Glimpse) -> InfeasibleError | None:
     own = np.arange(len(point.x)) < len(problem.lower)
-    y = tidy_multipliers(auxiliary, point, own & np.isinf(auxiliary.upper), own & np.isinf(auxiliary.lower))
+    above, below = (own & np.isinf(bound) for bound in (auxiliary.problem.upper, auxiliary.problem.lower))
+    y = tidy_multipliers(auxiliary, point.y, point.cost_scale, above, below)
     y /= largest(y) or 1
     if not (lack := shortfall(problem, point.x[own], y)):
         return None
@@ -137,15 +141,15 @@ def _seek_ray(model: Model, solve: Solve) -> None:
     side, variable = np.nonzero((rates < np.inf) & [np.ones_like(both), ~both])
     direction, rate, fades = np.where(side, -1.0, 1.0), rates[side, variable], fading[side, variable]
     # A fall whose rate fades to nothing counts only where no other cost is met.
-    for costs, among in (rate, np.ones(len(rate), bool)), (-1.0 * fades / model.units[variable], rate == 0):
+    for costs, among in (rate, np.ones(len(rate), bool)), (-1.0 * fades / model.constraints.unit[variable], rate == 0):
         if np.any(among & ((costs < 0) | (both[variable] & (costs > 0)))):
-            moving, unit = variable[among], model.units[variable[among]]
+            moving, unit = variable[among], model.constraints.unit[variable[among]]
             A = Matrix(as_csc(problem.A[:, moving] @ sp.diags_array(direction[among])))
             steepest = Equations(Quadratic(0, costs[among]), A, 0 * problem.b, -unit * both[moving], unit)
             solve(steepest, partial(_inspect_ray, problem, moving, direction[among]))
 
 
-def _inspect_ray(problem: Equations, moving: Any, direction: Floats, auxiliary: Model, point: Point) -> None:
+def _inspect_ray(problem: Equations, moving: Any, direction: Floats, auxiliary: Model, point: Glimpse) -> None:
     ray = np.bincount(moving, direction * point.x * (np.abs(point.x) > UNDERFLOW), len(problem.lower)).astype(
         np.float64
     )

@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "_runtime/machine.h"
+#include "solvers/_verify/vectors.h"
 
 typedef struct {
     const double *x, *marginal, *slope, *reduced, *pull_terms, *lower, *upper, *unit;
@@ -16,9 +17,6 @@ typedef struct {
     /* The most by which one exceeds the tolerance of its own terms. */
     double excess;
 } fs_cost_errors;
-
-FS_INLINE double fs_max(double a, double b) { return a > b ? a : b; }
-FS_INLINE double fs_min(double a, double b) { return a < b ? a : b; }
 
 FS_INLINE fs_cost_errors fs_measure_costs_body(int n, fs_variables v, double flow, double tol, double nudge,
                                                double price, double rounding) {
@@ -43,3 +41,19 @@ FS_INLINE fs_cost_errors fs_measure_costs_body(int n, fs_variables v, double flo
 FS_DISPATCH(fs_cost_errors, fs_measure_costs,
             (int n, fs_variables v, double flow, double tol, double nudge, double price, double rounding),
             (n, v, flow, tol, nudge, price, rounding))
+
+/* The most by which a scaled imbalance exceeds `share` of its allowance: at least 0, and NaN if any is. */
+FS_INLINE double fs_measure_rows_body(int n, const double *imbalance, const double *allowed, const double *scale,
+                                      double share) {
+    double unmet = 0, poison = 0;
+#pragma omp simd reduction(max : unmet) reduction(+ : poison)
+    for (int i = 0; i < n; i++) {
+        double excess = (fabs(imbalance[i]) - share * allowed[i]) * scale[i];
+        unmet = fs_max(excess, unmet);
+        poison += fabs(excess);
+    }
+    return poison == poison ? unmet : poison;
+}
+FS_DISPATCH(double, fs_measure_rows,
+            (int n, const double *imbalance, const double *allowed, const double *scale, double share),
+            (n, imbalance, allowed, scale, share))

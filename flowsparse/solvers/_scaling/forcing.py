@@ -15,11 +15,11 @@ from .._verify.residuals import reduced_costs, shifted
 
 
 class Forcing:
-    """`bounds` has the forced variables fixed."""
+    """`bounds` has the forced variables fixed, and `rounds` says which were found together."""
 
     def __init__(self, problem: Equations) -> None:
         self._problem, self._entries = problem, problem.A.tocoo()
-        self._rounds: list[tuple[int, Any]] = []
+        self.rounds: list[tuple[int, Any]] = []
         self.bounds = problem.lower.copy(), problem.upper.copy()
         while any([self._force(1), self._force(-1)]):
             pass
@@ -35,12 +35,12 @@ class Forcing:
         forced = movable & (np.abs(spare) <= noise) & (noise < np.inf)
         lower[columns[forced]] = upper[columns[forced]] = ends[forced]
         if forced.any():
-            self._rounds.append((sign, np.flatnonzero(forced)))
+            self.rounds.append((sign, np.flatnonzero(forced)))
         return bool(forced.any())
 
     def complete(self, marginal: Floats, y: Floats) -> Floats:
         """Move the multipliers of the forcing rows until they hold their variables at the bounds."""
-        for sign, forced in reversed(self._rounds):
+        for sign, forced in reversed(self.rounds):
             rows, columns, data = self._entries.row[forced], self._entries.col[forced], self._entries.data[forced]
             lack = np.zeros(len(y))
             np.maximum.at(lack, rows, -sign * reduced_costs(self._problem.A, marginal, y)[0][columns] / data)

@@ -23,10 +23,6 @@ class Constraints:
         self.inverse_unit = self.unit if ends else 1 / self.unit
 
     @cached_property
-    def magnitudes(self) -> sp.csc_array:
-        return abs(self.A)
-
-    @cached_property
     def AT(self) -> sp.csr_array:
         return self.A.T
 

@@ -32,24 +32,28 @@ class Equations:
         self.own_cost, self.b, self.n_own = cost, b, len(lower) - n_slacks
         self.cost = cost = Stack([cost, Quadratic(0)], [self.n_own, n_slacks]) if n_slacks else cost
         self.A, self.rows, self.row_unit = matrix.columns, matrix.rows, matrix.row_unit
-        floor, ceiling = cost._domain()
-        self.open_below = (lower <= floor) & np.isfinite(floor) & (floor < ceiling)
-        self.open_above = (upper >= ceiling) & np.isfinite(ceiling) & (floor < ceiling)
-        if np.isfinite(floor).any() or np.isfinite(ceiling).any():
-            lower, upper = np.maximum(lower, floor), np.minimum(upper, ceiling)
-            lower, upper = (
-                np.where(self.open_below, np.minimum(_just_inside(floor, 1), upper), lower),
-                np.where(self.open_above, np.maximum(_just_inside(ceiling, -1), lower), upper),
-            )
         self.lower, self.upper = lower, upper
+        self.open_below = self.open_above = np.zeros(len(lower), bool)
+        self.has_domain = False
         # Ends of the domain other than zero, such as a queue's capacity, with their variables. Near one, the distance
         # to it matters and not the size of x.
         self.ends: list[tuple[Any, Floats]] = []
+        floor, ceiling = cost._domain()
+        if np.isfinite(floor).any() or np.isfinite(ceiling).any():
+            self._keep_within(floor, ceiling)
+        self.has_bounds = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    def _keep_within(self, floor: Any, ceiling: Any) -> None:
+        self.open_below = (self.lower <= floor) & np.isfinite(floor) & (floor < ceiling)
+        self.open_above = (self.upper >= ceiling) & np.isfinite(ceiling) & (floor < ceiling)
+        self.has_domain = bool(self.open_below.any() or self.open_above.any())
+        lower, upper = np.maximum(self.lower, floor), np.minimum(self.upper, ceiling)
+        self.lower = np.where(self.open_below, np.minimum(_just_inside(floor, 1), upper), lower)
+        self.upper = np.where(self.open_above, np.maximum(_just_inside(ceiling, -1), lower), upper)
         for end in floor, ceiling:
             if np.any(real := np.isfinite(end) & (end != 0) & (floor < ceiling)):
                 at = np.flatnonzero(np.broadcast_to(real, len(lower)))
                 self.ends.append((at, np.broadcast_to(end, len(lower))[at]))
-        self.has_bounds = bool(np.isfinite(lower).any() or np.isfinite(upper).any())
 
     def with_slacks(self, x: Floats) -> Floats:
         """All the variables, given the user's."""

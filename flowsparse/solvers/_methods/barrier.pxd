@@ -1,0 +1,101 @@
+"""The slacks and dual variables of the bounds in the primal-dual interior point method."""
+
+from libc.math cimport INFINITY
+from libc.string cimport memset
+
+from flowsparse._runtime.buffers cimport Scratch
+
+# One entry for each finite bound, with ``slack = sign * (x[variable] - bound)``. Slacks are carried along and not
+# recomputed from x, in which they would be lost to rounding.
+cdef struct Barrier:
+    Py_ssize_t size
+    int* variable
+    double* sign
+    double* slack
+    double* dual
+    double* inverse
+    double* slack_step
+    double* dual_step
+    double* target
+    double* lead
+
+cdef struct Lengths:
+    double primal, dual
+
+
+cdef inline int new_barrier(Barrier* barrier, Py_ssize_t size, Scratch scratch) except -1 nogil:
+    barrier.size, barrier.variable, barrier.sign = size, scratch.take_integers(size), scratch.take(size)
+    barrier.slack, barrier.dual, barrier.inverse = scratch.take(size), scratch.take(size), scratch.take(size)
+    barrier.slack_step, barrier.dual_step = scratch.zeros(size), scratch.zeros(size)
+    barrier.target, barrier.lead = scratch.take(size), scratch.zeros(size)
+    return 0
+
+
+cdef inline double linearise(Barrier barrier, double* stiffness, double* residual) noexcept nogil:
+    """Add the barrier's curvature to `stiffness`, take its duals from `residual`, and return the mean product."""
+    cdef Py_ssize_t k
+    cdef double total = 0
+    for k in range(barrier.size):
+        barrier.inverse[k] = 1 / barrier.slack[k]
+    for k in range(barrier.size):
+        stiffness[barrier.variable[k]] += barrier.dual[k] * barrier.inverse[k]
+        residual[barrier.variable[k]] -= barrier.sign[k] * barrier.dual[k]
+        total += barrier.slack[k] * barrier.dual[k]
+    memset(barrier.target, 0, barrier.size * sizeof(double))
+    return total / barrier.size
+
+
+cdef inline void aim(Barrier barrier, double product, double second_order, double* r) noexcept nogil:
+    """Make the side `r` of the Newton system aim every product at `product`, correcting for the last direction."""
+    cdef Py_ssize_t k
+    for k in range(barrier.size):
+        barrier.target[k] = (product - second_order * barrier.slack_step[k] * barrier.dual_step[k]) * barrier.inverse[k]
+        r[barrier.variable[k]] -= barrier.sign[k] * barrier.target[k]
+
+
+cdef inline Lengths follow(Barrier barrier, const double* dx) noexcept nogil:
+    """Complete the direction. Return the longest steps that keep the slacks, and the duals, positive."""
+    cdef Py_ssize_t k
+    cdef double relative, slack_rate = 0, dual_rate = 0
+    for k in range(barrier.size):
+        barrier.slack_step[k] = barrier.sign[k] * dx[barrier.variable[k]]
+        relative = barrier.slack_step[k] * barrier.inverse[k]
+        barrier.dual_step[k] = barrier.target[k] - barrier.dual[k] * (1 + relative)
+        slack_rate = max(slack_rate, -relative)
+        dual_rate = max(dual_rate, -barrier.dual_step[k] / barrier.dual[k])
+    return Lengths(1 / slack_rate if slack_rate else INFINITY, 1 / dual_rate if dual_rate else INFINITY)
+
+
+cdef inline double mean_product(Barrier barrier, Lengths step) noexcept nogil:
+    """What it would be after these steps."""
+    cdef Py_ssize_t k
+    cdef double total = 0
+    for k in range(barrier.size):
+        total += ((barrier.slack[k] + step.primal * barrier.slack_step[k])
+                  * (barrier.dual[k] + step.dual * barrier.dual_step[k]))
+    return total / barrier.size
+
+
+cdef inline void advance(Barrier barrier, Lengths step) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(barrier.size):
+        barrier.lead[k] = (step.dual * barrier.dual_step[k] / barrier.dual[k]
+                           - step.primal * barrier.slack_step[k] * barrier.inverse[k])
+    for k in range(barrier.size):
+        barrier.slack[k] += step.primal * barrier.slack_step[k]
+        barrier.dual[k] += step.dual * barrier.dual_step[k]
+
+
+cdef inline double* pressed(Barrier barrier, int n_variables, Scratch scratch) except NULL nogil:
+    """For each variable, a positive or negative number if it is headed for its lower or upper bound, and else 0.
+
+    Their product falls, so either a slack vanishes or its dual does. Which of the two fell more in the last step
+    tells that in any units (Tapia's indicator).
+    """
+    cdef double* side = scratch.zeros(n_variables)
+    cdef Py_ssize_t k, j
+    for k in range(barrier.size):
+        j = barrier.variable[k]
+        if barrier.lead[k] > max(side[j], -side[j]):
+            side[j] = barrier.sign[k] * barrier.lead[k]
+    return side

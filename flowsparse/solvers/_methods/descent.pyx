@@ -1,0 +1,261 @@
+"""The iteration on tangent problems that Newton's method and paper 2's method share."""
+
+from dataclasses import dataclass
+
+from libc.math cimport INFINITY, sqrt
+
+from flowsparse.solvers._methods.damping cimport least_damping, next_damping
+from flowsparse.solvers._methods.entropy cimport entropic_length, follow_multipliers
+from flowsparse.solvers._methods.run cimport Progress
+from flowsparse.solvers._methods.settle cimport settle
+from flowsparse.solvers._methods.tangent cimport Tangent, solve_tangent
+from flowsparse.solvers._scaling.model cimport Measured
+from flowsparse.solvers._scaling.point cimport error_of, swap
+from flowsparse.solvers._verify.residuals cimport shift
+from flowsparse.solvers._verify.vectors cimport any_nonzero, clamp, copy
+
+# An error that falls to this share in one step is converging.
+cdef double CONVERGING = 0.1
+# The line search takes a full step unless the Lagrangian then rises at this share of the rate at which it fell. It
+# ends when that rate has shrunk to the second share.
+cdef double OVERSHOOT = 0.6, SEARCH = 0.1
+# Below this error the tangent problems are solved better than in proportion, for a faster than linear convergence.
+cdef double SUPERLINEAR = 1e-3
+# Chords give way to tangents as a step cuts the error by more than this factor.
+cdef double TANGENT_GAIN = 3
+# Below this error the slopes hardly move any more, and the factor at hand will do.
+cdef double LAST_STEPS = 1e-6
+# The first point is found this much more accurately than a step, with this many times its effort.
+cdef double START_ACCURACY = 0.1
+cdef int START_EFFORT = 4
+# It keeps this share of a typical flow away from the ends of the cost's domain.
+cdef double START_MARGIN = 0.01
+# `polish` takes so many steps, as long as each cuts the error to this share, with at least this damping at first.
+cdef int POLISH_STEPS = 8
+cdef double POLISH_GAIN = 0.3, POLISH_DAMPING = 1e-4
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """How a method models the cost, how well it solves each model, and how long it waits for progress."""
+
+    chords: object
+    # Each tangent problem is solved to this share of the present error; 0 keeps the iterates feasible.
+    forcing: object
+    max_steps: object
+    patience: object = 10
+
+
+# A `Scheme`, for use without the GIL.
+cdef struct Rules:
+    bint chords
+    double forcing
+    int max_steps, patience
+
+cdef struct Descent:
+    Rules rules
+    Point point, trial
+    # The share of its direction that the last step took, and the share of the error that it left.
+    double damping, step, gain
+    # Whether the factor at hand is worth a try.
+    bint converging
+
+NEWTON = Scheme(chords=True, forcing=0.03, max_steps=8)
+cdef Rules newton_rules = vars(NEWTON)
+
+
+def iterate(Run run, Measured start, scheme):
+    """Iterate until the run ends, or return once there is no more progress. This uses up `start`."""
+    cdef size_t mark = run.scratch.used
+    cdef Descent descent
+    descent.rules, descent.point = vars(scheme), start.point
+    with nogil:
+        run.model.new_point(&descent.trial, run.scratch)
+        _iterate(run, &descent)
+    run.scratch.used = mark
+    run.raise_if_ended()
+
+
+def polish(Run run, Measured start):
+    """`polish_point`, from what may be a solution of a problem much like this one."""
+    with nogil:
+        polish_point(run, &start.point, 0)
+    run.raise_if_ended()
+
+
+cdef bint _iterate(Run run, Descent* descent) except -1 nogil:
+    cdef Point* point = &descent.point
+    cdef Progress progress
+    cdef bint relevant = True
+    cdef double error
+    if _make_feasible(run, descent) or run.record(point, 0, point.dual, True):
+        return True
+    run.start_progress(&progress)
+    _begin(run, descent, 1)
+    while not (_advance(run, descent) or run.record(point, descent.step, point.dual, True)):
+        error = error_of(point)
+        if error == INFINITY or run.note_progress(&progress, point, 1, &error, &relevant) == descent.rules.patience:
+            return False
+    return True
+
+
+cdef bint polish_point(Run run, const Point* start, double gap) except -1 nogil:
+    """Try a few steps from near the solution, which put the variables exactly on their bounds."""
+    cdef size_t mark = run.scratch.used
+    cdef double previous = INFINITY
+    cdef Descent descent
+    cdef Point* point = &descent.point
+    descent.rules = newton_rules
+    run.model.new_point(point, run.scratch)
+    run.model.new_point(&descent.trial, run.scratch)
+    run.model.move(start, 0, NULL, 0, NULL, point)
+    _begin(run, &descent, clamp(sqrt(gap), POLISH_DAMPING, 1))
+    for _ in range(POLISH_STEPS):
+        if _advance(run, &descent) or (run.consider(point) and run.record(point, descent.step, point.dual, True)):
+            return True
+        if not error_of(point) < POLISH_GAIN * previous:
+            break
+        previous = error_of(point)
+    run.scratch.used = mark
+    return False
+
+
+cdef bint _make_feasible(Run run, Descent* descent) except -1 nogil:
+    """Go to the nearest point with ``A x = b``, in the metric of the cost's mean slopes."""
+    cdef Point* point = &descent.point
+    if point.primal <= run.tol or run.model.has_entropy:
+        return False
+    cdef size_t mark = run.scratch.used
+    cdef double* curvature = run.scratch.take(run.model.n)
+    cdef Tangent tangent = Tangent(descent.trial.x, run.scratch.take(run.model.m), 0, False, 0)
+    cdef double accuracy = START_ACCURACY * max(run.tol, descent.rules.forcing)
+    cdef int effort = START_EFFORT * descent.rules.max_steps
+    run.curvature(point, run.secants(point.flow_scale), 1, curvature)
+    if solve_tangent(run, point, run.scratch.zeros(run.model.n), curvature, accuracy, effort, &tangent):
+        return True
+    if not tangent.solved:
+        run.suspect()
+    if run.model.has_domain:
+        run.model.inside(tangent.x, START_MARGIN * point.flow_scale, True)
+    shift(run.model.m, point.y, 1, tangent.dy, descent.trial.y)
+    run.model.measure(&descent.trial)
+    swap(point, &descent.trial)
+    run.scratch.used = mark
+    return False
+
+
+cdef int _begin(Run run, Descent* descent, double damping) except -1 nogil:
+    cdef Point* point = &descent.point
+    cdef Py_ssize_t j
+    if run.model.has_entropy:
+        run.model.copy_point(point, &descent.trial)
+        follow_multipliers(run, point, &descent.trial)
+        swap(point, &descent.trial)
+    descent.damping, descent.gain, descent.converging = least_damping(), 1, False
+    cdef const double* secants = run.secants(point.flow_scale)
+    for j in range(run.model.n):
+        if not (point.slope[j] >= secants[j] / 2 and point.slope[j] > 0):
+            descent.damping = damping
+            break
+    return 0
+
+
+cdef bint _advance(Run run, Descent* descent) except -1 nogil:
+    """Move to the next iterate."""
+    cdef size_t mark = run.scratch.used
+    cdef bint ended = False
+    if not (descent.converging and _reuse_factor(run, descent)):
+        run.scratch.used = mark
+        ended = _step(run, descent)
+    swap(&descent.point, &descent.trial)
+    run.scratch.used = mark
+    return ended
+
+
+cdef bint _step(Run run, Descent* descent) except -1 nogil:
+    """Solve a tangent problem, and leave the trial where that leads."""
+    cdef const Point* point = &descent.point
+    cdef double* curvature = run.scratch.take(run.model.n)
+    cdef Tangent tangent = Tangent(run.scratch.take(run.model.n), run.scratch.take(run.model.m), 0, False, 0)
+    run.curvature(point, _slopes(run, descent, curvature), descent.damping, curvature)
+    if solve_tangent(run, point, point.reduced, curvature, _accuracy(run, descent), descent.rules.max_steps, &tangent):
+        return True
+    cdef bint refused = not (tangent.solved or descent.rules.forcing or point.primal > run.tol)
+    if refused:
+        descent.step = 0
+        run.model.move(point, 0, NULL, 1, tangent.dy, &descent.trial)
+    elif run.model.has_entropy:
+        descent.step = _follow_entropic(run, point, &tangent, &descent.trial)
+    else:
+        descent.step = _follow(run, point, &tangent, &descent.trial)
+    descent.damping = next_damping(descent.damping, &tangent, &descent.trial, refused)
+    descent.gain = error_of(&descent.trial) / (error_of(point) or 1)
+    descent.converging = descent.rules.chords and descent.step == 1 and descent.gain < CONVERGING
+    return False
+
+
+cdef const double* _slopes(Run run, const Descent* descent, double* chords) noexcept nogil:
+    """Chords towards the flows that the multipliers ask for, which neither crawl to a zero flow nor shoot from one."""
+    cdef const Point* point = &descent.point
+    cdef double share = (TANGENT_GAIN * descent.gain) * (TANGENT_GAIN * descent.gain)
+    cdef Py_ssize_t j
+    if not descent.rules.chords:
+        return point.slope
+    run.model.cost.chords(point.x, point.marginal, point.slope, point.reduced, chords)
+    for j in range(run.model.n if share < 1 else 0):
+        chords[j] = min(chords[j], point.slope[j] + share * chords[j])
+    return chords
+
+
+cdef double _accuracy(Run run, const Descent* descent) noexcept nogil:
+    cdef double error = min(error_of(&descent.point), 1.0)
+    return error * (descent.rules.forcing * min(1.0, sqrt(error / SUPERLINEAR)) or START_ACCURACY * run.tol)
+
+
+cdef double _follow(Run run, const Point* point, const Tangent* tangent, Point* trial) except -1 nogil:
+    """Go to the solution of the tangent problem, or as far towards it as pays. Return the share of the way."""
+    cdef double rise = 0
+    cdef Py_ssize_t j
+    shift(run.model.m, point.y, 1, tangent.dy, trial.y)
+    copy(run.model.n, tangent.x, trial.x)
+    settle(run.model, point, trial.x, trial.y, run.scratch)
+    run.model.measure(trial)
+    if error_of(trial) <= CONVERGING * error_of(point):
+        return 1
+    cdef double* dx = run.scratch.take(run.model.n)
+    for j in range(run.model.n):
+        dx[j] = tangent.x[j] - point.x[j]
+        rise += dx[j] * (trial.marginal[j] - point.marginal[j])
+    if rise - tangent.descent <= OVERSHOOT * tangent.descent:
+        return 1
+    cdef double step = run.step_length(point, dx, tangent.descent, 0, 1, SEARCH)
+    run.model.move(point, step, dx, 1, tangent.dy, trial)
+    return step
+
+
+cdef double _follow_entropic(Run run, const Point* point, const Tangent* tangent, Point* trial) except -1 nogil:
+    """Likewise, but the multipliers take the same share of their step, since some flows follow them."""
+    cdef double* dx = run.scratch.take(run.model.n)
+    cdef double step = entropic_length(run, point, tangent.dy)
+    cdef Py_ssize_t j
+    for j in range(run.model.n):
+        dx[j] = 0 if run.model.entropic[j] else tangent.x[j] - point.x[j]
+    if any_nonzero(run.model.n, dx):
+        step = run.step_length(point, dx, tangent.descent, 0, step, SEARCH)
+    for j in range(run.model.n):
+        trial.x[j] = tangent.x[j] if step == 1 else point.x[j] + step * dx[j]
+    shift(run.model.m, point.y, step, tangent.dy, trial.y)
+    follow_multipliers(run, point, trial)
+    return step
+
+
+cdef bint _reuse_factor(Run run, Descent* descent) except -1 nogil:
+    """Try a step with the factor at hand, and return whether that will do."""
+    cdef const Point* point = &descent.point
+    if run.model.has_bounds or not run.system.is_direct() or error_of(point) > LAST_STEPS:
+        return False
+    cdef double* dx = run.scratch.take(run.model.n)
+    cdef double* dy = run.scratch.take(run.model.m)
+    run.solve(point, point.reduced, point.imbalance, 0, dx, dy)
+    run.model.move(point, 1, dx, 1, dy, &descent.trial)
+    return error_of(&descent.trial) < CONVERGING * error_of(point)

@@ -1,0 +1,174 @@
+"""Steps for variables with an entropic cost, whose flows may lie hundreds of decades apart.
+
+A tangent is no guide over such a range, but the flow that any multipliers ask for has a closed form. So these
+variables follow the multipliers, and the iteration becomes Newton's method on the dual with Sinkhorn's scaling
+between its steps.
+
+With ``t = w ln x + constant``, raising multiplier i by d multiplies x_j by ``exp(a_ij d / w_j)``. The scaling sets each
+multiplier in turn so that its row holds. It works on logarithms, so a row that is off by a factor of 1e200 takes no
+longer than one that is off by 2.
+"""
+
+from libc.math cimport INFINITY, exp, expm1, fabs, log
+
+from flowsparse.solvers._methods.line_search cimport line_search
+from flowsparse.solvers._scaling.model cimport Model
+from flowsparse.solvers._verify.residuals cimport find_reduced, shift
+from flowsparse.solvers._verify.vectors cimport Lines, clamp, multiply
+
+# Sweeps between two Newton steps: enough to give each row the right order of magnitude.
+cdef int SWEEPS = 4
+# Newton's method on one row. With equal rates it is exact at once.
+cdef int MOST_STEPS = 20
+# A row whose two sides are this close is left to the Newton step on all rows.
+cdef double CLOSE = 1e-6
+# In one step no flow outgrows its smallest row by more than this many powers of e.
+cdef double GROWTH = 1
+# The line search ends when the derivative has shrunk to this share.
+cdef double SEARCH = 0.3
+
+# The dual function along a step. All three vectors are zero for variables that are not entropic.
+cdef struct Line:
+    int n
+    double* growth
+    double* headroom
+    double* push
+    double rate
+
+cdef struct Side:
+    # The logarithm of the sum, and its derivative by the multiplier.
+    double level, rate
+
+
+cdef double entropic_length(Run run, const Point* point, const double* dy) except -1 nogil:
+    """How much of the Newton step `dy` to take, given that the flows change exponentially and not linearly."""
+    cdef size_t mark = run.scratch.used
+    cdef int n = run.model.n
+    cdef Line line = Line(n, run.scratch.take(n), _headroom(run, point), run.scratch.zeros(n), 0)
+    cdef double weight, growth, limit = 1
+    cdef Py_ssize_t j
+    multiply(&run.model.columns, dy, line.growth)
+    for j in range(n):
+        weight = run.model.log_weights[j]
+        growth = line.growth[j] = line.growth[j] / weight if weight else 0
+        if growth > 0 and log(run.model.upper[j] / point.x[j]) > line.headroom[j]:
+            limit = min(limit, max(line.headroom[j] + point.reduced[j] / weight, GROWTH) / growth)
+        if weight and point.x[j] < run.model.upper[j]:
+            line.push[j] = weight * growth * point.x[j]
+            line.rate += line.push[j] * growth
+    if line.rate > 0:
+        limit = line_search(_derivative, &line, -line.rate, limit, SEARCH)
+    run.scratch.used = mark
+    return limit
+
+
+cdef double _derivative(void* along, double step) except? -1 nogil:
+    cdef const Line* line = <Line*>along
+    cdef double total = 0
+    cdef Py_ssize_t j
+    for j in range(line.n):
+        total += line.push[j] * expm1(min(step * line.growth[j], line.headroom[j]))
+    return total - line.rate
+
+
+cdef double* _headroom(Run run, const Point* point) except NULL nogil:
+    """The logarithm of the most that each flow may grow by in one step."""
+    cdef double* room = run.scratch.take(run.model.n)
+    cdef Py_ssize_t j
+    run.model.reach(point, room, run.scratch)
+    for j in range(run.model.n):
+        room[j] = max(log(room[j] / point.x[j]), 0.0) + GROWTH if run.model.entropic[j] else 0
+    return room
+
+
+cdef int follow_multipliers(Run run, const Point* point, Point* trial) except -1 nogil:
+    """Put the entropic variables of `trial` where its multipliers and some sweeps ask them to be, and measure it."""
+    cdef size_t mark = run.scratch.used
+    cdef const double* weights = run.model.log_weights
+    cdef const double* headroom = _headroom(run, point)
+    cdef double* logs = run.scratch.take(run.model.n)
+    cdef double* dy = run.scratch.zeros(run.model.m)
+    cdef double most
+    cdef bint within = True
+    cdef Py_ssize_t j
+    # The trial's own vectors are free until it is measured.
+    find_reduced(&run.model.columns, point.marginal, trial.y, trial.reduced, trial.pull_terms, 1)
+    for j in range(run.model.n):
+        if weights[j]:
+            logs[j] = log(point.x[j]) - trial.reduced[j] / weights[j]
+            within &= not (run.model.upper[j] < INFINITY and logs[j] > log(run.model.upper[j]))
+    # The sweeps know nothing of upper bounds.
+    for _ in range(SWEEPS if within else 0):
+        if not _sweep(run.model, logs, dy):
+            break
+    shift(run.model.m, trial.y, 1, dy, trial.y)
+    run.model.anchor(trial.y)
+    find_reduced(&run.model.columns, point.marginal, trial.y, trial.reduced, trial.pull_terms, 1)
+    for j in range(run.model.n):
+        if weights[j]:
+            most = max(headroom[j], log(point.flow_scale * run.model.unit[j] / point.x[j]))
+            trial.x[j] = point.x[j] * exp(min(-trial.reduced[j] / weights[j], most))
+        trial.x[j] = clamp(trial.x[j], run.model.lower[j], run.model.upper[j])
+    run.scratch.used = mark
+    return run.model.measure(trial)
+
+
+cdef bint _sweep(Model model, double* logs, double* dy) noexcept nogil:
+    """Scale ``exp(logs)`` towards ``A x = b``, adding to `dy` what the multipliers change by. Return whether any did."""
+    cdef Lines A = model.rows
+    cdef double change
+    cdef bint moved = False
+    cdef Py_ssize_t i, p
+    for i in range(model.m):
+        change = _balance_row(model, i, logs)
+        dy[i] += change
+        moved |= change != 0
+        for p in range(A.indptr[i], A.indptr[i + 1] if change else 0):
+            if model.entropic[A.indices[p]]:
+                logs[A.indices[p]] += change * (A.data[p] / model.log_weights[A.indices[p]])
+    return moved
+
+
+cdef double _balance_row(Model model, Py_ssize_t i, const double* logs) noexcept nogil:
+    """The change in a multiplier at which its row holds; 0 unless all that can move in the row is entropic."""
+    cdef Lines A = model.rows
+    cdef double step, change = 0, held = 0
+    cdef Side more, less
+    cdef Py_ssize_t p
+    for p in range(A.indptr[i], A.indptr[i + 1]):
+        if model.fixed[A.indices[p]]:
+            held += A.data[p] * model.rest[A.indices[p]]
+        elif not model.entropic[A.indices[p]]:
+            return 0
+    for _ in range(MOST_STEPS):
+        more = _side(model, i, logs, 1, held - model.b[i], change)
+        less = _side(model, i, logs, -1, model.b[i] - held, change)
+        step = (less.level - more.level) / (more.rate - less.rate)
+        # The step is not finite if the row cannot hold, which is for a certificate to show.
+        if not (fabs(less.level - more.level) > CLOSE and fabs(step) < INFINITY):
+            break
+        change += step
+    return change
+
+
+cdef Side _side(Model model, Py_ssize_t i, const double* logs, double sign, double constant,
+                double change) noexcept nogil:
+    """The terms of one sign in a row, and `constant`."""
+    cdef Lines A = model.rows
+    cdef const double* weights = model.log_weights
+    cdef double term, own_rate, total = 0, rate = 0, top = log(constant) if constant > 0 else -INFINITY
+    cdef Py_ssize_t j, p
+    for p in range(A.indptr[i], A.indptr[i + 1]):
+        j = A.indices[p]
+        if sign * A.data[p] > 0 and weights[j]:
+            top = max(top, logs[j] + change * (A.data[p] / weights[j]))
+    if constant > 0:
+        total = exp(log(constant) - top)
+    for p in range(A.indptr[i], A.indptr[i + 1]):
+        j = A.indices[p]
+        if sign * A.data[p] > 0 and weights[j]:
+            own_rate = A.data[p] / weights[j]
+            term = fabs(A.data[p]) * exp(logs[j] + change * own_rate - top)
+            total += term
+            rate += term * own_rate
+    return Side(top + log(total), rate / total)

@@ -1,0 +1,75 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from flowsparse._runtime.buffers cimport Scratch
+from flowsparse.solvers._scaling.model cimport Model
+from flowsparse.solvers._scaling.point cimport Point
+from flowsparse.solvers._systems.system cimport NewtonSystem
+from flowsparse.solvers._verify.optimality cimport Errors
+
+cdef enum Ending:
+    RUNNING
+    OPTIMAL
+    MAX_ITER
+    TIME_LIMIT
+    STOPPED
+
+cdef enum:
+    MOST_ERRORS = 3
+
+# A row of `_result.HISTORY`.
+cdef struct Record:
+    int64_t iteration
+    double primal, dual, step
+
+# The iterations since any of some errors last fell.
+cdef struct Progress:
+    double least[MOST_ERRORS]
+    double flow_scale
+    int n_idle
+
+# How good a point is: first by how far it is from being worth verifying, and then by its verdict.
+cdef struct Rank:
+    double estimate, error
+
+
+@cython.final
+cdef class Run:
+    cdef readonly Model model
+    cdef readonly NewtonSystem system
+    cdef readonly object successor
+    cdef readonly Py_ssize_t n_records
+    cdef Scratch scratch
+    cdef double tol
+    cdef Ending ending
+    cdef object limits, diagnose
+    cdef bint is_watched, is_inspected, may_diagnose
+    cdef double max_iter, deadline, next_signals
+    cdef Record* records
+    cdef Py_ssize_t room
+    # The best point so far, with its errors if it came close enough to be verified.
+    cdef bint has_best, is_judged
+    cdef Rank rank
+    cdef double* best_x
+    cdef double* best_y
+    cdef Errors best_errors
+    cdef double secant_scale
+    cdef double* secant_slopes
+    cdef size_t own_scratch
+
+    cdef int judge(self, const Point* point, Point* kept, Errors* errors) except -1 nogil
+    cdef bint consider(self, Point* point) except -1 nogil
+    cdef bint record(self, Point* point, double step, double dual, bint may_finish) except -1 nogil
+    cdef bint is_late(self) except -1 nogil
+    cdef int suspect(self) except -1 nogil
+    cdef int raise_if_ended(self) except -1
+    cdef void start_progress(self, Progress* progress) noexcept nogil
+    cdef int note_progress(self, Progress* progress, const Point* point, int n_errors, const double* errors,
+                           const bint* relevant) except -1 nogil
+    cdef const double* secants(self, double flow_scale) except NULL nogil
+    cdef int curvature(self, const Point* point, const double* slope, double damping, double* curvature) except -1 nogil
+    cdef int factor(self, const Point* point) except -1 nogil
+    cdef int solve(self, const Point* point, const double* r, const double* g, double accuracy, double* dx,
+                   double* dy) except -1 nogil
+    cdef double step_length(self, const Point* point, const double* dx, double descent, double stiffness, double limit,
+                            double accuracy) except -1 nogil

@@ -1,0 +1,389 @@
+"""The bookkeeping of one solve: its history, its best point and the ways in which it ends.
+
+The methods run without the GIL. A step that can end the solve returns whether it did, and its caller then returns at
+once; in Python that becomes `Finished`. An exception, from a cost, a callback or a certificate, passes straight up.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.time cimport monotonic
+from libc.math cimport INFINITY
+from libc.stdlib cimport free, realloc
+
+from flowsparse._runtime.buffers cimport float_array, floats, out_of_memory
+from flowsparse.linalg._numeric.vectors cimport fs_add, fs_dot
+from flowsparse.solvers._methods.line_search cimport line_search
+from flowsparse.solvers._scaling.model cimport Measured
+from flowsparse.solvers._scaling.point cimport FAILED, UNSEEN, VERIFIED
+from flowsparse.solvers._scaling.tidy cimport tidy
+from flowsparse.solvers._verify.vectors cimport any_nonzero, copy, largest_scaled
+
+from flowsparse.solvers._result import HISTORY, Iterate
+
+# An error has made progress when it falls below this share of its least value so far.
+cdef double FALL = 0.85
+# After so many iterations without progress, a certificate is sought.
+cdef int SUSPICION = 8
+# Flows that grow by this factor in an iteration are on their way somewhere.
+cdef double GROWTH = 1.2
+# Mean slopes are kept while the flows stay within this factor of those at which they were taken.
+cdef double SECANT_RANGE = 10
+# Without bounds there is no search for the used variables for damping to ease, so linear costs need only this share.
+cdef double UNBOUNDED_DAMPING = 1e-4
+# The share of the damping that a free variable with curvature needs.
+cdef double CURVED = 0.01
+# At zero a slope is at most this multiple of the mean one.
+cdef double STEEPEST = 1e3
+# The seconds between two looks for Ctrl-C, each of which takes the GIL.
+cdef double SIGNAL_INTERVAL = 0.02
+
+_STATUSES = {OPTIMAL: "optimal", MAX_ITER: "max_iter", TIME_LIMIT: "time_limit", STOPPED: "stopped"}
+
+# The Lagrangian along `dx`, plus a quadratic term.
+cdef struct Line:
+    void* run
+    const Point* point
+    const double* dx
+    double descent, stiffness
+
+
+class Finished(Exception):
+    """Ends a solve, with a status."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What ends a solve early, and who watches it. `deadline` is on the clock of `time.monotonic`."""
+
+    max_iter: object = 0
+    deadline: object = np.inf
+    verbose: object = False
+    callback: object = None
+    # Sees every point that is considered, and may raise to end the solve.
+    inspect: object = None
+
+
+@dataclass(frozen=True)
+class Glimpse:
+    """What `Limits.inspect` sees of a point."""
+
+    x: object
+    y: object
+    gap: object
+    cost_scale: object
+
+
+@cython.final
+cdef class Run:
+    """`diagnose` raises if it can prove that there is no solution."""
+
+    def __init__(self, Model model, NewtonSystem system, limits=Limits(), diagnose=None):
+        self.model, self.system, self.tol, self.limits, self.diagnose = model, system, model.tol, limits, diagnose
+        self.max_iter, self.deadline = limits.max_iter, limits.deadline
+        self.is_watched = bool(limits.verbose) or limits.callback is not None
+        self.is_inspected, self.next_signals = limits.inspect is not None, monotonic() + SIGNAL_INTERVAL
+        self.scratch = Scratch(2 * (<size_t>model.m + model.n))
+        self.best_x, self.best_y = self.scratch.take(model.n), self.scratch.take(2 * model.m)
+        self.secant_slopes = self.scratch.take(model.n)
+        model.verifier.new_errors(&self.best_errors, self.scratch)
+        self.own_scratch = self.scratch.used
+        self.restart()
+
+    def __dealloc__(self):
+        free(self.records)
+
+    def restart(self):
+        """Forget all but the history."""
+        self.successor, self.ending, self.may_diagnose = "", RUNNING, self.diagnose is not None
+        self.has_best, self.secant_scale, self.scratch.used = False, 0, self.own_scratch
+
+    def start(self, x, y):
+        """Return the starting point, unless it is verified already."""
+        cdef Measured start = Measured(self.model, x, y)
+        with nogil:
+            if self.consider(&start.point):
+                self.record(&start.point, 0, start.point.dual, True)
+        self.raise_if_ended()
+        return start
+
+    def hand_over(self, successor):
+        """Note that another solver's method goes on from here, and return a fresh start for it."""
+        self.successor = successor
+        return Measured(self.model, *self.model.cold)
+
+    def conclude(self, method):
+        """Run a method to its end. Return the status, the best x and multipliers found, and the verdict on those."""
+        status = "stalled"
+        try:
+            method(self)
+        except Finished as end:
+            status = end.args[0]
+        assert self.has_best
+        cdef Point point, kept
+        self.scratch.used = self.own_scratch
+        if not self.is_judged:
+            with nogil:
+                self.model.new_point(&point, self.scratch)
+                copy(self.model.n, self.best_x, point.x)
+                copy(2 * self.model.m, self.best_y, point.y)
+                self.model.measure(&point)
+                self.judge(&point, &kept, &self.best_errors)
+                _keep(self, &kept)
+        verdict = self.model.verifier.verdict(&self.best_errors)
+        if verdict.holds(self.tol):
+            status = "optimal"
+        elif status == "optimal":
+            status = "stalled"
+        elif status in ("stalled", "max_iter"):
+            self.suspect()
+        return status, float_array(self.best_x, self.model.n), _pairs(self.best_y, self.model.m), verdict
+
+    def history(self):
+        cdef Py_ssize_t size = self.n_records * (sizeof(Record) // sizeof(double))
+        return float_array(<double*>self.records, size).view(HISTORY) if size else np.empty(0, HISTORY)
+
+    cdef int raise_if_ended(self) except -1:
+        if self.ending != RUNNING:
+            raise Finished(_STATUSES[self.ending])
+        return 0
+
+    cdef int judge(self, const Point* point, Point* kept, Errors* errors) except -1 nogil:
+        """Verify a point, or its tidied form if that does better. `kept` is left in scratch, or is the point itself."""
+        cdef bint costless = not any_nonzero(self.model.n, point.marginal)
+        cdef Point tidied
+        cdef Errors second
+        kept[0] = point[0]
+        if costless or self.model.has_domain:
+            self.model.new_point(kept, self.scratch)
+            self.model.copy_point(point, kept)
+            if costless:
+                # Every feasible point is then optimal, with multipliers of zero.
+                kept.y = self.scratch.zeros(2 * self.model.m)
+            if self.model.forcing is not None:
+                _complete_forced(self.model, point.marginal, kept.y)
+            self.model.anchor(kept.y)
+            self.model.measure(kept)
+        self.model.verifier.verify(kept.x, kept.y, self.tol, errors, self.scratch)
+        if errors.worst > self.tol and tidy(self.model, kept, errors, &tidied, self.scratch):
+            self.model.verifier.new_errors(&second, self.scratch)
+            self.model.verifier.verify(tidied.x, tidied.y, self.tol, &second, self.scratch)
+            if second.worst < errors.worst:
+                kept[0] = tidied
+                self.model.verifier.copy_errors(&second, errors)
+        return 0
+
+    cdef bint consider(self, Point* point) except -1 nogil:
+        """Keep the point if it is the best so far; return whether it passes the verification."""
+        if point.standing != UNSEEN:
+            return point.standing == VERIFIED
+        cdef size_t mark = self.scratch.used
+        cdef Point kept = point[0]
+        cdef Errors errors
+        cdef Rank rank = Rank(
+            max(point.primal * point.flow_scale / self.model.flow_scale, point.gap / (1 + point.gap)), INFINITY
+        )
+        if point.promising:
+            self.model.verifier.new_errors(&errors, self.scratch)
+            self.judge(point, &kept, &errors)
+            rank = Rank(0, errors.worst)
+        if self.is_inspected:
+            _inspect(self, &kept)
+        if not self.has_best or _is_as_good(rank, self.rank):
+            self.has_best, self.is_judged, self.rank = True, point.promising, rank
+            _keep(self, &kept)
+            if point.promising:
+                self.model.verifier.copy_errors(&errors, &self.best_errors)
+        self.scratch.used = mark
+        point.standing = VERIFIED if rank.error <= self.tol else FAILED
+        return point.standing == VERIFIED
+
+    cdef bint record(self, Point* point, double step, double dual, bint may_finish) except -1 nogil:
+        """End an iteration at `point`, and the solve too if it is verified, stopped or out of iterations or time."""
+        cdef double primal = largest_scaled(self.model.m, point.imbalance, self.model.row_scale) / point.flow_scale
+        cdef Record record = Record(self.n_records, primal, dual, step)
+        _append(self, record)
+        cdef bint verified = self.consider(point)
+        cdef bint stop = self.is_watched and _show(self, point, record)
+        if verified and may_finish:
+            self.ending = OPTIMAL
+        elif stop or record.iteration >= self.max_iter:
+            self.ending = STOPPED if stop else MAX_ITER
+        return self.ending != RUNNING or self.is_late()
+
+    cdef bint is_late(self) except -1 nogil:
+        """End the solve if its time is up, and raise if the user has interrupted it."""
+        cdef double now = monotonic()
+        if now > self.next_signals:
+            self.next_signals = now + SIGNAL_INTERVAL
+            with gil:
+                PyErr_CheckSignals()
+        if now > self.deadline:
+            self.ending = TIME_LIMIT
+        return now > self.deadline
+
+    cdef int suspect(self) except -1 nogil:
+        """Progress has stopped. Raise if that is because there is no solution; the search is made only once."""
+        if self.may_diagnose:
+            self.may_diagnose = False
+            with gil:
+                self.diagnose(self.model)
+        return 0
+
+    cdef void start_progress(self, Progress* progress) noexcept nogil:
+        cdef int k
+        progress.flow_scale, progress.n_idle = 0, 0
+        for k in range(MOST_ERRORS):
+            progress.least[k] = INFINITY
+
+    cdef int note_progress(self, Progress* progress, const Point* point, int n_errors, const double* errors,
+                           const bint* relevant) except -1 nogil:
+        """Return the iterations since a relevant error last fell, and look for a certificate when that is long."""
+        cdef int k
+        progress.n_idle += 1
+        for k in range(n_errors):
+            if relevant[k] and errors[k] < FALL * progress.least[k]:
+                progress.least[k], progress.n_idle = errors[k], 0
+        if progress.n_idle == SUSPICION:
+            self.suspect()
+        # With unboundedness ruled out, flows that still reach new heights are on their way to a distant solution.
+        if progress.n_idle >= SUSPICION and point.flow_scale > GROWTH * progress.flow_scale:
+            copy(n_errors, errors, progress.least)
+            progress.n_idle = SUSPICION - 1
+        progress.flow_scale = max(progress.flow_scale, point.flow_scale)
+        return progress.n_idle
+
+    cdef const double* secants(self, double flow_scale) except NULL nogil:
+        """`Model.secants` at about this scale."""
+        if not 1 / SECANT_RANGE < self.secant_scale / flow_scale < SECANT_RANGE:
+            self.secant_scale = flow_scale
+            if flow_scale != self.model.flow_scale:
+                self.model.secants(flow_scale, self.secant_slopes, self.scratch)
+        return self.model.mean_slopes if self.secant_scale == self.model.flow_scale else self.secant_slopes
+
+    cdef int curvature(self, const Point* point, const double* slope, double damping,
+                       double* curvature) except -1 nogil:
+        """Each slope, in place or not, raised to `damping` times a typical one that suits the scales of the problem.
+
+        A free variable with curvature needs far less than a bounded or linear one. An infinite slope at zero is
+        lowered, or the variable could never leave.
+        """
+        cdef const double* secants = self.secants(point.flow_scale)
+        cdef const double* x = point.x
+        cdef const double* inverse = self.model.inverse_unit
+        cdef const unsigned char* limited = self.model.limited
+        cdef const unsigned char* entropic = self.model.entropic
+        cdef double scale, curved, own, given, common = point.cost_scale / point.flow_scale
+        cdef double flat = common if self.model.can_bind else UNBOUNDED_DAMPING * common
+        cdef Py_ssize_t j
+        for j in range(self.model.n):
+            scale, given = inverse[j] * inverse[j], slope[j]
+            curved, own = CURVED * min(secants[j], common * scale), min(given, STEEPEST * secants[j])
+            own = max(given if x[j] else own, damping * (flat * scale if limited[j] | (secants[j] == 0) else curved))
+            curvature[j] = given if entropic[j] else own
+        return 0
+
+    def damped_slopes(self, Measured at, double damping):
+        """Return `curvature` for a point's own slopes, and the mean slopes."""
+        curvature = np.empty(self.model.n)
+        self.curvature(&at.point, at.point.slope, damping, floats(curvature, self.model.n))
+        return curvature, float_array(self.secants(at.point.flow_scale), self.model.n)
+
+    cdef int factor(self, const Point* point) except -1 nogil:
+        """Update the system with the weights that have been written to it, at the scales of `point`, if any."""
+        cdef size_t mark = self.scratch.used
+        cdef double* compliance = self.scratch.zeros(self.model.m)
+        if point != NULL:
+            fs_add(self.model.m, 1 / point.cost_scale, point.row_terms, compliance)
+        self.model.hold_fixed(self.system.weights)
+        self.system.update(compliance, self.scratch)
+        self.scratch.used = mark
+        return 0
+
+    cdef int solve(self, const Point* point, const double* r, const double* g, double accuracy, double* dx,
+                   double* dy) except -1 nogil:
+        """Solve the system to `Model.row_tolerance` at this `accuracy`."""
+        cdef size_t mark = self.scratch.used
+        cdef double* tolerance = self.scratch.take(self.model.m)
+        self.model.row_tolerance(point, accuracy, tolerance)
+        self.system.solve(r, g, tolerance, dx, dy, self.scratch)
+        self.scratch.used = mark
+        return 0
+
+    cdef double step_length(self, const Point* point, const double* dx, double descent, double stiffness, double limit,
+                            double accuracy) except -1 nogil:
+        """Search along `dx` on the Lagrangian, whose derivative starts at ``-descent``, plus a quadratic term."""
+        cdef Line line = Line(<void*>self, point, dx, descent, stiffness)
+        return line_search(_along, &line, -descent, limit, accuracy) if 0 < descent < INFINITY else min(limit, 1.0)
+
+
+cdef double _along(void* line, double step) except? -1 nogil:
+    return _derivative(<Run>(<Line*>line).run, <Line*>line, step)
+
+
+cdef double _derivative(Run run, const Line* line, double step) except? -1 nogil:
+    cdef size_t mark = run.scratch.used
+    cdef int n = run.model.n
+    cdef double* x = run.scratch.take(n)
+    cdef double* marginal = run.scratch.take(n)
+    run.model.step_to(line.point.x, step, line.dx, x)
+    run.model.cost.evaluate(x, marginal, run.scratch.take(n))
+    fs_add(n, -1, line.point.marginal, marginal)
+    run.scratch.used = mark
+    return fs_dot(n, line.dx, marginal) + step * line.stiffness - line.descent
+
+
+cdef inline bint _is_as_good(Rank one, Rank other) noexcept nogil:
+    return one.error <= other.error if one.estimate == other.estimate else one.estimate < other.estimate
+
+
+cdef void _keep(Run run, const Point* point) noexcept nogil:
+    copy(run.model.n, point.x, run.best_x)
+    copy(2 * run.model.m, point.y, run.best_y)
+
+
+cdef int _append(Run run, Record record) except -1 nogil:
+    cdef void* moved
+    if run.n_records == run.room:
+        moved = realloc(run.records, (2 * run.room + 1) * sizeof(Record))
+        if moved == NULL:
+            out_of_memory("the history of the solve")
+        run.records, run.room = <Record*>moved, 2 * run.room + 1
+    run.records[run.n_records] = record
+    run.n_records += 1
+    return 0
+
+
+cdef object _pairs(const double* y, Py_ssize_t n_rows):
+    return float_array(y, 2 * n_rows).reshape(n_rows, 2)
+
+
+cdef int _complete_forced(Model model, const double* marginal, double* y) except -1 with gil:
+    moved = model.forcing.complete(float_array(marginal, model.n), _pairs(y, model.m))
+    copy(2 * model.m, floats(moved, 2 * model.m), y)
+    return 0
+
+
+cdef int _inspect(Run run, const Point* point) except -1 with gil:
+    x, y = float_array(point.x, run.model.n), _pairs(point.y, run.model.m)
+    run.limits.inspect(run.model, Glimpse(x, y, point.gap, point.cost_scale))
+    return 0
+
+
+cdef bint _show(Run run, const Point* point, Record record) except -1 with gil:
+    """Print an iteration, and return whether the callback asks to stop."""
+    x, limits = float_array(point.x, run.model.n), run.limits
+    iteration, primal, dual, step = record.iteration, record.primal, record.dual, record.step
+    if limits.verbose:
+        if not iteration:
+            print("iteration        objective    primal      dual      step")
+        objective = run.model.problem.cost._integral(x).sum()
+        print(f"{iteration:9} {objective:16.9e} {primal:9.2e} {dual:9.2e} {step:9.2e}", flush=True)
+    if limits.callback is None:
+        return False
+    y = _pairs(point.y, run.model.m)[:, 0].copy()
+    seen = Iterate(iteration=iteration, x=x, multipliers=y, primal_residual=primal, dual_residual=dual, step=step)
+    return bool(limits.callback(seen))

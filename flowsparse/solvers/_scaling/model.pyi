@@ -1,0 +1,28 @@
+from types import SimpleNamespace
+
+from ..._utils.arrays import Floats
+from .._systems.constraints import Constraints
+from .._verify.equations import Equations
+
+AIM: float
+
+class Model:
+    problem: Equations
+    constraints: Constraints
+    arrays: SimpleNamespace
+    tol: float
+    m: int
+    n: int
+    n_threads: int
+    has_entropy: bool
+    can_bind: bool
+    def __init__(self, problem: Equations, constraints: Constraints, tol: float, n_threads: int = 1) -> None: ...
+    def sizes(self) -> tuple[Floats, Floats]: ...
+    def clip(self, x: Floats) -> Floats: ...
+    @property
+    def cold(self) -> tuple[Floats, Floats]: ...
+
+class Measured:
+    def __init__(self, model: Model, x: Floats, y: Floats) -> None: ...
+    def fields(self) -> SimpleNamespace: ...
+    def reach(self) -> Floats: ...

@@ -1,0 +1,364 @@
+"""A problem as the iterations see it. Its scales and errors guide them, and have no part in the verification."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, fabs, fmax, isfinite, sqrt
+
+from flowsparse._runtime.buffers cimport flags, float_array, floats, integers
+from flowsparse.solvers._scaling.point cimport UNSEEN
+from flowsparse.solvers._scaling.ranges cimport bound_sizes, driven_flows, horizon, typical
+from flowsparse.solvers._verify.optimality cimport rounding, underflow
+from flowsparse.solvers._verify.residuals cimport add_to_pair, find_imbalance, find_reduced, shift
+from flowsparse.solvers._verify.vectors cimport any_nonzero, clamp, copy, largest_scaled
+
+from flowsparse.solvers._scaling.forcing import Forcing
+
+
+cdef extern from "solvers/_scaling/errors.h" nogil:
+    ctypedef struct fs_variables:
+        const double *x
+        const double *marginal
+        const double *slope
+        const double *reduced
+        const double *pull_terms
+        const double *lower
+        const double *upper
+        const double *unit
+    ctypedef struct fs_cost_errors:
+        double paid, worth, wrong, saving, excess
+    fs_cost_errors fs_measure_costs(int n, fs_variables v, double flow, double tol, double nudge, double price,
+                                    double rounding)
+    double fs_measure_rows(int n, const double* imbalance, const double* allowed, const double* scale, double share)
+
+# The share of its allowance that a row aims for, and the share up to which it counts as met.
+cdef double AIMED = 0.3, MET = 0.7
+# An iterate with less flow than this share of the data's is measured as if it had that much.
+cdef double LEAST_FLOW = 0.01
+# Likewise for the cost, as a share of the largest flow at the least price.
+cdef double LEAST_WORTH = 1e-4
+# Steps are solved relative to the largest flow, but to no more than this multiple of a row's own terms.
+cdef double OWN_TERMS = 10
+# Errors below this share of the largest terms may be noise where there should be zeros.
+cdef double NOISE = 1e-13
+# Mean slopes are cut off here, so that their products stay finite.
+cdef double STEEPEST = 1e200
+AIM = AIMED
+
+
+@cython.final
+cdef class Model:
+    """`rest` is the point nearest to no flow; `flow_scale` and `cheapest` are typical of the data.
+
+    It is read-only, so threads can share it. Python finds its vectors in `arrays`.
+    """
+
+    def __init__(self, problem, constraints, double tol, int n_threads=1):
+        self.problem, self.constraints, self.tol, self.n_threads = problem, constraints, tol, n_threads
+        self.verifier = Verifier(problem)
+        self.cost, self.b, self.has_bounds = self.verifier.cost, self.verifier.b, self.verifier.has_bounds
+        self.rows, self.columns = self.verifier.rows, self.verifier.columns
+        self.m, self.n = self.verifier.m, self.verifier.n
+        self.row_scale, self.unit = floats(constraints.row_scale, self.m), floats(constraints.unit, self.n)
+        self.inverse_unit, self.is_network = floats(constraints.inverse_unit, self.n), constraints.network is not None
+        if self.is_network:
+            self.anchors = integers(constraints.network.anchors, self.m)
+        self.find_bounds()
+        cdef Scratch scratch = Scratch(2 * self.n)
+        with nogil:
+            self.classify()
+            _find_flow_scales(self, scratch)
+            if self.has_domain:
+                self.inside(self.rest, self.flow_scale, True)
+            self.find_cost_scales(scratch)
+
+    cdef int find_bounds(self) except -1:
+        problem = self.problem
+        cdef int n = self.n
+        self.open_below, self.open_above = flags(problem.open_below, n), flags(problem.open_above, n)
+        self.has_domain = problem.has_domain
+        arrays = self.arrays = SimpleNamespace(
+            lower=problem.lower, upper=problem.upper, floor=problem.lower, entropic=problem.open_below,
+            fixed=np.empty(n, bool), limited=np.empty(n, bool), rest=np.empty(n), rest_marginal=np.empty(n),
+            mean_slopes=np.empty(n),
+        )
+        if self.has_domain:
+            forcing, weights = Forcing(problem), problem.cost._log_weights()
+            self.forcing, (arrays.lower, arrays.upper) = forcing if forcing.rounds else None, forcing.bounds
+            arrays.entropic = (weights > 0) & problem.open_below & (arrays.lower != arrays.upper)
+            arrays.floor = np.where(arrays.entropic, -np.inf, arrays.lower)
+            arrays.log_weights = np.where(arrays.entropic, weights, 0.0)
+            self.log_weights, self.has_entropy = floats(arrays.log_weights, n), arrays.entropic.any()
+        self.lower, self.upper, self.floor = floats(arrays.lower, n), floats(arrays.upper, n), floats(arrays.floor, n)
+        self.entropic = flags(arrays.entropic, n)
+        self.fixed, self.limited = flags(arrays.fixed, n), flags(arrays.limited, n)
+        self.rest, self.rest_marginal = floats(arrays.rest, n), floats(arrays.rest_marginal, n)
+        self.mean_slopes = floats(arrays.mean_slopes, n)
+        return 0
+
+    cdef void classify(self) noexcept nogil:
+        cdef bint fixed, limited
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            fixed, limited = self.lower[j] == self.upper[j], isfinite(self.floor[j]) or isfinite(self.upper[j])
+            self.fixed[j], self.limited[j], self.rest[j] = fixed, limited, clamp(0, self.lower[j], self.upper[j])
+            self.has_fixed |= fixed
+            self.can_bind |= limited and not fixed
+
+    cdef int find_cost_scales(self, Scratch scratch) except -1 nogil:
+        cdef double size, cheapest = INFINITY, least_price = INFINITY
+        cdef Py_ssize_t j
+        self.cost.evaluate(self.rest, self.rest_marginal, scratch.take(self.n))
+        self.secants(self.flow_scale, self.mean_slopes, scratch)
+        for j in range(self.n):
+            size = self.cost_size(j)
+            cheapest = min(cheapest, size if size > 0 else INFINITY)
+            size = fabs(self.rest_marginal[j])
+            least_price = min(least_price, size if size > 0 else INFINITY)
+        self.cheapest = cheapest if cheapest < INFINITY else 1
+        self.least_price = least_price if least_price < INFINITY else 0
+        return 0
+
+    cdef inline double cost_size(self, Py_ssize_t j) noexcept nogil:
+        """The size of a scaled marginal cost: at rest, or its rise over a typical flow."""
+        return max(fabs(self.rest_marginal[j]), self.mean_slopes[j] * self.unit[j] * self.flow_scale) * self.unit[j]
+
+    def sizes(self):
+        """Return the scaled costs, and the scaled demands and bounds. Some are zero."""
+        costs, flows = np.empty(self.n), np.zeros(self.m + 2 * self.n)
+        cdef double* cost = floats(costs, self.n)
+        cdef double* flow = floats(flows, len(flows))
+        cdef Py_ssize_t k
+        for k in range(self.n):
+            cost[k] = self.cost_size(k)
+        for k in range(self.m):
+            flow[k] = fabs(self.b[k]) * self.row_scale[k]
+        _bound_sizes(self, flow + self.m)
+        return costs, flows
+
+    def clip(self, x):
+        return np.minimum(np.maximum(x, self.arrays.lower), self.arrays.upper) if self.has_bounds else x
+
+    @property
+    def cold(self):
+        """The x and the multipliers to start from if nothing better is known."""
+        return self.arrays.rest, np.zeros((self.m, 2))
+
+    cdef void inside(self, double* x, double margin, bint only_open) noexcept nogil:
+        """Move `x` from its bounds, or only from the open ones, by `margin` or a quarter of the way between them."""
+        cdef double gap
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            gap = min(margin * self.unit[j], (self.upper[j] - self.lower[j]) / 4)
+            x[j] = clamp(x[j], self.lower[j] + (gap if not only_open or self.open_below[j] else 0),
+                         self.upper[j] - (gap if not only_open or self.open_above[j] else 0))
+
+    cdef int secants(self, double flow_scale, double* slopes, Scratch scratch) except -1 nogil:
+        """The mean slope of each marginal cost over a typical flow."""
+        cdef size_t mark = scratch.used
+        cdef double* run = scratch.take(self.n)
+        cdef double* x = scratch.take(self.n)
+        cdef double up, down, flow
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            flow, up, down = flow_scale * self.unit[j], self.upper[j] - self.rest[j], self.rest[j] - self.lower[j]
+            run[j] = min(flow, up / 2) if up >= down else -min(flow, down / 2)
+        self.step_to(self.rest, 1, run, x)
+        self.cost.evaluate(x, slopes, scratch.take(self.n))
+        for j in range(self.n):
+            slopes[j] = clamp((slopes[j] - self.rest_marginal[j]) / run[j], 0, STEEPEST)
+        self.hold_fixed(slopes)
+        scratch.used = mark
+        return 0
+
+    cdef void row_tolerance(self, const Point* point, double accuracy, double* tolerance) noexcept nogil:
+        """What a step may leave in each row: `accuracy` of the largest flow, or else what the verification allows."""
+        cdef const double* row_unit = self.verifier.row_unit
+        cdef double size, flow = point.flow_scale
+        cdef double least = point.least_flow if any_nonzero(self.n, point.x) else INFINITY
+        cdef Py_ssize_t i
+        for i in range(self.m):
+            size = min(flow / self.row_scale[i], OWN_TERMS * max(point.row_terms[i], least * row_unit[i]))
+            tolerance[i] = max(AIMED * point.allowed[i], accuracy * size)
+
+    cdef int reach(self, const Point* point, double* reach, Scratch scratch) except -1 nogil:
+        """About how far each variable can move before it outweighs one of its rows."""
+        cdef size_t mark = scratch.used
+        cdef double* give = scratch.take(self.m)
+        cdef Lines A = self.columns
+        cdef double stiffness, flow = point.flow_scale, least = underflow
+        cdef Py_ssize_t i, j, p
+        for i in range(self.m):
+            give[i] = 1 / (point.row_terms[i] + least)
+        for j in range(self.n):
+            stiffness = 0
+            for p in range(A.indptr[j], A.indptr[j + 1]):
+                stiffness += fabs(A.data[p]) * give[A.indices[p]]
+            reach[j] = stiffness
+        for j in range(self.n):
+            reach[j] = min(1 / reach[j], flow * self.unit[j])
+        scratch.used = mark
+        return 0
+
+    cdef int add_least_curvature(self, const Point* point, double times, double* curvature,
+                                 Scratch scratch) except -1 nogil:
+        """So much that rounding in its costs cannot move a variable by more than its own size, or than its rows'."""
+        cdef size_t mark = scratch.used
+        cdef double* reach = scratch.take(self.n)
+        cdef double noise, most = sqrt(self.tol) * self.cheapest, share = rounding
+        cdef Py_ssize_t j
+        self.reach(point, reach, scratch)
+        for j in range(self.n):
+            noise = min(share * point.pull_terms[j], most * self.inverse_unit[j]) + share * fabs(point.marginal[j])
+            curvature[j] += times * (AIMED * noise / max(fabs(point.x[j]), reach[j]))
+        scratch.used = mark
+        return 0
+
+    cdef void hold_fixed(self, double* values) noexcept nogil:
+        """Zero the entries of the fixed variables."""
+        cdef Py_ssize_t j
+        for j in range(self.n if self.has_fixed else 0):
+            if self.fixed[j]:
+                values[j] = 0
+
+    cdef void anchor(self, double* y) noexcept nogil:
+        """In a network, shift the multipliers to 0 at the first node of each part that is not grounded."""
+        cdef Py_ssize_t i
+        # The first pass leaves the low parts. Going backwards, an anchor is the last of its part to move.
+        for _ in range(2 if self.is_network else 0):
+            for i in range(self.m - 1, -1, -1):
+                add_to_pair(y + 2 * i, -y[2 * <Py_ssize_t>self.anchors[i]] if self.anchors[i] < self.m else 0, y + 2 * i)
+
+    cdef int new_point(self, Point* point, Scratch scratch) except -1 nogil:
+        point.x, point.marginal, point.slope = scratch.take(self.n), scratch.take(self.n), scratch.take(self.n)
+        point.reduced, point.pull_terms, point.y = scratch.take(self.n), scratch.take(self.n), scratch.take(2 * self.m)
+        point.imbalance, point.allowed = scratch.take(self.m), scratch.take(self.m)
+        point.row_terms = scratch.take(self.m)
+        return 0
+
+    cdef void copy_point(self, const Point* point, Point* out) noexcept nogil:
+        """Copy x and the multipliers, which then want measuring."""
+        copy(self.n, point.x, out.x)
+        copy(2 * self.m, point.y, out.y)
+
+    cdef void step_to(self, const double* x, double step, const double* dx, double* moved) noexcept nogil:
+        """``x + step dx`` within the bounds, in place or not."""
+        cdef Py_ssize_t j
+        if self.has_bounds:
+            for j in range(self.n):
+                moved[j] = clamp(x[j] + step * dx[j], self.lower[j], self.upper[j])
+        else:
+            for j in range(self.n):
+                moved[j] = x[j] + step * dx[j]
+
+    cdef int move(self, const Point* point, double primal, const double* dx, double dual, const double* dy,
+                  Point* moved) except -1 nogil:
+        """Take these shares of a direction, either half of which may be NULL, and measure. In place or not."""
+        if dx == NULL:
+            copy(self.n, point.x, moved.x)
+        else:
+            self.step_to(point.x, primal, dx, moved.x)
+        if dy == NULL:
+            copy(2 * self.m, point.y, moved.y)
+        else:
+            shift(self.m, point.y, dual, dy, moved.y)
+        return self.measure(moved)
+
+    cdef int measure(self, Point* point) except -1 nogil:
+        """Evaluate the optimality conditions at the point's x, which must be within the bounds, and multipliers."""
+        self.cost.evaluate(point.x, point.marginal, point.slope)
+        find_imbalance(&self.rows, self.b, point.x, point.imbalance, point.row_terms, self.n_threads)
+        find_reduced(&self.columns, point.marginal, point.y, point.reduced, point.pull_terms, self.n_threads)
+        point.least_flow = self.verifier.allow_rows(point.x, point.row_terms, self.tol, point.allowed)
+        point.flow_scale = fmax(largest_scaled(self.n, point.x, self.inverse_unit), self.least_flow_scale)
+        cdef fs_variables variables = fs_variables(
+            point.x, point.marginal, point.slope, point.reduced, point.pull_terms, self.lower, self.upper, self.unit
+        )
+        cdef fs_cost_errors costs = fs_measure_costs(
+            self.n, variables, point.flow_scale, self.tol, sqrt(self.tol) * point.least_flow, self.least_price, rounding
+        )
+        point.cost_scale = fmax(costs.paid, self.cheapest)
+        point.worth = fmax(costs.worth, LEAST_WORTH * self.cheapest * point.flow_scale)
+        _heed_gap(self.m, self.tol, point)
+        point.primal = fs_measure_rows(self.m, point.imbalance, point.allowed, self.row_scale, MET) / point.flow_scale
+        point.dual, point.gap, point.standing = costs.wrong / point.cost_scale, costs.saving / point.worth, UNSEEN
+        point.promising = point.primal <= NOISE and (
+            not costs.excess or costs.wrong <= NOISE * point.cost_scale or not any_nonzero(self.n, point.marginal)
+        )
+        return 0
+
+
+cdef void _heed_gap(int m, double tol, Point* point) noexcept nogil:
+    """Large multipliers make the duality gap ask more of the rows than they ask themselves."""
+    cdef double asked, gap = 0, share = rounding, least = underflow
+    cdef Py_ssize_t i
+    for i in range(m):
+        gap += point.imbalance[i] * point.y[2 * i]
+    gap = fabs(gap) / (tol * point.worth)
+    for i in range(m if gap > 1 else 0):
+        asked = max(fabs(point.imbalance[i]) / gap, share * point.row_terms[i]) + least
+        point.allowed[i] = min(point.allowed[i], asked)
+
+
+cdef Py_ssize_t _bound_sizes(Model model, double* sizes) noexcept nogil:
+    if not model.has_bounds:
+        return 0
+    cdef Py_ssize_t count = bound_sizes(model.n, model.verifier.lower, model.open_below, model.inverse_unit, sizes)
+    return count + bound_sizes(model.n, model.verifier.upper, NULL, model.inverse_unit, sizes + count)
+
+
+cdef int _find_flow_scales(Model model, Scratch scratch) except -1 nogil:
+    """The size of the flows that the data call for, and of the bounds that do not stand in for infinity."""
+    cdef size_t mark = scratch.used
+    cdef double* bounds = scratch.take(3 * <size_t>model.n)
+    cdef Py_ssize_t j, n_bounds = _bound_sizes(model, bounds), n_driven = 0
+    cdef double demand = largest_scaled(model.m, model.b, model.row_scale), forced = demand
+    for j in range(model.n):
+        forced = max(forced, 0 if model.open_below[j] else fabs(model.rest[j] * model.inverse_unit[j]))
+    if not model.has_domain:
+        n_driven = driven_flows(
+            model.cost, model.rest, model.lower, model.upper, model.inverse_unit, bounds + n_bounds, scratch
+        )
+    cdef double limit = horizon(n_bounds + n_driven, bounds, forced)
+    model.bound_scale = typical(n_bounds, bounds, limit)
+    model.flow_scale = max(forced, typical(n_driven, bounds + n_bounds, limit)) or model.bound_scale or 1
+    model.least_flow_scale = max(LEAST_FLOW * model.flow_scale, demand)
+    scratch.used = mark
+    return 0
+
+
+@cython.final
+cdef class Measured:
+    """A point that Python can hold: `x`, which must be within the bounds, and the multipliers `y`."""
+
+    def __init__(self, Model model, x, y):
+        cdef Py_ssize_t m = model.m, n = model.n
+        cdef Point* point = &self.point
+        self.model, self.storage = model, np.empty(5 * (m + n))
+        point.x = floats(self.storage, 5 * (m + n))
+        point.marginal, point.slope, point.reduced = point.x + n, point.x + 2 * n, point.x + 3 * n
+        point.pull_terms, point.y = point.x + 4 * n, point.x + 5 * n
+        point.imbalance, point.allowed, point.row_terms = point.y + 2 * m, point.y + 3 * m, point.y + 4 * m
+        copy(n, floats(x, n), point.x)
+        copy(2 * m, floats(y, 2 * m), point.y)
+        with nogil:
+            model.measure(point)
+
+    def fields(self):
+        """Return copies of the fields of `Point`."""
+        cdef const Point* point = &self.point
+        cdef Py_ssize_t m = self.model.m, n = self.model.n
+        return SimpleNamespace(
+            x=float_array(point.x, n), marginal=float_array(point.marginal, n), slope=float_array(point.slope, n),
+            reduced=float_array(point.reduced, n), pull_terms=float_array(point.pull_terms, n),
+            imbalance=float_array(point.imbalance, m), row_terms=float_array(point.row_terms, m),
+            flow_scale=point.flow_scale, cost_scale=point.cost_scale, primal=point.primal, dual=point.dual,
+        )
+
+    def reach(self):
+        """Return what `Model.reach` finds."""
+        reach = np.empty(self.model.n)
+        self.model.reach(&self.point, floats(reach, self.model.n), Scratch(self.model.m))
+        return reach

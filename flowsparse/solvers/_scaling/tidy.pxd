@@ -1,0 +1,6 @@
+from flowsparse._runtime.buffers cimport Scratch
+from flowsparse.solvers._scaling.model cimport Model
+from flowsparse.solvers._scaling.point cimport Point
+from flowsparse.solvers._verify.optimality cimport Errors
+
+cdef bint tidy(Model model, const Point* point, const Errors* errors, Point* tidied, Scratch scratch) except -1 nogil
