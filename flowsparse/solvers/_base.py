@@ -5,6 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from contextlib import AbstractContextManager
 from functools import partial
 from inspect import signature
 from typing import Any, ClassVar, Self
@@ -299,14 +300,11 @@ class Solver(Versioned, ABC):
         deadline = time.monotonic() + (self.time_limit or np.inf)
         problem = self.problem_._replace(**changes)
         # Trial points may overflow; that shows as an infinite error and is dealt with there.
-        with self._lock, serial_blas(), np.errstate(all="ignore"):
+        with self._lock, self._prepare_system(), np.errstate(all="ignore"):
             model = self._model_of(problem)
             x, y = self._last if self.warm_start and self._last else model.cold
             if x0 is not None:
                 x = model.problem.with_slacks(real_vector(x0, "x0", len(problem.lower)))
-            if self._analysed_for != (self.linear_solver, self.ordering):
-                self._analyse()
-            self._system.reset(model.n_threads)
             certificates.check_balance(model)
             diagnose = partial(certificates.diagnose, solve=partial(self._solve_auxiliary, deadline))
             limits = Limits(self.max_iter, deadline, self.verbose, self.callback)
@@ -324,6 +322,13 @@ class Solver(Versioned, ABC):
                 self._last = x, y
             return report(run, status, x, y, verdict, type(self).__name__)
 
+    def _prepare_system(self) -> AbstractContextManager[None]:
+        """Return the context in which to use it. Limiting BLAS for a factor that needs none would slow small solves."""
+        if self._analysed_for != (self.linear_solver, self.ordering):
+            self._analyse()
+        self._system.reset(resolve_threads(self.n_threads))
+        return self._system.analysis.blas() if self._system.analysis else serial_blas()
+
     def _conclude(self, run: Run, x: Floats, y: Floats) -> tuple[str, Floats, Floats, Verdict]:
         return run.conclude(partial(self._iterate, x=x, y=y))
 
@@ -337,7 +342,8 @@ class Solver(Versioned, ABC):
         model = make_model(problem, certificates.TOL, resolve_threads(self.n_threads))
         system = make_system(model, "auto", "auto", model.n_threads)
         limits = Limits(certificates.MOST_ITERATIONS, deadline, inspect=inspect)
-        Run(model, system, limits).conclude(lambda run: interior_point(run, run.start(*model.cold)))
+        with serial_blas():
+            Run(model, system, limits).conclude(lambda run: interior_point(run, run.start(*model.cold)))
 
     @abstractmethod
     def _iterate(self, run: Run, x: Floats, y: Floats) -> None:

@@ -23,6 +23,10 @@ def _frozen(vector: Floats) -> Floats:
     return vector
 
 
+def _either(new: Any, old: Any) -> Any:
+    return old if new is None else new
+
+
 def _interval(lower: Any, upper: Any, prefix: str, size: int) -> tuple[Floats, Floats]:
     lower = real_vector(-np.inf if lower is None else lower, f"{prefix}lower", size, infinite=True)
     upper = real_vector(np.inf if upper is None else upper, f"{prefix}upper", size, infinite=True)
@@ -78,7 +82,8 @@ class Problem(Versioned):
         for array in self._A.data, self._A.indices, self._A.indptr:
             array.flags.writeable = False
         self._slacks = Slacks(self._A) if b is None else None
-        self._assign(cost, b, lower, upper, row_lower, row_upper)
+        self._assign_rows(b, row_lower, row_upper)
+        self._assign_variables(cost, lower, upper)
 
     @classmethod
     def from_arcs(
@@ -205,19 +210,22 @@ class Problem(Versioned):
         """The upper bounds, inf where there is none."""
         return self._upper
 
-    def _assign(self, cost: Cost, b: Any, lower: Any, upper: Any, row_lower: Any, row_upper: Any) -> None:
-        n_rows, n_variables = self._A.shape
-        if not isinstance(cost, Cost):
-            raise ValueError(f"cost must come from flowsparse.costs (see Custom for your own), not {cost!r}")
-        if cost.size not in (None, n_variables):
-            raise ValueError(f"cost is for {cost.size} variables, but A has {n_variables} columns")
-        self._cost = cost
+    def _assign_rows(self, b: Any, row_lower: Any, row_upper: Any) -> None:
+        n_rows = self._A.shape[0]
         if b is None:
             self._row_lower, self._row_upper = _interval(row_lower, row_upper, "row_", n_rows)
             require(self._row_lower < np.inf, "row_lower", self._row_lower, "no row can be that large")
             require(self._row_upper > -np.inf, "row_upper", self._row_upper, "no row can be that small")
         else:
             self._row_lower = self._row_upper = _frozen(real_vector(b, "b", n_rows))
+
+    def _assign_variables(self, cost: Cost, lower: Any, upper: Any) -> None:
+        n_variables = self._A.shape[1]
+        if not isinstance(cost, Cost):
+            raise ValueError(f"cost must come from flowsparse.costs (see Custom for your own), not {cost!r}")
+        if cost.size not in (None, n_variables):
+            raise ValueError(f"cost is for {cost.size} variables, but A has {n_variables} columns")
+        self._cost = cost
         self._lower, self._upper = lower, upper = _interval(lower, upper, "", n_variables)
         floor, ceiling = cost._domain()
         # A domain is open, unless it is a single point.
@@ -246,18 +254,18 @@ class Problem(Versioned):
         row_upper: Any = None,
     ) -> "Problem":
         """A problem with the same A, in which None keeps what is here."""
-        if row_lower is not None or row_upper is not None:
-            if b is not None or not self._slacks:
-                raise ValueError("row_lower and row_upper replace those of a problem that has them, and exclude b")
-        elif all(new is None for new in (cost, b, lower, upper)):
+        ranged = row_lower is not None or row_upper is not None
+        if ranged and (b is not None or not self._slacks):
+            raise ValueError("row_lower and row_upper replace those of a problem that has them, and exclude b")
+        new_variables = cost is not None or lower is not None or upper is not None
+        if not (ranged or new_variables or b is not None):
             return self
-        elif b is None and not self._slacks:
-            b = self.b
-        changes: Any = (cost, self.cost), (b, None), (lower, self.lower), (upper, self.upper)
-        changes += (row_lower, self.row_lower), (row_upper, self.row_upper)
         other = copy.copy(self)
         vars(other).pop("_equations", None)
-        other._assign(*(old if new is None else new for new, old in changes))
+        if ranged or b is not None:
+            other._assign_rows(b, _either(row_lower, self.row_lower), _either(row_upper, self.row_upper))
+        if new_variables:
+            other._assign_variables(_either(cost, self.cost), _either(lower, self.lower), _either(upper, self.upper))
         return other
 
     def __copy__(self) -> "Problem":

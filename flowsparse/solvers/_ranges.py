@@ -49,12 +49,12 @@ class Slacks:
         self._matrix = Matrix(as_csc(sp.hstack([A, sp.diags_array(-self._unit, shape=(A.shape[0],) * 2)])))
 
     def equations(self, cost: Cost, lower: Floats, upper: Floats, row_lower: Floats, row_upper: Floats) -> Equations:
-        b = np.clip(0, row_lower, row_upper)
+        b = np.minimum(np.maximum(0, row_lower), row_upper)
         return Equations(
             cost,
             self._matrix,
             b,
-            np.r_[lower, (row_lower - b) / self._unit],
-            np.r_[upper, (row_upper - b) / self._unit],
+            np.concatenate([lower, (row_lower - b) / self._unit]),
+            np.concatenate([upper, (row_upper - b) / self._unit]),
             len(b),
         )

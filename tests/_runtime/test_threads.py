@@ -13,6 +13,8 @@ import flowsparse as fs
 from flowsparse._runtime import machine, threads
 
 PROBLEM = fs.Problem(fs.costs.PowerLaw([1, 4]), [[1, 1]], 3)
+# So small a factor needs no BLAS and sets no limit, but CG cannot know what it may fall back on.
+USING_BLAS = {"linear_solver": "cg"}
 needs_openmp = pytest.mark.skipif(not machine.has_openmp(), reason="needs OpenMP")
 
 
@@ -38,7 +40,7 @@ class Paused:
 
     def __init__(self):
         self._inside, self._go = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=fs.solve, args=[PROBLEM], kwargs={"callback": self._wait})
+        self._thread = threading.Thread(target=fs.solve, args=[PROBLEM], kwargs={"callback": self._wait, **USING_BLAS})
         self._thread.start()
         assert self._inside.wait(60)
 
@@ -64,7 +66,7 @@ def test_after_a_solve_any_thread_can_limit_blas(three_threads):
         with threadpool_limits(2, "blas"):
             return blas_threads()
 
-    fs.solve(PROBLEM)
+    fs.solve(PROBLEM, **USING_BLAS)
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(limited).result() == {2}
 

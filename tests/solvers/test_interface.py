@@ -1,5 +1,6 @@
 import pickle
 import signal
+import sys
 
 import numpy as np
 import pytest
@@ -136,3 +137,54 @@ def test_no_rows(Solver):
 def test_bad_input(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@each_solver
+def test_an_error_in_a_cost_or_a_callback_ends_only_that_solve(Solver):
+    calls = []
+
+    def marginal(x):
+        calls.append(x)
+        if len(calls) > limit:
+            raise OverflowError("the law gave up")
+        return np.sinh(x)
+
+    limit = np.inf
+    solver = Solver().fit(fs.Problem(fs.costs.Custom(marginal, np.cosh), [[1, 2, 1]], 3, lower=0, upper=1.1))
+    calls.clear()
+    expected = solver.solve().x
+    # Each call in turn fails, so every way out of the compiled code is taken.
+    for limit in range(len(calls)):  # noqa: B007
+        calls.clear()
+        with pytest.raises(OverflowError, match="gave up"):
+            solver.solve()
+    limit = np.inf
+    with pytest.raises(ZeroDivisionError):
+        solver.set_params(callback=lambda iterate: 1 / (1 - iterate.iteration) < 0).solve()
+    assert np.array_equal(solver.set_params(callback=None).solve().x, expected)
+
+
+@each_solver
+def test_built_in_costs_iterate_without_python(Solver):
+    def count_calls(max_iter):
+        events, solver = [], Solver(max_iter=max_iter).fit(PROBLEM)
+        sys.setprofile(lambda frame, event, argument: events.append(event))
+        try:
+            result = solver._solve()
+        finally:
+            sys.setprofile(None)
+        return result.n_iter, events.count("call")
+
+    count_calls(1)
+    (few, calls), (more, as_many) = count_calls(1), count_calls(3)
+    assert (few, more) == (1, 3) and as_many <= calls
+
+
+def test_a_slow_but_feasible_solve_seeks_no_certificate(monkeypatch):
+    """Demands that are only noise make the start far too tight, and the iterates take long to grow out of it."""
+    monkeypatch.setattr(_base.Solver, "_solve_auxiliary", lambda *_: pytest.fail("sought"))
+    rng = np.random.default_rng(0)
+    A, slope, intercept = rng.normal(size=(20, 60)), rng.uniform(1, 2, 60), rng.normal(size=60)
+    problem = fs.Problem(Quadratic(slope, intercept), A, 1e-30 * rng.normal(size=20), lower=0)
+    result = fs.solve(problem)
+    assert result.success and result.x == pytest.approx(fs.solve(problem._replace(b=0)).x, abs=1e-6)

@@ -12,7 +12,8 @@ cdef inline double least_damping() noexcept nogil:
     return 1e-9
 
 
-cdef inline double next_damping(double damping, const Tangent* tangent, const Point* point, bint refused) noexcept nogil:
+cdef inline double next_damping(double damping, const Tangent* tangent, const Point* point,
+                                bint refused) noexcept nogil:
     """`point` is where the step on `tangent` led."""
     # The factors after a tangent problem that was solved in so many steps, after one that took more, after one that
     # was left unsolved, and after one whose step had to be refused for that.

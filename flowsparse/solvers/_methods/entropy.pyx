@@ -114,7 +114,7 @@ cdef int follow_multipliers(Run run, const Point* point, Point* trial) except -1
 
 
 cdef bint _sweep(Model model, double* logs, double* dy) noexcept nogil:
-    """Scale ``exp(logs)`` towards ``A x = b``, adding to `dy` what the multipliers change by. Return whether any did."""
+    """Scale ``exp(logs)`` towards ``A x = b``, add the multipliers' changes to `dy`, and return whether any moved."""
     cdef Lines A = model.rows
     cdef double change
     cdef bint moved = False

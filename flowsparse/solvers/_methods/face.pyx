@@ -8,7 +8,7 @@ from libc.math cimport INFINITY
 
 from flowsparse.solvers._scaling.model cimport Model
 from flowsparse.solvers._scaling.point cimport error_of, swap
-from flowsparse.solvers._verify.vectors cimport multiply
+from flowsparse.solvers._verify.vectors cimport copy, multiply
 
 cdef int MOST_STEPS = 12
 # The share of the barrier's curvature that is kept: enough to regularise, and too little to slow the steps.
@@ -46,7 +46,8 @@ cdef bint finish(Run run, const Point* interior, const double* side, const doubl
         swap(&point, &trial)
         if run.consider(&point):
             return run.record(&point, 1, point.dual, True)
-        error, settling = error_of(&point), n_changed < max(CHANGE_GAIN * n_before, HANDFUL) and n_changed + n_before > 0
+        error = error_of(&point)
+        settling = n_changed < max(CHANGE_GAIN * n_before, HANDFUL) and n_changed + n_before > 0
         if not (settling or error < ERROR_GAIN * previous):
             break
         stale = n_changed > 0 or error > REUSE * previous
@@ -68,8 +69,7 @@ cdef int _factor(Run run, const Point* point, const unsigned char* held, const d
     cdef double* weights = run.system.weights
     cdef double weight
     cdef Py_ssize_t j
-    run.model.cost.chords(point.x, point.marginal, point.slope, point.reduced, weights)
-    run.curvature(point, weights, 0, weights)
+    copy(run.model.n, run.chords(point, point.reduced, weights), weights)
     run.model.add_least_curvature(point, STEADINESS, weights, run.scratch)
     for j in range(run.model.n):
         weight = 1 / (weights[j] + SOFTENING * stiffness[j])

@@ -205,7 +205,7 @@ cdef double _step(Run run, Path* path) except -1 nogil:
     """Move on, and return the share of the direction that x took."""
     cdef size_t mark = run.scratch.used
     cdef Point* point = &path.point
-    cdef double* slope = run.scratch.take(run.model.n)
+    cdef const double* slope = run.chords(point, path.residual, run.scratch.take(run.model.n))
     cdef double* dx = run.scratch.take(run.model.n)
     cdef double* dy = run.scratch.take(run.model.m)
     cdef double* tolerance = run.scratch.take(run.model.m)
@@ -228,14 +228,11 @@ cdef inline Lengths _cut(Lengths longest, double share) noexcept nogil:
     return Lengths(min(share * longest.primal, 1.0), min(share * longest.dual, 1.0))
 
 
-cdef int _factor(Run run, const Path* path, double* slope) except -1 nogil:
-    cdef const Point* point = &path.point
+cdef int _factor(Run run, const Path* path, const double* slope) except -1 nogil:
     cdef Py_ssize_t j
-    run.model.cost.chords(point.x, point.marginal, point.slope, path.residual, slope)
-    run.curvature(point, slope, 0, slope)
     for j in range(run.model.n):
         run.system.weights[j] = 1 / (slope[j] + path.stiffness[j])
-    return run.factor(point)
+    return run.factor(&path.point)
 
 
 cdef int _predict(Run run, const Path* path, const double* tolerance, double* dx, double* dy) except -1 nogil:
@@ -265,8 +262,11 @@ cdef int _correct(Run run, const Path* path, Lengths predicted, const double* to
 
 
 cdef double _search(Run run, const Path* path, const double* slope, const double* dx, double limit) except -1 nogil:
+    """How far towards `limit` the step pays: all the way, if the slopes are exact."""
     cdef double spring = 0, own = 0
     cdef Py_ssize_t j
+    if run.model.cost.is_linear:
+        return limit
     for j in range(run.model.n):
         spring += dx[j] * dx[j] * path.stiffness[j]
         own += dx[j] * dx[j] * slope[j]

@@ -43,7 +43,7 @@ cdef class Run:
     cdef double tol
     cdef Ending ending
     cdef object limits, diagnose
-    cdef bint is_watched, is_inspected, may_diagnose
+    cdef bint is_watched, is_inspected, may_diagnose, has_no_ray
     cdef double max_iter, deadline, next_signals
     cdef Record* records
     cdef Py_ssize_t room
@@ -68,6 +68,7 @@ cdef class Run:
                            const bint* relevant) except -1 nogil
     cdef const double* secants(self, double flow_scale) except NULL nogil
     cdef int curvature(self, const Point* point, const double* slope, double damping, double* curvature) except -1 nogil
+    cdef const double* chords(self, const Point* point, const double* excess, double* spare) except NULL nogil
     cdef int factor(self, const Point* point) except -1 nogil
     cdef int solve(self, const Point* point, const double* r, const double* g, double accuracy, double* dx,
                    double* dy) except -1 nogil

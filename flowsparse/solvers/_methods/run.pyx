@@ -23,6 +23,7 @@ from flowsparse.solvers._scaling.tidy cimport tidy
 from flowsparse.solvers._verify.vectors cimport any_nonzero, copy, largest_scaled
 
 from flowsparse.solvers._result import HISTORY, Iterate
+from flowsparse.solvers._verify.proofs import may_fall
 
 # An error has made progress when it falls below this share of its least value so far.
 cdef double FALL = 0.85
@@ -247,7 +248,8 @@ cdef class Run:
         for k in range(n_errors):
             if relevant[k] and errors[k] < FALL * progress.least[k]:
                 progress.least[k], progress.n_idle = errors[k], 0
-        if progress.n_idle == SUSPICION:
+        # While the rows hold only a ray can be at fault. If there is none, the search can wait for a real stall.
+        if progress.n_idle == SUSPICION and (point.primal > self.tol or _may_fall(self)):
             self.suspect()
         # With unboundedness ruled out, flows that still reach new heights are on their way to a distant solution.
         if progress.n_idle >= SUSPICION and point.flow_scale > GROWTH * progress.flow_scale:
@@ -286,6 +288,14 @@ cdef class Run:
             curvature[j] = given if entropic[j] else own
         return 0
 
+    cdef const double* chords(self, const Point* point, const double* excess, double* spare) except NULL nogil:
+        """The undamped `curvature` of the chords to where the marginal costs are less by `excess`."""
+        if self.model.cost.is_linear:
+            return point.slope
+        self.model.cost.chords(point.x, point.marginal, point.slope, excess, spare)
+        self.curvature(point, spare, 0, spare)
+        return spare
+
     def damped_slopes(self, Measured at, double damping):
         """Return `curvature` for a point's own slopes, and the mean slopes."""
         curvature = np.empty(self.model.n)
@@ -295,9 +305,11 @@ cdef class Run:
     cdef int factor(self, const Point* point) except -1 nogil:
         """Update the system with the weights that have been written to it, at the scales of `point`, if any."""
         cdef size_t mark = self.scratch.used
-        cdef double* compliance = self.scratch.zeros(self.model.m)
-        if point != NULL:
-            fs_add(self.model.m, 1 / point.cost_scale, point.row_terms, compliance)
+        cdef double* compliance = self.scratch.take(self.model.m)
+        cdef double inverse = 1 / point.cost_scale if point != NULL else 0
+        cdef Py_ssize_t i
+        for i in range(self.model.m):
+            compliance[i] = point.row_terms[i] * inverse if point != NULL else 0
         self.model.hold_fixed(self.system.weights)
         self.system.update(compliance, self.scratch)
         self.scratch.used = mark
@@ -359,6 +371,11 @@ cdef int _append(Run run, Record record) except -1 nogil:
 
 cdef object _pairs(const double* y, Py_ssize_t n_rows):
     return float_array(y, 2 * n_rows).reshape(n_rows, 2)
+
+
+cdef bint _may_fall(Run run) except -1 with gil:
+    run.has_no_ray = run.has_no_ray or not may_fall(run.model.problem)
+    return not run.has_no_ray
 
 
 cdef int _complete_forced(Model model, const double* marginal, double* y) except -1 with gil:

@@ -15,7 +15,7 @@ from flowsparse.linalg._numeric.vectors cimport fs_add, fs_dot
 from flowsparse.solvers._methods.line_search cimport line_search
 from flowsparse.solvers._scaling.model cimport Measured, Model
 from flowsparse.solvers._verify.optimality cimport rounding
-from flowsparse.solvers._verify.vectors cimport Lines, clamp, largest, largest_scaled, multiply
+from flowsparse.solvers._verify.vectors cimport clamp, largest, largest_scaled, multiply, multiply_sizes
 
 # A dual function that still rises after so long a step, with the error all but unchanged, hints at infeasibility.
 cdef double FARTHEST = 1e6, UNCHANGED = 0.999
@@ -169,17 +169,14 @@ cdef bint _soften(Model model, const Dual* dual, double* soft, double* scaled) n
     Such a variable gets, in place of zero, the slope of the chord along which it would carry a share of the
     imbalance in its own rows. That keeps the matrix regular when a node carries no flow, and fades with the residual.
     """
-    cdef Lines A = model.columns
     cdef double beyond, reach, worst = largest_scaled(model.m, dual.imbalance, model.row_scale)
     cdef bint any_beyond = False
-    cdef Py_ssize_t i, j, p
+    cdef Py_ssize_t i, j
     for i in range(model.m):
-        scaled[i] = dual.imbalance[i] * (model.row_scale[i] * model.row_scale[i])
+        scaled[i] = fabs(dual.imbalance[i]) * (model.row_scale[i] * model.row_scale[i])
+    multiply_sizes(&model.columns, scaled, soft)
     for j in range(model.n):
-        reach = 0
-        for p in range(A.indptr[j], A.indptr[j + 1]):
-            reach += fabs(A.data[p] * scaled[A.indices[p]])
-        reach = (OWN_SHARE * min(reach * model.unit[j], 2 * worst) + WORST_SHARE * worst) * model.unit[j]
+        reach = (OWN_SHARE * min(soft[j] * model.unit[j], 2 * worst) + WORST_SHARE * worst) * model.unit[j]
         beyond = max(dual.lower[j] - dual.wanted[j], dual.wanted[j] - dual.upper[j], 0.0)
         soft[j] = dual.weights[j] * (reach / (reach + beyond))
         any_beyond |= (beyond > 0) & (dual.weights[j] > 0)
@@ -189,10 +186,11 @@ cdef bint _soften(Model model, const Dual* dual, double* soft, double* scaled) n
 cdef double _response(void* line, double step) except? -1 nogil:
     """The derivative of minus the dual function along the direction."""
     cdef const Dual* dual = <Dual*>line
-    cdef double total = 0
+    cdef double moved, total = 0
     cdef Py_ssize_t j
     for j in range(dual.n):
-        total += dual.pull[j] * (clamp(dual.wanted[j] + step * dual.change[j], dual.lower[j], dual.upper[j]) - dual.dx[j])
+        moved = clamp(dual.wanted[j] + step * dual.change[j], dual.lower[j], dual.upper[j])
+        total += dual.pull[j] * (moved - dual.dx[j])
     return total - dual.rate
 
 
@@ -203,6 +201,7 @@ cdef double _arrive(Model model, const Point* point, const Dual* dual, const dou
     cdef Py_ssize_t j
     model.step_to(point.x, 1, dual.dx, x)
     for j in range(model.n):
-        x[j] = model.lower[j] if dual.dx[j] == dual.lower[j] else model.upper[j] if dual.dx[j] == dual.upper[j] else x[j]
+        x[j] = model.upper[j] if dual.dx[j] == dual.upper[j] else x[j]
+        x[j] = model.lower[j] if dual.dx[j] == dual.lower[j] else x[j]
         descent += curvature[j] * dual.wanted[j] * dual.dx[j]
     return descent

@@ -12,7 +12,7 @@ from flowsparse.solvers._scaling.point cimport UNSEEN
 from flowsparse.solvers._scaling.ranges cimport bound_sizes, driven_flows, horizon, typical
 from flowsparse.solvers._verify.optimality cimport rounding, underflow
 from flowsparse.solvers._verify.residuals cimport add_to_pair, find_imbalance, find_reduced, shift
-from flowsparse.solvers._verify.vectors cimport any_nonzero, clamp, copy, largest_scaled
+from flowsparse.solvers._verify.vectors cimport any_nonzero, clamp, copy, largest_scaled, multiply_sizes
 
 from flowsparse.solvers._scaling.forcing import Forcing
 
@@ -187,16 +187,11 @@ cdef class Model:
         """About how far each variable can move before it outweighs one of its rows."""
         cdef size_t mark = scratch.used
         cdef double* give = scratch.take(self.m)
-        cdef Lines A = self.columns
-        cdef double stiffness, flow = point.flow_scale, least = underflow
-        cdef Py_ssize_t i, j, p
+        cdef double flow = point.flow_scale, least = underflow
+        cdef Py_ssize_t i, j
         for i in range(self.m):
             give[i] = 1 / (point.row_terms[i] + least)
-        for j in range(self.n):
-            stiffness = 0
-            for p in range(A.indptr[j], A.indptr[j + 1]):
-                stiffness += fabs(A.data[p]) * give[A.indices[p]]
-            reach[j] = stiffness
+        multiply_sizes(&self.columns, give, reach)
         for j in range(self.n):
             reach[j] = min(1 / reach[j], flow * self.unit[j])
         scratch.used = mark
@@ -225,11 +220,12 @@ cdef class Model:
 
     cdef void anchor(self, double* y) noexcept nogil:
         """In a network, shift the multipliers to 0 at the first node of each part that is not grounded."""
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, first
         # The first pass leaves the low parts. Going backwards, an anchor is the last of its part to move.
         for _ in range(2 if self.is_network else 0):
             for i in range(self.m - 1, -1, -1):
-                add_to_pair(y + 2 * i, -y[2 * <Py_ssize_t>self.anchors[i]] if self.anchors[i] < self.m else 0, y + 2 * i)
+                first = self.anchors[i]
+                add_to_pair(y + 2 * i, -y[2 * first] if first < self.m else 0, y + 2 * i)
 
     cdef int new_point(self, Point* point, Scratch scratch) except -1 nogil:
         point.x, point.marginal, point.slope = scratch.take(self.n), scratch.take(self.n), scratch.take(self.n)

@@ -86,6 +86,7 @@ cdef class _Pattern:
     cdef Lines rows, columns
     cdef const double* row_scale
     cdef const double* unit
+    cdef const double* inverse_unit
     cdef Products normal
     cdef int n_kept, n_border
     cdef int* kept
@@ -97,6 +98,7 @@ cdef class _Pattern:
         self.rows, self.columns = lines_of(constraints.rows), lines_of(constraints.A)
         cdef int m = self.rows.n, n = self.columns.n
         self.row_scale, self.unit = floats(constraints.row_scale, m), floats(constraints.unit, n)
+        self.inverse_unit = floats(constraints.inverse_unit, n)
         self.storage = [_scale(&self.rows, self.row_scale, self.unit), _scale(&self.columns, self.unit, self.row_scale)]
         self.split(flags(flat, n), _most_entries(constraints.A, &self.columns))
         rows, columns = self.pairs()
@@ -188,12 +190,12 @@ cdef class GeneralSystem(NewtonSystem):
     cdef int update(self, const double* typical, Scratch scratch) except -1 nogil:
         cdef size_t mark = scratch.used
         cdef double* shift = scratch.take(self.size)
-        cdef const double* unit = self.pattern.unit
+        cdef const double* inverse = self.pattern.inverse_unit
         cdef const int* diagonal = self.pattern.diagonal
         cdef int i, j
         NewtonSystem.update(self, typical, scratch)
         for j in range(self.n):
-            self.scaled_weights[j] = self.weights[j] / (unit[j] * unit[j])
+            self.scaled_weights[j] = self.weights[j] * (inverse[j] * inverse[j])
         cdef double heaviest = largest(self.n, self.scaled_weights) or 1
         self.pattern.normal.fill(self.scaled_weights, self.entries)
         for i in range(self.m):
@@ -235,14 +237,14 @@ cdef class GeneralSystem(NewtonSystem):
         """Solve with the factor, and leave ``A' dy`` in `pull`."""
         cdef size_t mark = scratch.used
         cdef double* ordered = scratch.take(self.size)
-        cdef const int* order = self.pattern.order
+        cdef const int* rows = self.pattern.order
         cdef int i, j, k
         for i in range(self.size):
-            ordered[i] = residual[order[i]]
+            ordered[i] = residual[rows[i]]
         if self.size and self.numeric.solve(ordered, 1):
             out_of_memory("the workspace of the triangular solves")
         for i in range(self.size):
-            step.y[order[i]] = ordered[i]
+            step.y[rows[i]] = ordered[i]
         multiply(&self.pattern.columns, step.y, pull)
         for j in range(self.n):
             step.x[j] = self.scaled_weights[j] * pull[j]

@@ -23,7 +23,7 @@ cdef struct Side:
 
 
 def arc_ends(A):
-    """Return the tails and the heads if A is an incidence matrix. An end that is missing is the ground, the last node."""
+    """Return the tails and the heads if A is an incidence matrix. A missing end is the ground, the last node."""
     cdef Lines columns = lines_of(A)
     cdef int j, p, ground = A.shape[0]
     ends = np.empty(columns.n, np.int32), np.empty(columns.n, np.int32)

@@ -11,6 +11,7 @@ from ...costs import Cost, Quadratic, Stack
 # How close a variable may come to an open end of its cost's domain: a few units in the last place, or at zero as
 # close as leaves the slope of a logarithm finite.
 _NEAREST_SHARE, _NEAREST = 1e-15, 1e-280
+_COSTLESS = Quadratic(0)
 
 
 class Matrix:
@@ -30,7 +31,7 @@ class Equations:
     def __init__(self, cost: Cost, matrix: Matrix, b: Floats, lower: Floats, upper: Floats, n_slacks: int = 0) -> None:
         # The user's variables come first. Any slacks follow, one for each row, and cost nothing.
         self.own_cost, self.b, self.n_own = cost, b, len(lower) - n_slacks
-        self.cost = cost = Stack([cost, Quadratic(0)], [self.n_own, n_slacks]) if n_slacks else cost
+        self.cost = cost = Stack([cost, _COSTLESS], [self.n_own, n_slacks]) if n_slacks else cost
         self.A, self.rows, self.row_unit = matrix.columns, matrix.rows, matrix.row_unit
         self.lower, self.upper = lower, upper
         self.open_below = self.open_above = np.zeros(len(lower), bool)

@@ -54,6 +54,12 @@ def far_costs(problem: Equations) -> tuple[Floats, Mask]:
     return rates, fading
 
 
+def may_fall(problem: Equations) -> bool:
+    """Whether any variable's cost falls for ever, without which there is no ray."""
+    rates, fading = far_costs(problem)
+    return bool((rates < 0).any() or fading.any())
+
+
 def falls_for_ever(problem: Equations, ray: Floats, y: Floats) -> bool:
     """Whether ``A ray = 0``, no bound stops the ray, and the cost falls along it. `y` prices the rows' rounding."""
     imbalance, terms = row_residuals(problem.rows, np.zeros_like(problem.b), ray)

@@ -1,5 +1,6 @@
 """Steps on whole vectors. Like NumPy's, they keep a NaN; `min` and `max` keep one only in their first argument."""
 
+from libc.math cimport fabs
 from libc.string cimport memcpy
 
 
@@ -41,13 +42,25 @@ cdef inline void copy(size_t n, const double* x, double* out) noexcept nogil:
 
 cdef inline void multiply(const Lines* lines, const double* v, double* out) noexcept nogil:
     """The inner product of each line with `v`."""
-    cdef const int* indptr = lines.indptr
-    cdef const int* indices = lines.indices
-    cdef const double* data = lines.data
-    cdef Py_ssize_t k, p
+    _multiply(lines[0], False, v, out)
+
+
+cdef inline void multiply_sizes(const Lines* lines, const double* v, double* out) noexcept nogil:
+    """Likewise for the magnitudes of the entries."""
+    _multiply(lines[0], True, v, out)
+
+
+cdef inline void _multiply(Lines lines, bint sizes, const double* v, double* out) noexcept nogil:
+    cdef Py_ssize_t k, stop, p = 0
     cdef double total
     for k in range(lines.n):
-        total = 0
-        for p in range(indptr[k], indptr[k + 1]):
-            total += data[p] * v[indices[p]]
+        total, stop = 0, lines.indptr[k + 1]
+        # The second exit keeps the compiler from vectorising this, which only slows lines of a few entries.
+        while p < stop:
+            total += (fabs(lines.data[p]) if sizes else lines.data[p]) * v[lines.indices[p]]
+            p += 1
+            if p == stop:
+                break
+            total += (fabs(lines.data[p]) if sizes else lines.data[p]) * v[lines.indices[p]]
+            p += 1
         out[k] = total
