@@ -87,10 +87,12 @@ cdef void _power(const Segment* segment, const Chunk* chunk, const double* x, do
     cdef const double* unit = chunk.parameters[3]
     cdef const double* linear = chunk.parameters[4]
     cdef double[CHUNK] inverse, ratio, less_one, magnitude
+    cdef double first = 1 / unit[0]
+    cdef bint varies = segment.parameters[3].stride
     cdef Tangent law
     cdef int i
     for i in range(chunk.size):
-        inverse[i] = 1 / unit[i]
+        inverse[i] = 1 / unit[i] if varies else first
         ratio[i], less_one[i] = x[i] * inverse[i], exponent[i] - 1
     _powers(chunk.size, ratio, less_one, not segment.parameters[2].stride, magnitude)
     for i in range(chunk.size):

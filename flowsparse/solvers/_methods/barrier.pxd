@@ -5,6 +5,15 @@ from libc.string cimport memset
 
 from flowsparse._runtime.buffers cimport Scratch
 
+
+cdef extern from "solvers/_methods/barrier.h" nogil:
+    ctypedef struct Lengths "fs_lengths":
+        double primal, dual
+    Lengths fs_follow(Py_ssize_t n, const double* slack_step, const double* inverse, const double* dual,
+                      const double* target, double* dual_step)
+    double fs_products(Py_ssize_t n, const double* slack, const double* slack_step, const double* dual,
+                       const double* dual_step, Lengths step)
+
 # One entry for each finite bound, with ``slack = sign * (x[variable] - bound)``. Slacks are carried along and not
 # recomputed from x, in which they would be lost to rounding.
 cdef struct Barrier:
@@ -18,9 +27,6 @@ cdef struct Barrier:
     double* dual_step
     double* target
     double* lead
-
-cdef struct Lengths:
-    double primal, dual
 
 
 cdef inline int new_barrier(Barrier* barrier, Py_ssize_t size, Scratch scratch) except -1 nogil:
@@ -56,23 +62,19 @@ cdef inline void aim(Barrier barrier, double product, double second_order, doubl
 cdef inline Lengths follow(Barrier barrier, const double* dx) noexcept nogil:
     """Complete the direction. Return the longest steps that keep the slacks, and the duals, positive."""
     cdef Py_ssize_t k
-    cdef double relative, slack_rate = 0, dual_rate = 0
     for k in range(barrier.size):
         barrier.slack_step[k] = barrier.sign[k] * dx[barrier.variable[k]]
-        relative = barrier.slack_step[k] * barrier.inverse[k]
-        barrier.dual_step[k] = barrier.target[k] - barrier.dual[k] * (1 + relative)
-        slack_rate = max(slack_rate, -relative)
-        dual_rate = max(dual_rate, -barrier.dual_step[k] / barrier.dual[k])
-    return Lengths(1 / slack_rate if slack_rate else INFINITY, 1 / dual_rate if dual_rate else INFINITY)
+    cdef Lengths rates = fs_follow(
+        barrier.size, barrier.slack_step, barrier.inverse, barrier.dual, barrier.target, barrier.dual_step
+    )
+    return Lengths(1 / rates.primal if rates.primal else INFINITY, 1 / rates.dual if rates.dual else INFINITY)
 
 
 cdef inline double mean_product(Barrier barrier, Lengths step) noexcept nogil:
     """What it would be after these steps."""
-    cdef Py_ssize_t k
-    cdef double total = 0
-    for k in range(barrier.size):
-        total += ((barrier.slack[k] + step.primal * barrier.slack_step[k])
-                  * (barrier.dual[k] + step.dual * barrier.dual_step[k]))
+    cdef double total = fs_products(
+        barrier.size, barrier.slack, barrier.slack_step, barrier.dual, barrier.dual_step, step
+    )
     return total / barrier.size
 
 

@@ -57,7 +57,7 @@ cdef class Model:
 
     def __init__(self, problem, constraints, double tol, int n_threads=1):
         self.problem, self.constraints, self.tol, self.n_threads = problem, constraints, tol, n_threads
-        self.verifier = Verifier(problem)
+        self.verifier = Verifier(problem, n_threads)
         self.cost, self.b, self.has_bounds = self.verifier.cost, self.verifier.b, self.verifier.has_bounds
         self.rows, self.columns = self.verifier.rows, self.verifier.columns
         self.m, self.n = self.verifier.m, self.verifier.n
@@ -187,10 +187,10 @@ cdef class Model:
         """About how far each variable can move before it outweighs one of its rows."""
         cdef size_t mark = scratch.used
         cdef double* give = scratch.take(self.m)
-        cdef double flow = point.flow_scale, least = underflow
+        cdef double flow = point.flow_scale
         cdef Py_ssize_t i, j
         for i in range(self.m):
-            give[i] = 1 / (point.row_terms[i] + least)
+            give[i] = 1 / (point.row_terms[i] + underflow)
         multiply_sizes(&self.columns, give, reach)
         for j in range(self.n):
             reach[j] = min(1 / reach[j], flow * self.unit[j])
@@ -202,11 +202,12 @@ cdef class Model:
         """So much that rounding in its costs cannot move a variable by more than its own size, or than its rows'."""
         cdef size_t mark = scratch.used
         cdef double* reach = scratch.take(self.n)
-        cdef double noise, most = sqrt(self.tol) * self.cheapest, share = rounding
+        cdef double noise, most = sqrt(self.tol) * self.cheapest
         cdef Py_ssize_t j
         self.reach(point, reach, scratch)
         for j in range(self.n):
-            noise = min(share * point.pull_terms[j], most * self.inverse_unit[j]) + share * fabs(point.marginal[j])
+            noise = min(rounding * point.pull_terms[j], most * self.inverse_unit[j])
+            noise += rounding * fabs(point.marginal[j])
             curvature[j] += times * (AIMED * noise / max(fabs(point.x[j]), reach[j]))
         scratch.used = mark
         return 0
@@ -288,13 +289,13 @@ cdef class Model:
 
 cdef void _heed_gap(int m, double tol, Point* point) noexcept nogil:
     """Large multipliers make the duality gap ask more of the rows than they ask themselves."""
-    cdef double asked, gap = 0, share = rounding, least = underflow
+    cdef double asked, gap = 0
     cdef Py_ssize_t i
     for i in range(m):
         gap += point.imbalance[i] * point.y[2 * i]
     gap = fabs(gap) / (tol * point.worth)
     for i in range(m if gap > 1 else 0):
-        asked = max(fabs(point.imbalance[i]) / gap, share * point.row_terms[i]) + least
+        asked = max(fabs(point.imbalance[i]) / gap, rounding * point.row_terms[i]) + underflow
         point.allowed[i] = min(point.allowed[i], asked)
 
 

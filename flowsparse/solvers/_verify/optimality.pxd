@@ -4,7 +4,9 @@ from flowsparse._runtime.buffers cimport Scratch
 from flowsparse.costs._kernels cimport Evaluator
 from flowsparse.solvers._verify.vectors cimport Lines
 
-cdef double rounding, underflow
+
+cdef extern from "solvers/_verify/least.h":
+    const double rounding "FS_ROUNDING", underflow "FS_UNDERFLOW"
 
 # The fields of a `Verdict`, with the largest of its errors and whether anything is lost.
 cdef struct Errors:
@@ -20,7 +22,7 @@ cdef struct Errors:
 cdef class Verifier:
     cdef object problem, end_arrays
     cdef Evaluator cost
-    cdef int m, n, n_ends
+    cdef int m, n, n_ends, n_threads
     cdef bint has_bounds
     cdef Lines rows, columns
     cdef const double* b

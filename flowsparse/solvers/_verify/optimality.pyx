@@ -19,10 +19,15 @@ from flowsparse.solvers._verify.vectors cimport clamp, copy, largest
 
 from flowsparse.solvers._verify.residuals import row_residuals
 
-# Sixteen units in the last place: a few each for the data, the cost's formula and the answer.
-rounding = 2.0**-48
-# Smaller flows count as none: their products with other small numbers would underflow.
-underflow = 1e-250
+
+cdef extern from "solvers/_verify/least.h" nogil:
+    ctypedef struct fs_extremes:
+        double least, most
+    ctypedef struct fs_least_flows:
+        double through, demand
+    fs_extremes fs_bounds_reached(int n, const double* x, const double* lower, const double* upper)
+    fs_least_flows fs_least_in_rows(int n, const double* b, const double* terms, const double* unit, double most)
+
 # From here up a bound stands in for infinity. Only its size tells that from a real bound beside demands that are noise.
 cdef double STAND_IN = 1e15
 # However large the multipliers, their rounding excuses no more than these multiples of `tol`: of the smallest cost in
@@ -67,8 +72,8 @@ cdef inline double _share(double error, double allowed) noexcept nogil:
 cdef class Verifier:
     """The conditions of some `Equations`. Read-only, so threads can share it."""
 
-    def __init__(self, problem):
-        self.problem, self.has_bounds = problem, problem.has_bounds
+    def __init__(self, problem, int n_threads=1):
+        self.problem, self.has_bounds, self.n_threads = problem, problem.has_bounds, n_threads
         self.rows, self.columns = lines_of(problem.rows), lines_of(problem.A)
         self.m, self.n = self.rows.n, self.columns.n
         self.cost = Evaluator(problem.cost._segments(self.n))
@@ -110,7 +115,7 @@ cdef class Verifier:
         cdef double share, priced = 0, prices = 0
         cdef Py_ssize_t i
         cdef Gap gap
-        find_imbalance(&self.rows, self.b, x, imbalance, terms, 1)
+        find_imbalance(&self.rows, self.b, x, imbalance, terms, self.n_threads)
         cdef double least_flow = self.allow_rows(x, terms, tol, allowed)
         for i in range(self.m):
             share = fabs(imbalance[i]) / allowed[i] * tol
@@ -131,19 +136,15 @@ cdef class Verifier:
         That is the least that passes through a row with a demand, that a bound holds, or that is left to an end of the
         domain. It may be infinite. Rows must also resolve the least demand, unless that is only the others' rounding.
         """
-        cdef const double* b = self.b
         cdef const double* unit = self.row_unit
-        cdef double least = _bounds_reached(self, x)[0], least_demand = INFINITY, most = self.most_demand
+        cdef fs_least_flows flows = fs_least_in_rows(self.m, self.b, terms, unit, self.most_demand)
+        cdef double least = min(_bounds_reached(self, x).least, flows.through)
         cdef Py_ssize_t i
         for i in range(self.n_ends):
             least = min(least, fabs(x[self.end_variables[i]] - self.ends[i]))
+        cdef double resolved = min(least, flows.demand)
         for i in range(self.m):
-            if b[i]:
-                least = min(least, terms[i] / unit[i])
-                if fabs(b[i]) > rounding * min(terms[i], most * unit[i]):
-                    least_demand = min(least_demand, fabs(b[i]) / unit[i])
-        for i in range(self.m):
-            allowed[i] = leeway(terms[i], min(least, least_demand) * unit[i], tol) + underflow * unit[i]
+            allowed[i] = leeway(terms[i], resolved * unit[i], tol) + underflow * unit[i]
         return least
 
 
@@ -160,9 +161,12 @@ cdef int _judge_variables(Verifier problem, const double* x, const double* y, do
     cdef double* pull = scratch.take(n)
     cdef double* nudged = scratch.take(n)
     cdef double allowed, blur, wrong, size = 0, gap_allowed = 0, worth = 0, pulled = 0
+    cdef const double* lower = problem.lower
+    cdef const double* upper = problem.upper
+    cdef bint held
     cdef Py_ssize_t j
     _marginal(problem, x, t, scratch)
-    find_reduced(&problem.columns, t, y, reduced, pull, 1)
+    find_reduced(&problem.columns, t, y, reduced, pull, problem.n_threads)
     # x may be off by its leeway too: this is the nearest x that would suit the multipliers, and then its cost.
     for j in range(n):
         nudged[j] = x[j] - copysign(leeway(fabs(x[j]), least_flow, tol), reduced[j])
@@ -172,7 +176,8 @@ cdef int _judge_variables(Verifier problem, const double* x, const double* y, do
         # Large multipliers add only their rounding, and having twice the working precision, little of that.
         blur = rounding * rounding * pull[j]
         allowed += min(tol * min(pull[j], least_cost) + rounding * pull[j], PULL * tol * least_cost) + blur
-        wrong = 0 if x[j] == (problem.lower[j] if reduced[j] > 0 else problem.upper[j]) else reduced[j]
+        held = ((x[j] == lower[j]) & (reduced[j] > 0)) | ((x[j] == upper[j]) & (not reduced[j] > 0))
+        wrong = 0 if held else reduced[j]
         errors.variables[j] = _share(fabs(wrong), allowed) * tol
         errors.lost_variables[j] = blur > sqrt(tol) * max(fabs(t[j]), least_cost) and fabs(reduced[j]) <= allowed
         size += wrong * x[j]
@@ -194,14 +199,9 @@ cdef int _marginal(Verifier problem, const double* x, double* marginal, Scratch 
     return 0
 
 
-cdef (double, double) _bounds_reached(Verifier problem, const double* x) noexcept nogil:
+cdef fs_extremes _bounds_reached(Verifier problem, const double* x) noexcept nogil:
     """The least and the largest size of the bounds that x is at, other than zero."""
-    cdef double least = INFINITY, most = 0
-    cdef Py_ssize_t j
-    for j in range(problem.n if problem.has_bounds else 0):
-        if ((x[j] == problem.lower[j]) | (x[j] == problem.upper[j])) & (fabs(x[j]) > underflow):
-            least, most = min(least, fabs(x[j])), max(most, fabs(x[j]))
-    return least, most
+    return fs_bounds_reached(problem.n if problem.has_bounds else 0, x, problem.lower, problem.upper)
 
 
 cdef double _smallest_cost(Verifier problem, double flow, Scratch scratch) except -1 nogil:
@@ -225,7 +225,7 @@ cdef double _smallest_cost(Verifier problem, double flow, Scratch scratch) excep
 cdef int _find_lost(Verifier problem, const double* x, const double* imbalance, double tol,
                     Errors* errors) except -1 nogil:
     """Rounding is no excuse where it swallows the data: every demand beside a bound like 1e20, or a cost on a loop."""
-    cdef bint doubtful = False, far = problem.most_demand > 0 and _bounds_reached(problem, x)[1] >= STAND_IN
+    cdef bint doubtful = False, far = problem.most_demand > 0 and _bounds_reached(problem, x).most >= STAND_IN
     cdef double swallowed = sqrt(tol) * problem.most_demand if far else INFINITY
     cdef Py_ssize_t k
     errors.lost = False
