@@ -10,8 +10,11 @@ from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, 
 from libc.string cimport memcpy, memset, strchr
 
 cdef enum:
-    # A block holds this many of the longest vectors, and is large enough that a small problem needs only one.
-    VECTORS_PER_BLOCK = 8
+    # A block holds this many of the longest vectors, which is all that most solves need: the allocator keeps one
+    # block for the next solve, but gives several back to the system. Beyond a size that it never keeps, it holds fewer.
+    MANY_VECTORS = 32
+    FEW_VECTORS = 8
+    KEPT_BLOCK = 3_000_000
     SMALLEST_BLOCK = 8192
     # The numbers in a cache line.
     LINE = 8
@@ -66,7 +69,8 @@ cdef class Scratch:
     """
 
     def __init__(self, size_t longest):
-        self.block_size = max(VECTORS_PER_BLOCK * (longest + LINE), <size_t>SMALLEST_BLOCK)
+        cdef size_t roomy = min(MANY_VECTORS * (longest + LINE), <size_t>KEPT_BLOCK)
+        self.block_size = max(roomy, FEW_VECTORS * (longest + LINE), <size_t>SMALLEST_BLOCK)
         self.arrays = []
         self.grow()
 
