@@ -18,8 +18,10 @@ class Constraints:
         self.n_rows, self.n_variables = A.shape
         ends = arc_ends(A)
         self.network = Incidence(self.n_rows, *ends) if ends else None
-        ones = np.ones(self.n_rows), np.ones(self.n_variables)
-        self.row_scale, self.unit = ones if ends else equilibrate(A, rows, keep_units)
+        if ends:
+            self.row_scale, self.unit = np.ones(self.n_rows), np.ones(self.n_variables)
+        else:
+            self.row_scale, self.unit = equilibrate(A, rows, keep_units)
         self.inverse_unit = self.unit if ends else 1 / self.unit
 
     @cached_property
