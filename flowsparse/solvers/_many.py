@@ -15,6 +15,9 @@ from ..exceptions import InfeasibleError, UnboundedError
 from ._problem import Problem
 from ._result import Result
 
+# With fewer entries in A, a scenario is mostly its checks and its report, and threads would only queue for the GIL.
+_THREADED_ENTRIES = 500
+
 
 class Fitted(Protocol):
     """What a study needs of a fitted solver."""
@@ -105,4 +108,5 @@ def solve_many(
         for name, values in changes.items()
         if values is not None
     }
-    return BatchResult(**run_study(_Variants(solver, keep), given, solver.n_threads, executor, progress))
+    n_threads = 1 if solver.n_threads is None and solver.problem_.A.nnz < _THREADED_ENTRIES else solver.n_threads
+    return BatchResult(**run_study(_Variants(solver, keep), given, n_threads, executor, progress))

@@ -188,3 +188,10 @@ def test_a_slow_but_feasible_solve_seeks_no_certificate(monkeypatch):
     problem = fs.Problem(Quadratic(slope, intercept), A, 1e-30 * rng.normal(size=20), lower=0)
     result = fs.solve(problem)
     assert result.success and result.x == pytest.approx(fs.solve(problem._replace(b=0)).x, abs=1e-6)
+
+
+@each_solver
+def test_threads_that_share_an_analysis_give_the_bits_of_one(Solver):
+    b = np.outer(np.linspace(0.98, 1, 24), PROBLEM.b)
+    alone, together = (Solver(n_threads=n).fit(PROBLEM).solve_many(b=b) for n in (1, 4))
+    assert alone.success.all() and np.array_equal(alone.x, together.x)
