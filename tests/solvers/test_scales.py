@@ -162,3 +162,11 @@ def test_the_interior_point_hands_over_when_it_stalls(monkeypatch):
     monkeypatch.setattr(fs.solvers._methods.primal_dual, "primal_dual", lambda run, point: None)
     result = fs.solve(arcs([0, 0], [1, 1], [-3, 3], PowerLaw([1, 4]), upper=1.8))
     assert result.x == pytest.approx([1.8, 1.2]) and result.solver == "NewtonCGSolver"
+
+
+def test_bounds_beyond_a_gap_are_taken_as_real_once_the_flows_head_for_them():
+    rng = np.random.default_rng(0)
+    A, price, upper = rng.normal(size=(20, 60)), rng.normal(size=60), rng.uniform(1, 2, 60)
+    result = fs.solve(fs.Problem(Quadratic(0, price), A, 1e-30 * rng.normal(size=20), 0, upper))
+    expected = scipy.optimize.linprog(price, A_eq=A, b_eq=np.zeros(20), bounds=np.c_[0 * upper, upper]).fun
+    assert result.objective == pytest.approx(expected) and result.n_iter < 45

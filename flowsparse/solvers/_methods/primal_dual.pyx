@@ -1,6 +1,6 @@
 """The primal-dual interior point method, with Mehrotra's predictor and corrector, from an infeasible start."""
 
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from flowsparse.solvers._methods.barrier cimport (
     Barrier,
@@ -36,6 +36,9 @@ cdef double MARGIN = 1, NETWORK_MARGIN = 0.1
 cdef double FIRST_PRODUCT = 10
 # After a stall it starts again, this much wider than the flows have come to be.
 cdef double SECOND_START = 100
+# A path is jammed once so many steps in a row have been this short.
+cdef int JAMS = 2
+cdef double JAMMED = 0.1
 # Each Newton system is solved to this share of the present error, and the predictor's this much less well.
 cdef double FORCING = 0.01, PREDICTOR_SLACK = 10
 # A predictor that got less far than this says little of the second-order term, which then shrinks with it.
@@ -57,6 +60,11 @@ cdef struct Path:
     # The last two in relative terms.
     double dual, gap
 
+# The size that the flows have come to, and whether they are on their way to sizes that were taken for infinity.
+cdef struct Reach:
+    double size
+    bint crossing
+
 
 def interior_point(Run run, Measured start):
     """`primal_dual`, and if that stalls Newton's method, which does not mind bounds that leave no interior."""
@@ -70,24 +78,28 @@ def primal_dual(Run run, Measured start):
     if not run.model.can_bind:
         iterate(run, start, _NO_BOUNDS)
         return
-    cdef double reached
+    cdef Reach reach
     with nogil:
-        reached = _follow_path(run, &start.point, start.point.flow_scale)
+        _follow_path(run, &start.point, start.point.flow_scale, run.model.far_scale, &reach)
+        if reach.crossing:
+            _follow_path(run, &start.point, run.model.far_scale, INFINITY, &reach)
         if run.ending == RUNNING:
             run.suspect()
-            _follow_path(run, &start.point, SECOND_START * reached)
+            _follow_path(run, &start.point, SECOND_START * reach.size, INFINITY, &reach)
     run.raise_if_ended()
 
 
-cdef double _follow_path(Run run, const Point* start, double scale) except -1 nogil:
-    """Return the size that the flows have reached when the run ends or stalls."""
+cdef int _follow_path(Run run, const Point* start, double scale, double far, Reach* reach) except -1 nogil:
+    """Go on until the run ends or stalls, or jams with flows that are over halfway to `far` in decades."""
     cdef size_t mark = run.scratch.used
     cdef double step = 0, threshold = FIRST_FINISH
+    cdef int n_jammed = 0
     cdef Progress progress
     cdef Path path
     _start(run, start, scale, &path)
+    reach.crossing = False
     run.start_progress(&progress)
-    while progress.n_idle < PATIENCE:
+    while progress.n_idle < PATIENCE and not reach.crossing:
         _linearise(run, &path)
         if run.record(&path.point, step, min(max(path.dual, path.gap), path.point.dual), True):
             break
@@ -99,8 +111,10 @@ cdef double _follow_path(Run run, const Point* start, double scale) except -1 no
             if _try_finish(run, &path):
                 break
         step = _step(run, &path)
-    run.scratch.used = mark
-    return max(path.margin, path.point.flow_scale)
+        n_jammed = n_jammed + 1 if step < JAMMED else 0
+        reach.crossing = n_jammed >= JAMS and sqrt(path.margin * far) < path.point.flow_scale < far
+    reach.size, run.scratch.used = max(path.margin, path.point.flow_scale), mark
+    return 0
 
 
 cdef int _start(Run run, const Point* start, double scale, Path* path) except -1 nogil:

@@ -10,7 +10,7 @@ from flowsparse.solvers._verify.vectors cimport Lines
 @cython.final
 cdef class Model:
     cdef readonly object problem, constraints, forcing, arrays
-    cdef readonly double tol, flow_scale, bound_scale, cheapest
+    cdef readonly double tol, flow_scale, bound_scale, far_scale, cheapest
     cdef readonly int m, n, n_threads
     cdef readonly bint is_network, has_bounds, has_domain, has_entropy, has_fixed, can_bind
     cdef double least_flow_scale, least_price

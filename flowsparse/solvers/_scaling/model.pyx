@@ -307,7 +307,7 @@ cdef Py_ssize_t _bound_sizes(Model model, double* sizes) noexcept nogil:
 
 
 cdef int _find_flow_scales(Model model, Scratch scratch) except -1 nogil:
-    """The size of the flows that the data call for, and of the bounds that do not stand in for infinity."""
+    """The size of the flows that the data call for, of the real bounds, and of the least that is taken for infinity."""
     cdef size_t mark = scratch.used
     cdef double* bounds = scratch.take(3 * <size_t>model.n)
     cdef Py_ssize_t j, n_bounds = _bound_sizes(model, bounds), n_driven = 0
@@ -319,6 +319,9 @@ cdef int _find_flow_scales(Model model, Scratch scratch) except -1 nogil:
             model.cost, model.rest, model.lower, model.upper, model.inverse_unit, bounds + n_bounds, scratch
         )
     cdef double limit = horizon(n_bounds + n_driven, bounds, forced)
+    model.far_scale = INFINITY
+    for j in range(n_bounds + n_driven):
+        model.far_scale = min(model.far_scale, bounds[j] if bounds[j] > limit else INFINITY)
     model.bound_scale = typical(n_bounds, bounds, limit)
     model.flow_scale = max(forced, typical(n_driven, bounds + n_bounds, limit)) or model.bound_scale or 1
     model.least_flow_scale = max(LEAST_FLOW * model.flow_scale, demand)
