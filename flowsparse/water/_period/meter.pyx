@@ -9,18 +9,18 @@ from libc.math cimport isnan
 from flowsparse.water._steady.devices cimport DEMAND, OUTLET, Device
 
 
+cdef extern from "water/_period/demands.h" nogil:
+    void fs_sum_demands(int n, const double* required, const double* head, double* drawn, double* injected)
+
+
 cdef Flows _measure(Operations operations) noexcept nogil:
     """The rates in a verified solution. Nothing passes a node that is cut off."""
     cdef Flows rates = Flows(0, 0, 0)
     cdef const double* required = &operations.circuit.required[0]
     cdef const double* head = &operations.circuit.head[0]
-    cdef double demand
     cdef int k
     cdef Device* device
-    for k in range(operations.circuit.n_nodes):
-        demand = 0 if isnan(head[k]) else required[k]
-        rates.delivered += max(demand, 0.0)
-        rates.supplied -= min(demand, 0.0)
+    fs_sum_demands(operations.circuit.n_nodes, required, head, &rates.delivered, &rates.supplied)
     for k in range(operations.sources.shape[0]):
         if not operations.sources[k].n_points:
             rates.supplied -= operations.circuit.inflow[operations.sources[k].node]

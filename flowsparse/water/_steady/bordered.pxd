@@ -2,6 +2,26 @@ from flowsparse.linalg._numeric.factorization cimport Factorization
 from flowsparse.water._steady.circuit cimport Circuit
 from flowsparse.water._steady.zones cimport Zones
 
+
+cdef extern from "water/_steady/step.h" nogil:
+    ctypedef struct fs_step:
+        int n_arcs, n_core, ground
+        const int* tails
+        const int* heads
+        const double* weights
+        const double* drop
+        const double* loss
+        const double* load
+        double* flow
+        double* flow_low
+        double* head
+        double* head_low
+        double* sums
+        double* scratch
+    void fs_weigh(int n, const double* slope, double least, double* weights, double* entries)
+    void fs_excess(const fs_step* step, double* excess)
+    void fs_take_step(const fs_step* step, const double* change, double length)
+
 cdef double RIGID, LEAST_SLOPE
 
 
@@ -17,10 +37,11 @@ cdef class BorderedSystem:
     cdef Factorization numeric
     cdef const int[::1] anchors
     cdef readonly double[::1] weights
-    cdef double[::1] entries, change, moved, unmoved
+    cdef double[::1] entries, change, moved, unmoved, work
+    cdef fs_step arrays
     cdef double[:, ::1] responses, transfers, images
 
     cdef int factor(self) noexcept nogil
     cdef int solve(self, double accuracy) noexcept nogil
     cdef double absorbed(self, const double* change, int valve) noexcept nogil
-    cdef int step(self, const double* surplus, double length, double accuracy) noexcept nogil
+    cdef int step(self, bint refactor, double length, double accuracy) noexcept nogil

@@ -24,14 +24,6 @@ cdef double LEAST_STORAGE_SLOPE = 1e-11
 cdef int MOST_TRANSFERS = 32
 
 
-cdef inline void _add(double* high, double* low, double change) noexcept nogil:
-    """Add to a number in two parts. What a large change rounds away is left for the next step to find."""
-    cdef double before = high[0]
-    change += low[0]
-    high[0] += change
-    low[0] = change - (high[0] - before)
-
-
 @cython.final
 cdef class BorderedSystem:
     def __init__(self, Circuit circuit, Zones zones, layout):
@@ -44,18 +36,23 @@ cdef class BorderedSystem:
         self.moved, self.unmoved = np.zeros((2, n_valves))
         self.responses = np.zeros((min(n_valves, MOST_TRANSFERS), circuit.ground + 1))
         self.transfers, self.images = np.zeros((2, min(n_valves, MOST_TRANSFERS), n_valves))
+        self.work = np.empty(2 * circuit.n_core + circuit.n_arcs + 1)
+        self.arrays = fs_step(
+            circuit.n_arcs, circuit.n_core, circuit.ground, NULL, NULL, &self.weights[0], &circuit.drop[0],
+            &circuit.loss[0], &circuit.load[0], &circuit.flow[0], &circuit.flow_low[0], &circuit.head[0],
+            &circuit.head_low[0], &self.work[0], &self.work[2 * circuit.n_core])
+        if circuit.n_arcs:
+            self.arrays.tails, self.arrays.heads = &circuit.tails[0], &circuit.arc_heads[0]
 
     cdef int factor(self) noexcept nogil:
         """Set the weights from the circuit's slopes and states, and factor their Laplacian."""
         cdef int k, n_arcs = self.circuit.n_arcs
-        for k in range(n_arcs):
-            self.weights[k] = 1 / max(self.circuit.slope[k], LEAST_SLOPE)
+        fs_weigh(n_arcs, &self.circuit.slope[0], LEAST_SLOPE, &self.weights[0], &self.entries[0])
         for k in range(self.circuit.n_devices):
             if self.circuit.devices[k].state != FREE:
                 self.weights[k] = 0
             elif self.circuit.devices[k].kind == STORAGE:
                 self.weights[k] = 1 / max(self.circuit.slope[k], LEAST_STORAGE_SLOPE)
-        for k in range(n_arcs):
             self.entries[k] = -self.weights[k]
         for k in range(self.anchors.shape[0]):
             self.entries[n_arcs + k] = -tie(self.zones, self.anchors[k])
@@ -116,29 +113,17 @@ cdef class BorderedSystem:
             self.change[i] = 0
         return 0
 
-    cdef int step(self, const double* surplus, double length, double accuracy) noexcept nogil:
-        """Move the circuit by a share `length` of the Newton step. `surplus` is inflow less demand at each node."""
-        cdef const int* tails = &self.circuit.tails[0]
-        cdef const int* heads = &self.circuit.arc_heads[0]
-        cdef double* change = &self.change[0]
-        cdef double push
+    cdef int step(self, bint refactor, double length, double accuracy) noexcept nogil:
+        """Move the circuit by a share `length` of the Newton step, or of one with the weights of the last."""
         cdef int k
         cdef Device* valve
-        if self.factor():
+        if refactor and self.factor():
             return -1
-        for k in range(self.circuit.n_core):
-            change[k] = surplus[k]
-        for k in range(self.circuit.n_arcs):
-            push = self.weights[k] * (self.circuit.drop[k] - self.circuit.loss[k]) * (tails[k] != heads[k])
-            change[heads[k]] += push
-            change[tails[k]] -= push
+        fs_excess(&self.arrays, &self.change[0])
         if self.solve(accuracy):
             return -1
-        for k in range(self.circuit.n_arcs):
-            push = (self.circuit.drop[k] - self.circuit.loss[k]) + (change[tails[k]] - change[heads[k]])
-            _add(&self.circuit.flow[k], &self.circuit.flow_low[k], length * self.weights[k] * push)
-        for k in range(self.circuit.ground):
-            _add(&self.circuit.head[k], &self.circuit.head_low[k], length * change[k])
+        self.circuit.has_low = True
+        fs_take_step(&self.arrays, &self.change[0], length)
         for k in range(self.zones.n_holding):
             valve = &self.circuit.devices[self.zones.holding[k]]
             self.circuit.flow[self.zones.holding[k]] += (-length if valve.kind == PRV else length) * self.moved[k]

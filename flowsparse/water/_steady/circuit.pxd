@@ -7,6 +7,10 @@ cdef extern from "water/_steady/friction.h" nogil:
         const double* minor
         const double* reynolds
         const double* relative
+        const double* powers
+    enum:
+        FS_CELLS
+    void fs_tabulate(int formula, double* powers)
     void fs_friction(int formula, const fs_pipes* pipes, int start, int stop, const double* flow, double* loss,
                      double* slope)
     void fs_chords(int n, const double* loss, const double* size, const double* square, const double* drop,
@@ -26,10 +30,13 @@ cdef class Circuit:
     cdef readonly Device[::1] devices
     cdef readonly double[::1] required, flow, head, pipe_loss, pipe_slope, loss, slope, inflow
     cdef double[::1] load, head_low, flow_low, offset, square, size, drop
+    cdef bint has_low
 
     cdef const Knot* curves(self) noexcept nogil
+    cdef void forget_low(self) noexcept nogil
     cdef void take_coefficients(self) noexcept nogil
     cdef void take_demands(self) noexcept nogil
     cdef void evaluate(self, bint chords) noexcept nogil
-    cdef void expand(self) noexcept nogil
+    cdef void expand(self, bint any_nan) noexcept nogil
+    cdef void carry(self, int p, bint any_nan, double* inflow) noexcept nogil
     cdef void close_at_largest(self, int chain) noexcept nogil

@@ -4,7 +4,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport NAN, fabs, isnan
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from flowsparse.costs._laws cimport Tangent
 from flowsparse.water._steady.devices cimport DEMAND, FREE, OUTLET, law, minor_loss
@@ -16,13 +16,19 @@ cdef extern from "water/_steady/chains.h" nogil:
                        double* loss, double* size, double* slope)
 
 # The flow, in cubic metres per second, at which an arc's loss is matched by a quadratic.
-cdef double TYPICAL_FLOW = 0.01
+cdef double TYPICAL_FLOW = 0.01, PER_SQUARE = TYPICAL_FLOW**-2
 # A chain that loses more than this many metres has more rounding than its ordinary pipes could answer for.
 cdef double LARGE_LOSS = 1e3
 
+# For Hazen-Williams and for Darcy-Weisbach.
+cdef double POWERS[2][FS_CELLS]
+fs_tabulate(0, POWERS[0])
+fs_tabulate(1, POWERS[1])
 
-cdef fs_pipes _pipes(const double[:, ::1] rows) noexcept:
-    return fs_pipes(&rows[RESISTANCE, 0], &rows[MINOR, 0], &rows[REYNOLDS, 0], &rows[RELATIVE, 0])
+
+cdef fs_pipes _pipes(int formula, const double[:, ::1] rows) noexcept:
+    return fs_pipes(&rows[RESISTANCE, 0], &rows[MINOR, 0], &rows[REYNOLDS, 0], &rows[RELATIVE, 0],
+                    &POWERS[formula & 1][0])
 
 
 @cython.final
@@ -41,7 +47,8 @@ cdef class Circuit:
         The magnitude of the losses along each arc, which sets their rounding.
     head_low, flow_low
         What the steps have lost in rounding `head` and each arc's `flow`. With them a loss of a metre is still seen
-        behind one of 1e20, and so is the trickle through a pipe far too thin in a chain of ordinary ones.
+        behind one of 1e20, and so is the trickle through a pipe far too thin in a chain of ordinary ones. They
+        are zero unless `has_low`.
     inflow
         After `expand`, the net flow that links bring to each node.
     """
@@ -57,7 +64,7 @@ cdef class Circuit:
         self.rank_start, self.arc_heads = layout.rank_start, layout.arc_heads
         self.tails, self.heads, self.knots = layout.tails, layout.heads, plan.knots
         self.devices, self.coefficients = plan.devices.copy(), plan.coefficients.copy()
-        self.pipes = _pipes(self.coefficients)
+        self.pipes = _pipes(self.formula, self.coefficients)
         self.required, self.load, self.head, self.head_low, self.inflow = np.zeros((5, self.n_nodes))
         self.flow, self.offset, self.pipe_loss, self.pipe_slope = np.zeros((4, self.n_pipes + 1))
         self.loss, self.slope, self.square, self.size, self.drop, self.flow_low = np.zeros((6, self.n_arcs + 1))
@@ -65,6 +72,12 @@ cdef class Circuit:
 
     cdef inline const Knot* curves(self) noexcept nogil:
         return <const Knot*>&self.knots[0, 0]
+
+    cdef void forget_low(self) noexcept nogil:
+        if self.has_low:
+            memset(&self.head_low[0], 0, self.n_core * sizeof(double))
+            memset(&self.flow_low[0], 0, self.n_arcs * sizeof(double))
+            self.has_low = False
 
     cdef void take_coefficients(self) noexcept nogil:
         """Bring what is derived from `coefficients` up to date."""
@@ -77,11 +90,11 @@ cdef class Circuit:
         fs_friction(self.formula, &self.pipes, 0, self.n_chained, &self.offset[0], &self.pipe_loss[0],
                     &self.pipe_slope[0])
         for p in range(self.n_arcs):
-            self.square[p] = self.pipe_loss[p] / TYPICAL_FLOW**2
+            self.square[p] = self.pipe_loss[p] * PER_SQUARE
         for rank in range(1, self.rank_start.shape[0] - 1):
             first = self.rank_start[rank]
             for p in range(self.rank_start[rank + 1] - first):
-                self.square[self.n_devices + p] += self.pipe_loss[first + p] / TYPICAL_FLOW**2
+                self.square[self.n_devices + p] += self.pipe_loss[first + p] * PER_SQUARE
 
     cdef void take_demands(self) noexcept nogil:
         """Carry `required` up the trees and along the chains, leaving the `load` on each core node."""
@@ -116,9 +129,13 @@ cdef class Circuit:
                     &self.pipe_slope[0])
         fs_chain_sums(n_ranks, &self.rank_start[0], &self.pipe_loss[0], &self.pipe_slope[0], &self.loss[0],
                       &self.size[0], &self.slope[0])
-        for p in range(self.n_arcs):
-            tail, head = self.tails[p], self.arc_heads[p]
-            self.drop[p] = (self.head[tail] - self.head[head]) + (self.head_low[tail] - self.head_low[head])
+        if self.has_low:
+            for p in range(self.n_arcs):
+                tail, head = self.tails[p], self.arc_heads[p]
+                self.drop[p] = (self.head[tail] - self.head[head]) + (self.head_low[tail] - self.head_low[head])
+        else:
+            for p in range(self.n_arcs):
+                self.drop[p] = self.head[self.tails[p]] - self.head[self.arc_heads[p]]
         if chords:
             fs_chords(self.n_arcs, &self.loss[0], &self.size[0], &self.square[0], &self.drop[0], &self.slope[0])
         for p in range(self.n_devices):
@@ -127,10 +144,11 @@ cdef class Circuit:
                         self.drop[p] if chords and device.state == FREE else NAN)
             self.loss[p], self.slope[p] = whole.value, whole.slope
 
-    cdef void expand(self) noexcept nogil:
+    cdef void expand(self, bint any_nan) noexcept nogil:
         """Derive the heads off the core and every node's `inflow`. Pipes at a head of NaN carry nothing."""
         cdef int rank, p, first, before, node_of = self.n_core - self.n_arcs
-        cdef double flow
+        cdef int n_links = self.n_devices
+        cdef double* inflow = &self.inflow[0]
         for rank in range(1, self.rank_start.shape[0] - 1):
             first, before = self.rank_start[rank], self.rank_start[rank - 1]
             for p in range(self.rank_start[rank + 1] - first):
@@ -140,13 +158,18 @@ cdef class Circuit:
                 self.close_at_largest(p - self.n_devices)
         for p in range(self.n_chained, self.n_pipes):
             self.head[node_of + p] = self.head[self.tails[p]] - self.pipe_loss[p]
-        for p in range(self.n_nodes):
-            self.inflow[p] = 0
-        for p in range(self.n_pipes):
-            if p >= self.n_devices or self.devices[p].kind < OUTLET:
-                flow = 0 if isnan(self.head[self.tails[p]]) else self.flow[p]
-                self.inflow[self.heads[p]] += flow
-                self.inflow[self.tails[p]] -= flow
+        memset(inflow, 0, self.n_nodes * sizeof(double))
+        while n_links and self.devices[n_links - 1].kind >= OUTLET:
+            n_links -= 1
+        for p in range(n_links):
+            self.carry(p, any_nan, inflow)
+        for p in range(self.n_devices, self.n_pipes):
+            self.carry(p, any_nan, inflow)
+
+    cdef inline void carry(self, int p, bint any_nan, double* inflow) noexcept nogil:
+        cdef double flow = 0 if any_nan and isnan(self.head[self.tails[p]]) else self.flow[p]
+        inflow[self.heads[p]] += flow
+        inflow[self.tails[p]] -= flow
 
     cdef void close_at_largest(self, int chain) noexcept nogil:
         """Derive the heads past a chain's largest loss from its far end, so that this loss takes their rounding."""
@@ -164,14 +187,14 @@ cdef class Circuit:
             self.flow[p] = flow[p]
         for p in range(self.n_devices):
             self.coefficients[MINOR, p] = minor_loss(&self.devices[p], self.curves())
-        self.flow_low[:] = 0
+        self.forget_low()
         self.evaluate(False)
         return np.array(self.loss[:self.n_arcs]), np.array(self.slope[:self.n_arcs])
 
 
 def friction(int formula, const double[:, ::1] coefficients, const double[::1] flow):
     """The loss in each of the first pipes of `coefficients`."""
-    cdef fs_pipes pipes = _pipes(coefficients)
+    cdef fs_pipes pipes = _pipes(formula, coefficients)
     cdef double[:, ::1] results = np.empty((2, flow.shape[0] + 1))
     if flow.shape[0]:
         fs_friction(formula, &pipes, 0, flow.shape[0], &flow[0], &results[0, 0], &results[1, 0])

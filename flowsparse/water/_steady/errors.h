@@ -1,5 +1,6 @@
-/* The errors that judge a Newton iterate, in a loop that vectorises. */
+/* The errors that judge a Newton iterate and a solution, in loops that vectorise. */
 #include <math.h>
+#include <stdint.h>
 
 #include "_runtime/machine.h"
 
@@ -23,3 +24,17 @@ FS_DISPATCH(void, fs_errors,
             (int n, const double *flow, const double *drop, const double *loss, const double *slope, const double *size,
              fs_allowance a, double *out),
             (n, flow, drop, loss, slope, size, a, out))
+
+/* By how much each link's loss differs from the heads at its ends. */
+static inline void fs_misfits(int n, const int *tails, const int *heads, const double *head, const double *loss,
+                              double *restrict out) {
+    for (int i = 0; i < n; i++) out[i] = fabs(head[tails[i]] - head[heads[i]] - loss[i]);
+}
+
+/* Whether a head is NaN, or lower than its floor by more than `slack`. */
+FS_INLINE int fs_any_below_body(int n, const double *head, const double *floor, double slack) {
+    int64_t n_above = 0;
+    for (int i = 0; i < n; i++) n_above += head[i] >= floor[i] - slack;
+    return n_above < n;
+}
+FS_DISPATCH(int, fs_any_below, (int n, const double *head, const double *floor, double slack), (n, head, floor, slack))

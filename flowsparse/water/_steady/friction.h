@@ -5,9 +5,48 @@ typedef struct {
     const double *resistance, *minor;
     /* Darcy-Weisbach only: the Reynolds number of a unit flow, and the roughness over 3.7 diameters. */
     const double *reynolds, *relative;
+    /* The formula's power at the middle of each cell. */
+    const double *powers;
 } fs_pipes;
 
 enum { FS_HAZEN_WILLIAMS, FS_DARCY_WEISBACH, FS_CHEZY_MANNING };
+
+/* Each formula needs one fixed power, of the flow or of the Reynolds number, which counts as no less than a floor.
+   The doubles with the same exponent and first four bits make a cell. A table has the power at its middle, and the
+   binomial series goes the rest of the way, at most 1/32, with a relative error under 3e-15. */
+#define FS_FLOW_POWER 0.852
+#define FS_LEAST_FLOW 1e-100
+#define FS_REYNOLDS_POWER (-0.9)
+#define FS_TURBULENT 4000
+enum { FS_CELL_SHIFT = 48, FS_CELLS = 1 << 15 };
+
+FS_INLINE uint64_t fs_cell(double x) { return fs_bits(x) << 1 >> (FS_CELL_SHIFT + 1); }
+
+FS_INLINE double fs_middle(double x) {
+    return fs_from_bits((fs_bits(x) >> FS_CELL_SHIFT << FS_CELL_SHIFT) | (uint64_t)1 << (FS_CELL_SHIFT - 1));
+}
+
+/* x^e over the power at the middle of its cell. The series of a negative power falls more slowly. */
+FS_INLINE double fs_past_middle(double x, double e) {
+    double c2 = e * (e - 1) / 2, c3 = c2 * (e - 2) / 3, c4 = c3 * (e - 3) / 4, c5 = c4 * (e - 4) / 5;
+    double c6 = c5 * (e - 5) / 6, c7 = c6 * (e - 6) / 7, c8 = c7 * (e - 7) / 8, c9 = c8 * (e - 8) / 9;
+    double r = (x - fs_middle(x)) / fs_middle(x), s = r * r;
+    double last = e > 0 ? c6 + c7 * r : (c6 + c7 * r) + s * (c8 + c9 * r);
+    return (1 + e * r) + s * ((c2 + c3 * r) + s * ((c4 + c5 * r) + s * last));
+}
+
+static inline void fs_tabulate(int formula, double *powers) {
+    int hazen = formula == FS_HAZEN_WILLIAMS;
+    double least = fs_middle(hazen ? FS_LEAST_FLOW : FS_TURBULENT), e = hazen ? FS_FLOW_POWER : FS_REYNOLDS_POWER;
+    /* The cells of one octave, times the power of each octave's start, are far quicker than the power of each. */
+    double octave[16], scale = 1;
+    for (int k = 0; k < 16; k++) octave[k] = pow(fs_middle(1 + k / 16.), e);
+    for (int cell = (int)fs_cell(least) & ~15; cell < FS_CELLS; cell++) {
+        if (cell % 16 == 0) scale = pow(fs_from_bits((uint64_t)cell << FS_CELL_SHIFT), e);
+        powers[cell] = scale * octave[cell % 16];
+    }
+    for (uint64_t cell = 0; cell < fs_cell(least); cell++) powers[cell] = powers[fs_cell(least)];
+}
 
 /* The friction factor f times the Reynolds number, and the same for 2 f + Re df/dRe, which gives the slope.
    Hagen-Poiseuille up to Re = 2000, Swamee-Jain from 4000, and between them the cubic that joins both smoothly.
@@ -15,7 +54,7 @@ enum { FS_HAZEN_WILLIAMS, FS_DARCY_WEISBACH, FS_CHEZY_MANNING };
 FS_INLINE void fs_darcy(double re, double relative, double viscous, double level, double *value, double *slope) {
     double sum = relative + viscous, inverse = 1 / (level * sum);
     double f = (M_LN10 * M_LN10 / 4) * (inverse * sum) * (inverse * sum), rate = 1.8 * f * viscous * inverse;
-    double t = re / 2000 - 1, rise = f - 0.032;
+    double t = re * (1. / 2000) - 1, rise = f - 0.032;
     double second = 3 * rise + 0.064 - rate / 2, third = rate / 2 - 0.032 - 2 * rise;
     double joined = 0.032 + t * (-0.032 + t * (second + t * third));
     double joined_rate = (t + 1) * (-0.032 + t * (2 * second + 3 * t * third));
@@ -23,25 +62,26 @@ FS_INLINE void fs_darcy(double re, double relative, double viscous, double level
     *slope = re <= 2000 ? 64 : re * (re < 4000 ? 2 * joined + joined_rate : 2 * f + rate);
 }
 
-/* Each logarithm and power has a loop of its own, since the processor overlaps the passes of short loops far better
-   than those of a long one. The outputs hold what lies between. */
+/* Each look-up, power and logarithm has a loop of its own, since the processor overlaps the passes of short loops
+   far better than those of a long one. The outputs hold what lies between. */
 FS_INLINE void fs_friction_body(int formula, const fs_pipes *pipes, int start, int stop, const double *flow,
                                 double *restrict loss, double *restrict slope) {
     const double *resistance = pipes->resistance, *minor = pipes->minor;
-    const double *reynolds = pipes->reynolds, *relative = pipes->relative;
+    const double *reynolds = pipes->reynolds, *relative = pipes->relative, *powers = pipes->powers;
     if (formula == FS_HAZEN_WILLIAMS) {
-        for (int i = start; i < stop; i++) slope[i] = 0.852 * fs_log2(fabs(flow[i]) + 1e-100);
+        for (int i = start; i < stop; i++) slope[i] = powers[fs_cell(flow[i])];
         for (int i = start; i < stop; i++) {
-            double friction = resistance[i] * fs_exp2(slope[i]), local = minor[i] * fabs(flow[i]);
+            double size = fabs(flow[i]) > FS_LEAST_FLOW ? fabs(flow[i]) : FS_LEAST_FLOW;
+            double friction = resistance[i] * slope[i] * fs_past_middle(size, FS_FLOW_POWER);
+            double local = minor[i] * fabs(flow[i]);
             loss[i] = (friction + local) * flow[i];
             slope[i] = 1.852 * friction + 2 * local;
         }
     } else if (formula == FS_DARCY_WEISBACH) {
-        for (int i = start; i < stop; i++) {
-            double re = reynolds[i] * fabs(flow[i]);
-            slope[i] = -0.9 * fs_log2(re > 4000 ? re : 4000);
-        }
-        for (int i = start; i < stop; i++) slope[i] = 5.74 * fs_exp2(slope[i]);
+        for (int i = start; i < stop; i++) loss[i] = reynolds[i] * fabs(flow[i]);
+        for (int i = start; i < stop; i++) slope[i] = powers[fs_cell(loss[i])];
+        for (int i = start; i < stop; i++)
+            slope[i] *= 5.74 * fs_past_middle(loss[i] > FS_TURBULENT ? loss[i] : FS_TURBULENT, FS_REYNOLDS_POWER);
         for (int i = start; i < stop; i++) loss[i] = fs_log2(relative[i] + slope[i]) * M_LN2;
         for (int i = start; i < stop; i++) {
             double value, rate, scale = resistance[i] / reynolds[i], local = minor[i] * fabs(flow[i]);
@@ -61,6 +101,9 @@ FS_DISPATCH(void, fs_friction,
             (int formula, const fs_pipes *pipes, int start, int stop, const double *flow, double *loss, double *slope),
             (formula, pipes, start, stop, flow, loss, slope))
 
+/* At most the square root, and less by 6% at worst: halving the bits halves the exponent. */
+FS_INLINE double fs_rough_root(double x) { return 0.9428 * fs_from_bits((fs_bits(x) >> 1) + (fs_bits(1.0) >> 1)); }
+
 /* Replace each tangent's slope by that of the chord to the flow that the present head drop would drive, as if the
    law were quadratic. Flows then neither crawl towards zero nor shoot away from it. `size` sums the magnitudes of
    the losses along an arc, and `square` is about its loss at a unit flow. */
@@ -69,7 +112,7 @@ FS_INLINE void fs_chords_body(int n, const double *loss, const double *size, con
     for (int i = 0; i < n; i++) {
         double error = loss[i] - drop[i], ratio = 1 - (loss[i] < 0 ? -error : error) / (size[i] + 1e-30);
         double root = sqrt(fabs(ratio)), chord = 0.54 * slope[i] + 0.46 * slope[i] * (ratio > 0 ? root : 0);
-        double least = sqrt(0.5 * fabs(error) * square[i]);
+        double least = fs_rough_root(0.5 * fabs(error) * square[i]);
         slope[i] = chord > least ? chord : least;
     }
 }

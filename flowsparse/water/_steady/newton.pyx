@@ -9,6 +9,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
+from libc.string cimport memchr
 
 from flowsparse._runtime.random cimport random_bits
 from flowsparse.linalg._numeric.vectors cimport fs_largest
@@ -21,6 +22,7 @@ cdef extern from "water/_steady/errors.h" nogil:
         double head, drift, own_drift, least, rounding
     void fs_errors(int n, const double* flow, const double* drop, const double* loss, const double* slope,
                    const double* size, fs_allowance allowance, double* out)
+    void fs_misfits(int n, const int* tails, const int* heads, const double* head, const double* loss, double* out)
 
 cdef enum:
     EAGER_ITERATIONS = 14
@@ -41,6 +43,13 @@ cdef double OWN_DRIFT = 0.1
 cdef double WILD_FLOW = 1e4
 # A switch upsets continuity, which the laws do not show. It counts as an error of this many tolerances at least.
 cdef double SWITCHED_ERROR = 1e6
+# A step with the factor of the one before shrinks the error about as much as that one did. It is taken if it should
+# meet the tolerance with this much to spare.
+cdef double OLD_FACTOR = 4
+
+
+cdef inline bint _any_dead(Switches switches) noexcept nogil:
+    return memchr(&switches.dead[0], True, switches.circuit.ground) != NULL
 
 
 @cython.final
@@ -51,7 +60,7 @@ cdef class Steady:
         self.switches = Switches(self.circuit, self.zones)
         self.system = BorderedSystem(self.circuit, self.zones, plan.layout)
         self.surplus = np.zeros(self.circuit.n_nodes)
-        self.errors = np.zeros(self.circuit.n_arcs + 1)
+        self.errors = np.zeros(self.circuit.n_pipes + 1)
         self.terms = np.zeros(self.circuit.n_nodes)
         self.tol = tol
         # The iteration leaves room for what expanding the solution and putting it within its bounds may add.
@@ -59,11 +68,13 @@ cdef class Steady:
         self.switches.tolerance.flow = tol * FLOW_UNIT / 4
 
     cdef double measure(self) noexcept nogil:
-        """Find `surplus`, and return the largest error as a multiple of what it is allowed."""
+        """The largest error as a multiple of what it is allowed. With islands, or near the end, find `surplus`."""
         cdef const double* flow = &self.circuit.flow[0]
         cdef double* surplus = &self.surplus[0]
         cdef double error = self.measure_laws()
         cdef int k
+        if error > 1 and not self.zones.n_islands:
+            return error
         for k in range(self.circuit.n_core):
             surplus[k] = -self.circuit.load[k]
         for k in range(self.circuit.n_arcs):
@@ -112,8 +123,7 @@ cdef class Steady:
             if self.zones.holder[k] < 0:
                 self.circuit.head[k] = 0
         self.circuit.flow[self.circuit.n_devices:self.circuit.n_arcs] = 0
-        self.circuit.head_low[:] = 0
-        self.circuit.flow_low[:] = 0
+        self.circuit.forget_low()
         self.circuit.evaluate(False)
         for k in range(self.circuit.n_arcs):
             self.circuit.slope[k] = max(self.circuit.slope[k], sqrt(0.1 * self.circuit.square[k]))
@@ -136,9 +146,8 @@ cdef class Steady:
     cdef Outcome iterate(self, bint cold) noexcept nogil:
         cdef int k, iteration, n_wanted, n_steps = 0, n_tries = 0, fewest = self.circuit.n_devices + 1
         cdef double error, previous = INFINITY
-        cdef bint eager, stepped = False
-        self.circuit.head_low[:] = 0
-        self.circuit.flow_low[:] = 0
+        cdef bint eager, stepped = False, reuse = False
+        self.circuit.forget_low()
         self.switches.configure(cold)
         self.random_state = 0
         for iteration in range(1, MOST_ITERATIONS):
@@ -168,7 +177,8 @@ cdef class Steady:
                 if n_wanted or error <= 1:
                     n_steps, previous, stepped = 0, INFINITY, False
                     continue
-            if self.system.step(&self.surplus[0], 0.5 if n_steps > 6 and error >= previous else 1,
+            reuse = stepped and not reuse and OLD_FACTOR * error * error < previous
+            if self.system.step(not reuse, 0.5 if n_steps > 6 and error >= previous else 1,
                                 0.01 * self.switches.tolerance.flow):
                 return NO_MEMORY
             n_steps, previous, stepped = n_steps + 1, error, True
@@ -193,8 +203,7 @@ cdef class Steady:
             return INFINITY
         if not n_steps:
             self.revive()
-            self.circuit.head_low[:] = 0
-            self.circuit.flow_low[:] = 0
+            self.circuit.forget_low()
             self.switches.configure(False)
             self.switches.settle()
         self.switches.iteration = n_steps + 1
@@ -218,7 +227,7 @@ cdef class Steady:
         if outcome != SOLVED:
             outcome = self.iterate(True)
         self.warm = outcome == SOLVED
-        for k in range(self.circuit.ground):
+        for k in range(self.circuit.ground if _any_dead(self.switches) else 0):
             if self.switches.dead[k]:
                 self.circuit.head[k] = NAN
         return outcome
@@ -235,22 +244,26 @@ cdef class Steady:
             self.circuit.flow[k] = max(self.circuit.flow[k], device.lower)
             if not device.forced:
                 self.circuit.flow[k] = min(self.circuit.flow[k], device.upper)
-        self.circuit.expand()
+        self.circuit.expand(_any_dead(self.switches))
         return SOLVED if self.check_laws() and self.check_continuity() else UNCONVERGED
 
     # In both checks a cut-off node makes its errors NaN, which no comparison picks up.
 
     cdef bint check_laws(self) noexcept nogil:
-        cdef double up, down, loss, error, worst = 0, allowed = 2 * self.switches.tolerance.head
-        cdef int k
-        for k in range(self.circuit.n_pipes):
-            if k < self.circuit.n_devices and self.circuit.devices[k].state != FREE:
-                continue
-            up, down = self.circuit.head[self.circuit.tails[k]], self.circuit.head[self.circuit.heads[k]]
-            loss = self.circuit.loss[k] if k < self.circuit.n_devices else self.circuit.pipe_loss[k]
-            error = fabs(up - down - loss)
-            worst = error if error > worst else worst
-            if error > allowed + 4 * ROUNDING * (fabs(up) + fabs(down)):
+        cdef int k, n_devices = self.circuit.n_devices
+        cdef double allowed = 2 * self.switches.tolerance.head
+        cdef double* errors = &self.errors[0]
+        fs_misfits(self.circuit.n_pipes, &self.circuit.tails[0], &self.circuit.heads[0], &self.circuit.head[0],
+                   &self.circuit.pipe_loss[0], errors)
+        fs_misfits(n_devices, &self.circuit.tails[0], &self.circuit.heads[0], &self.circuit.head[0],
+                   &self.circuit.loss[0], errors)
+        for k in range(n_devices):
+            if self.circuit.devices[k].state != FREE:
+                errors[k] = 0
+        cdef double worst = fs_largest(self.circuit.n_pipes, errors)
+        for k in range(self.circuit.n_pipes if worst > allowed else 0):
+            if errors[k] > allowed + 4 * ROUNDING * (fabs(self.circuit.head[self.circuit.tails[k]])
+                                                     + fabs(self.circuit.head[self.circuit.heads[k]])):
                 self.worst_arc = k
                 return False
         self.head_error = worst

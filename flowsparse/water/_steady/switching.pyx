@@ -4,6 +4,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
 
 from flowsparse.water._steady.circuit cimport MINOR
 from flowsparse.water._steady.devices cimport (
@@ -89,8 +90,8 @@ cdef class Switches:
         cdef int k, state
         cdef Device* device
         self.iteration = 0
-        for k in range(self.circuit.n_core):
-            self.dead[k] = self.starved[k] = False
+        memset(&self.dead[0], False, self.circuit.n_core)
+        memset(&self.starved[0], False, self.circuit.n_core)
         for k in range(self.circuit.n_devices):
             self.circuit.devices[k].spills = False
             self.set_bounds(k)
