@@ -2,6 +2,7 @@ from libc.stdint cimport int64_t
 
 from flowsparse.water._period.changes cimport Changes
 from flowsparse.water._period.events cimport Operations
+from flowsparse.water._period.forecast cimport Forecast
 from flowsparse.water._period.implicit cimport ImplicitTanks
 from flowsparse.water._period.journal cimport Journal
 from flowsparse.water._period.meter cimport Meter
@@ -30,6 +31,7 @@ cdef class Simulation:
     cdef readonly ImplicitTanks implicit
     cdef readonly Stability stability
     cdef readonly Meter meter
+    cdef readonly Forecast forecast
     cdef Rules rules
     cdef const double[::1] elevations
     cdef int64_t hydraulic_step, report_step, max_steps, work
@@ -37,6 +39,7 @@ cdef class Simulation:
     cdef object coefficients
     cdef Device[::1] first_devices
     cdef double[::1] first_flow, first_head
+    cdef const double[:] source_heads
     cdef bint first_warm
     # The run in hand. `summary.time` is its clock.
     cdef public Summary summary

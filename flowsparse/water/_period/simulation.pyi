@@ -3,6 +3,7 @@ from typing import Any
 from .._steady.circuit import Circuit
 from .._steady.newton import Steady
 from .changes import Changes
+from .forecast import Forecast
 from .journal import Journal
 from .recorder import Recorder
 
@@ -14,6 +15,7 @@ class Simulation:
     journal: Journal
     changes: Changes | None
     meter: Any
+    forecast: Forecast
     summary: dict[str, Any]
     cancelled: bool
     on_progress: Any
@@ -31,4 +33,4 @@ class Simulation:
     def release(self) -> Any: ...
     def summarise(self) -> Any: ...
     def revise(self, plan: Any) -> None: ...
-    def snapshot(self, time: int, recorder: Recorder) -> tuple[float, float, int] | None: ...
+    def snapshot(self, time: int, recorder: Recorder | None) -> tuple[float, float, int] | None: ...

@@ -22,6 +22,10 @@ from flowsparse.water._period.journal cimport (
 from flowsparse.water._steady.devices cimport ACTIVE, AT_LOWER, CLOSED, DEMAND, FREE, OUTLET, POWER_PUMP, is_pump
 from flowsparse.water._steady.newton cimport NO_MEMORY, SOLVED, TOO_MANY_STEPS, UNBALANCED, UNSETTLED
 
+
+cdef extern from "water/_steady/errors.h" nogil:
+    bint fs_any_below(int n, const double* head, const double* floor, double slack)
+
 cdef Summary _summary
 SUMMARY = np.asarray(<Summary[:1]>&_summary).dtype
 
@@ -47,11 +51,13 @@ cdef class Simulation:
         self.changes = Changes(self.operations, plan.device_links) if logged else None
         self.meter = Meter(self.operations, plan.layout, tariff, transport)
         self.implicit = ImplicitTanks(self.operations, self.rules, self.meter, level_tol) if plan.implicit else None
+        self.forecast = Forecast(self.operations)
         self.stability = Stability(self.operations, self.journal, plan.hydraulic_step)
         self.elevations, self.hydraulic_step = plan.elevations, plan.hydraulic_step
         self.report_step = plan.options.report_step
         self.coefficients = plan.coefficients
         self.first_devices = self.circuit.devices.base.copy()
+        self.source_heads = plan.sources["head"]
         self.first_flow = np.zeros(self.circuit.n_pipes + 1)
         self.first_head, self.delivered, self.leaked = np.zeros((3, self.circuit.n_nodes))
 
@@ -74,10 +80,12 @@ cdef class Simulation:
             self.circuit.take_coefficients()
             for k in range(self.circuit.n_devices):
                 self.first_devices[k] = self.circuit.devices[k]
+        for k in range(self.operations.sources.shape[0]):
+            self.operations.sources[k].head = self.source_heads[k]
         self.operations.revise(plan)
 
     def snapshot(self, int64_t time, Recorder recorder):
-        """Solve one instant. Return its two residuals and its iterations, or None if it fails."""
+        """Solve one instant, for any `recorder`. Return its two residuals and its iterations, or None if it fails."""
         self.recorder, self.start, self.end = recorder, time, time
         with nogil:
             self.restart()
@@ -101,10 +109,8 @@ cdef class Simulation:
         for k in range(self.circuit.n_devices):
             self.steady.switches.stale |= self.circuit.devices[k].state != self.first_devices[k].state
             self.circuit.devices[k] = self.first_devices[k]
-        for k in range(self.circuit.n_arcs):
-            self.circuit.flow[k] = self.first_flow[k]
-        for k in range(self.circuit.n_core):
-            self.circuit.head[k] = self.first_head[k]
+        memcpy(&self.circuit.flow[0], &self.first_flow[0], self.circuit.n_arcs * sizeof(double))
+        memcpy(&self.circuit.head[0], &self.first_head[0], self.circuit.n_core * sizeof(double))
         if not self.first_warm:
             self.steady.zones.holder[:] = -1
             self.steady.switches.stale = True
@@ -126,6 +132,7 @@ cdef class Simulation:
         self.operations.catch_up(self.start)
         self.stability.reset()
         self.meter.reset()
+        self.forecast.reset()
         if self.implicit is not None:
             self.implicit.reset()
 
@@ -139,6 +146,7 @@ cdef class Simulation:
         self.summary.n_steps += 1
         if self.implicit is None:
             self.operations.close_tanks()
+            self.forecast.apply()
 
     cdef int arrive(self) except -1 nogil:
         self.prepare()
@@ -161,7 +169,7 @@ cdef class Simulation:
             self.changes.look(summary.time)
         if not elapsed and self.meter.carriage is not None:
             self.meter.carriage.begin(self.scenario)
-        if elapsed % self.report_step == 0:
+        if elapsed % self.report_step == 0 and self.recorder is not None:
             self.recorder.record(self.circuit, &self.delivered[0], &self.leaked[0], self.any_dead, self.scenario,
                                  summary.n_rows)
             self.recorder.record_quality(self.meter, self.scenario, summary.n_rows)
@@ -194,6 +202,7 @@ cdef class Simulation:
         """Move the tanks and the time on by at most `step`. Return whether that could be done."""
         cdef int64_t time = self.summary.time
         if self.implicit is None:
+            self.forecast.remember()
             self.meter.clear()
             self.meter.sample(1)
             self.stability.watch(time, step, self.meter.rates.delivered)
@@ -276,7 +285,8 @@ cdef class Simulation:
             elif device.command == ACTIVE and self.steady.switches.misses_setting(k):
                 self.journal.note(SETTING_NOT_HELD, k, time)
         self.any_dead = False
-        for k in range(self.circuit.n_nodes):
+        for k in range(self.circuit.n_nodes if fs_any_below(self.circuit.n_nodes, &self.circuit.head[0],
+                                                            &self.elevations[0], slack) else 0):
             if not self.circuit.head[k] >= self.elevations[k] - slack:
                 if isnan(self.circuit.head[k]):
                     self.any_dead, self.delivered[k] = True, 0

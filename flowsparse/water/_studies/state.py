@@ -70,7 +70,7 @@ class Keeper:
         state["journal"] = _renumbered(simulation.journal.read(), self._keys)
         state["changes"] = None if simulation.changes is None else simulation.changes.read()
         state["quality"] = self._transport and self._transport.state()
-        return state | {"keys": self._keys}
+        return state | {"keys": self._keys, "forecast": simulation.forecast.state()}
 
     def put(self, state: dict[str, Any]) -> None:
         """What the state does not have, such as a new device, stays as at the start of a run."""
@@ -95,6 +95,8 @@ class Keeper:
             simulation.changes.load(state["changes"])
         if self._transport:
             self._transport.restore(state["quality"])
+        if all(np.array_equal(keys, state["keys"][axis]) for axis, keys in self._keys.items()):
+            simulation.forecast.restore(state["forecast"])
         self._stepping.resume()
 
 
