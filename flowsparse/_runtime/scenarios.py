@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from itertools import count
 from typing import Any
 
@@ -30,6 +31,10 @@ class Study(ABC):
 
     # Fewer scenarios than this take less time than handing them to a thread does.
     grain = 1
+    # A thread runs so many at once.
+    width = 1
+    # The context in which a chunk is run.
+    blas: Callable[[], AbstractContextManager[None]] = staticmethod(serial_blas)
 
     @abstractmethod
     def recipe(self) -> Recipe:
@@ -83,6 +88,8 @@ def run_study(
     outputs = study.allocate(n)
     each = sum(getattr(column, "nbytes", 0) for column in (*outputs.values(), *changes.values())) // max(n, 1)
     size = min(n // _IN_FLIGHT, _MOST_CHUNK) if executor else max(min(n // (8 * n_threads), _MOST_CHUNK), study.grain)
+    if not executor:
+        size = min(size + -size % study.width, max(-(-n // n_threads), study.grain))
     size = max(min(size, _CHUNK_BYTES // (each + 1)), 1)
     parts = [slice(start, min(start + size, n)) for start in range(0, n, size)]
     with progress_bar(progress, n, "scenario") as bar:
@@ -103,7 +110,7 @@ def _on_threads(
     def work(part: slice) -> slice:
         if not hasattr(local, "run"):
             local.run = study.runner()
-        with serial_blas():
+        with study.blas():
             local.run(rows_of(changes, part), rows_of(outputs, part))
         return part
 
@@ -130,7 +137,7 @@ def _run_remotely(token: str, recipe: Recipe, attempt: int, changes: Changes) ->
         study = recipe[0](*recipe[1])
         _worker.study, _worker.run, _worker.token = study, study.runner(), token
     outputs = _worker.study.allocate(_count(changes))
-    with serial_blas():
+    with _worker.study.blas():
         _worker.run(changes, outputs)
     return outputs
 

@@ -57,3 +57,32 @@ def test_narrower_vectors_give_the_same(level, monkeypatch):
     widest = np.array(run_python(code).split(), float)
     monkeypatch.setenv("FLOWSPARSE_SIMD", level)
     assert np.array(run_python(code).split(), float) == pytest.approx(widest, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_four_lanes_and_eight_give_the_same(seed, monkeypatch):
+    network, batches = random_network(seed), []
+    for width in 4, 8:
+        monkeypatch.setattr("flowsparse.water._studies.crews.lanes_for", lambda layout, width=width: width)
+        batches.append(network.solve_many(diameter=varied(network, seed)[0]))
+    assert batches[0].success.all() and batches[0].flow == pytest.approx(batches[1].flow, abs=1e-9)
+
+
+def test_a_batch_leaves_no_trace_in_the_next():
+    network = read_inp(sample_path("town.inp"))
+    diameters, levels = varied(network, 0)
+    heads = network.solve().head[network.node_kind != "junction"] - levels[:, None] / 10
+    changes = [
+        {"diameter": diameters},
+        {"demand_factor": np.outer(levels, np.ones(len(network.node_ids)))},
+        {"source_head": heads},
+        {"roughness": np.outer(1 + levels / 10, network.roughness)},
+        {"setting": np.outer(1 - levels / 30, network.setting)},
+    ]
+    for k, change in enumerate(changes + changes[::-1] + changes):
+        if k >= 2 * len(changes):
+            network.patterns["homes"] = network.patterns["homes"] * 1.01
+            network.diameter *= 1.01
+        kept, fresh = (each.solve_many(**change, n_threads=1) for each in (network, network.copy()))
+        assert kept.success.all() and np.array_equal(kept.head, fresh.head)
+        assert np.array_equal(kept.n_iter, fresh.n_iter)

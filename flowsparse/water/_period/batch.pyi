@@ -4,8 +4,6 @@ from .._steady.lanes import Lanes
 from .recorder import Recorder
 from .simulation import Simulation
 
-N_LANES: int
-
 class Batch:
     def __init__(self, plan: Any, n_runs: int, **changes: Any) -> None: ...
     def run(

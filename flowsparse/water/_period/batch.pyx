@@ -13,12 +13,10 @@ from libc.stdint cimport int64_t
 
 from flowsparse.water._period.recorder cimport Recorder
 from flowsparse.water._period.simulation cimport Simulation, Summary
-from flowsparse.water._steady.lanes cimport LANES, Lanes
+from flowsparse.water._steady.lanes cimport MOST_LANES, Lanes
 from flowsparse.water._steady.sizes cimport Sizes
 
 from flowsparse.water._period.simulation import SUMMARY
-
-N_LANES = LANES
 
 # An instant that lanes have not brought near its solution in this many steps needs the care of the plain iteration.
 cdef int MOST_LANE_STEPS = 14
@@ -61,7 +59,7 @@ cdef class Batch:
     def run(self, list simulations, Lanes lanes, int64_t start, int64_t duration, Recorder recorder):
         """Return a summary of each run. There is one simulation for each of the `lanes`, or one and no lanes."""
         cdef Simulation simulation
-        cdef Lane crew[LANES]
+        cdef Lane crew[MOST_LANES]
         cdef int k
         self.summaries, self.n_begun = np.zeros(self.n_runs, SUMMARY), 0
         for k, simulation in enumerate(simulations):
@@ -72,9 +70,13 @@ cdef class Batch:
                 self.run_in_turn(simulation)
             else:
                 self.run_abreast(crew, lanes)
-        # A simulation may be kept, and must not keep a result.
+        # A simulation may be kept. It must not keep a result, nor take a scenario's data for those of its plan.
         for simulation in simulations:
             simulation.recorder = None
+            if self.diameter is not None:
+                simulation.coefficients = None
+            if self.multipliers is not None:
+                simulation.operations.patterns = None
         return self.summaries.base
 
     cdef int run_in_turn(self, Simulation simulation) except -1 nogil:
@@ -85,14 +87,14 @@ cdef class Batch:
         return 0
 
     cdef int run_abreast(self, Lane* crew, Lanes lanes) except -1 nogil:
-        cdef double no_response[LANES]
+        cdef double no_response[MOST_LANES]
         cdef int k, n_busy
-        for k in range(LANES):
+        for k in range(lanes.width):
             no_response[k] = crew[k].n_steps = 0
             crew[k].busy = self.begin(<Simulation>crew[k].simulation)
         while True:
             n_busy = 0
-            for k in range(LANES):
+            for k in range(lanes.width):
                 n_busy += self.board(&crew[k], <Simulation>crew[k].simulation, lanes, k)
             if not n_busy:
                 return 0
@@ -160,5 +162,8 @@ cdef class Batch:
 
     cdef void arrange(self, const double* values, double* arranged, int ground) noexcept nogil:
         cdef int k
-        for k in range(self.nodes.shape[0]):
-            arranged[k] = 0 if k == ground else values[self.nodes[k]]
+        cdef const Py_ssize_t* nodes = &self.nodes[0]
+        for k in range(ground):
+            arranged[k] = values[nodes[k]]
+        for k in range(ground + 1, self.nodes.shape[0]):
+            arranged[k] = values[nodes[k]]

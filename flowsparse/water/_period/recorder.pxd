@@ -4,7 +4,9 @@ from flowsparse.water._steady.circuit cimport Circuit
 
 cdef class Recorder:
     cdef const int[::1] nodes, links, node_positions, link_positions
+    cdef const Py_ssize_t[::1] devices  # which of the links are
     cdef const double[::1] signs
+    cdef bint has_leakage
     cdef double[:, :, ::1] head, demand, leakage, flow, drop, accounts, quality, link_quality
     cdef signed char[:, :, ::1] status
 

@@ -1,18 +1,29 @@
 """Where results go: arrays of shape (scenario, time, element), which have no elements if not wanted."""
 
+import numpy as np
+
 cimport cython
 from libc.math cimport isnan
+from libc.string cimport memset
 
 from flowsparse.water._steady.devices cimport OPEN, reported
+
+
+cdef inline void _gather(int n, const int* places, const double* values, double* out) noexcept nogil:
+    cdef int k
+    for k in range(n):
+        out[k] = values[places[k]]
 
 
 @cython.final
 cdef class Recorder:
     """`drop` is the head at a link's start less that at its end. `accounts` has the pumps in place of the times."""
 
-    def __init__(self, layout, nodes, links, head, demand, leakage, flow, link_status, drop=None, accounts=None,
+    def __init__(self, plan, nodes, links, head, demand, leakage, flow, link_status, drop=None, accounts=None,
                  quality=None, link_quality=None):
+        layout, self.has_leakage = plan.layout, plan.has_leakage
         self.nodes, self.links, self.signs = layout.node_slots[nodes], layout.link_slots[links], layout.signs[links]
+        self.devices = np.flatnonzero(self.links.base < len(plan.devices))
         self.head, self.demand, self.leakage, self.flow, self.status = head, demand, leakage, flow, link_status
         self.drop, self.accounts, self.quality, self.link_quality = drop, accounts, quality, link_quality
         if quality is not None:
@@ -20,22 +31,31 @@ cdef class Recorder:
 
     cdef void record(self, Circuit circuit, const double* delivered, const double* leaked, bint any_dead,
                      Py_ssize_t run, Py_ssize_t row) noexcept nogil:
-        cdef int k, p
-        for k in range(self.head.shape[2]):
-            self.head[run, row, k] = circuit.head[self.nodes[k]]
-        for k in range(self.demand.shape[2]):
-            self.demand[run, row, k] = delivered[self.nodes[k]] + leaked[self.nodes[k]]
-        for k in range(self.leakage.shape[2]):
-            self.leakage[run, row, k] = leaked[self.nodes[k]]
-        for k in range(self.flow.shape[2]):
-            # Adding zero turns the negative zero of a reversed pipe into a plain one.
-            self.flow[run, row, k] = circuit.flow[self.links[k]] * self.signs[k] + 0.0
+        cdef int k, p, n_nodes = self.nodes.shape[0], n_links = self.links.shape[0]
+        cdef const int* nodes = &self.nodes[0] if n_nodes else NULL
+        cdef const double* flow = &circuit.flow[0]
+        cdef double* out
+        if self.head.shape[2]:
+            _gather(n_nodes, nodes, &circuit.head[0], &self.head[run, row, 0])
+        if self.demand.shape[2]:
+            out = &self.demand[run, row, 0]
+            _gather(n_nodes, nodes, delivered, out)
+            for k in range(n_nodes if self.has_leakage else 0):
+                out[k] += leaked[nodes[k]]
+        if self.leakage.shape[2]:
+            _gather(n_nodes, nodes, leaked, &self.leakage[run, row, 0])
+        if self.flow.shape[2]:
+            out = &self.flow[run, row, 0]
+            for k in range(n_links):
+                # Adding zero turns the negative zero of a reversed pipe into a plain one.
+                out[k] = flow[self.links[k]] * self.signs[k] + 0.0
         for k in range(self.flow.shape[2] if any_dead else 0):
             if isnan(circuit.head[circuit.tails[self.links[k]]]):
                 self.flow[run, row, k] = 0
-        for k in range(self.status.shape[2]):
-            p = self.links[k]
-            self.status[run, row, k] = reported(&circuit.devices[p]) if p < circuit.n_devices else OPEN
+        if self.status.shape[2]:
+            memset(&self.status[run, row, 0], OPEN, n_links)
+            for k in range(self.devices.shape[0]):
+                self.status[run, row, self.devices[k]] = reported(&circuit.devices[self.links[self.devices[k]]])
         for k in range(0 if self.drop is None else self.drop.shape[2]):
             p = self.links[k]
             self.drop[run, row, k] = (circuit.head[circuit.tails[p]] - circuit.head[circuit.heads[p]]) * self.signs[k]

@@ -6,19 +6,19 @@ from flowsparse.water._steady.newton cimport Steady
 
 cdef extern from "water/_steady/lanes.h" nogil:
     enum:
-        LANES "FS_LANES"
+        MOST_LANES "FS_MOST_LANES"
     ctypedef struct fs_circuits:
         int n_arcs, n_core, ground
         const int* tails
         const int* heads
-        const double* slope[LANES]
-        const double* drop[LANES]
-        const double* loss[LANES]
-        const double* load[LANES]
-        double* flow[LANES]
-        double* head[LANES]
+        const double* slope[MOST_LANES]
+        const double* drop[MOST_LANES]
+        const double* loss[MOST_LANES]
+        const double* load[MOST_LANES]
+        double* flow[MOST_LANES]
+        double* head[MOST_LANES]
         double* entries
-        double* gaps
+        double* pushed
         double* sides
     ctypedef struct fs_columns:
         int n, size, n_levels, n_entries
@@ -31,34 +31,35 @@ cdef extern from "water/_steady/lanes.h" nogil:
         const int64_t* update_start
         double* unscaled
         double* values
-    void fs_lanes_assemble(const fs_circuits* circuits, double least_slope)
-    void fs_lanes_factor(const fs_columns* columns, const double* entries)
-    void fs_lanes_solve(const fs_columns* columns, double* sides)
-    void fs_lanes_move(const fs_circuits* circuits, const double* amounts)
+    void fs_lanes_assemble(int width, int n_sides, const fs_circuits* circuits, double least_slope)
+    void fs_lanes_factor(int width, int n_sides, const fs_columns* columns, const double* entries)
+    void fs_lanes_solve(int width, int n_sides, const fs_columns* columns, double* sides)
+    void fs_lanes_move(int width, int n_sides, const fs_circuits* circuits, const double* amounts)
 
 cdef enum:
-    # The two right-hand sides: Newton's own, and one that the caller sets.
-    STEP, RESPONSE, N_SIDES
+    # The right-hand sides: Newton's own, and one that the caller may set.
+    STEP, RESPONSE, MOST_SIDES
 
 cdef struct Transfer:
     int lane, device, held, loose
     double sign
-    double moved[N_SIDES]
-    double left[N_SIDES]
+    double moved[MOST_SIDES]
+    double left[MOST_SIDES]
 
 
 cdef class Lanes:
+    cdef int width, n_sides
     cdef object members, arrays
     cdef fs_circuits circuits
     cdef fs_columns columns
-    cdef void* factors[LANES]
+    cdef void* factors[MOST_LANES]
     cdef bint by_columns
     cdef double[:, ::1] entries
     cdef double[:, :, ::1] sides, extra
     cdef double[::1] scratch
     cdef Transfer[::1] transfers
     cdef int n_transfers
-    cdef double accuracy[N_SIDES]
+    cdef double accuracy[MOST_SIDES]
 
     cdef void join(self, int lane, Steady steady) noexcept nogil
     cdef void assemble(self) noexcept nogil

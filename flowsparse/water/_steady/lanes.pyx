@@ -5,12 +5,15 @@ another. The step is that of `bordered`, less its care for extreme scales, and s
 node absorbs is simply passed through its valve a few times, and the next step finds whatever is left.
 """
 
+from math import prod
+
 import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
+from flowsparse._runtime.machine cimport fs_simd_level
 from flowsparse.linalg._numeric.columns cimport ColumnLayout
 from flowsparse.linalg._numeric.vectors cimport fs_add
 from flowsparse.water._steady.bordered cimport LEAST_SLOPE, RIGID, tie
@@ -22,43 +25,47 @@ _TRANSFER = np.asarray(<Transfer[:1]>&_transfer).dtype
 
 # A cascade of valves needs one pass for each level.
 cdef int MOST_PASSES = 8
+# Eight circuits of this many pipes take about the 512 kB of a small second-level cache.
+cdef int MOST_PIPES_FOR_EIGHT = 500
 # The share of a unit flow that the response may leave at a held node.
 cdef double RESPONSE_ACCURACY = 1e-6
 
 
 @cython.final
 cdef class Lanes:
-    """A step is `join` for each lane in use, `assemble`, a RESPONSE put into `sides`, `solve` and `move`.
+    """A step is `join` for each lane in use, `assemble`, any RESPONSE put into `sides`, `solve` and `move`.
 
-    `sides` has the shape (node, side, lane), and after `solve` holds changes of head. A lane that did not join is
-    moved to no purpose. A factor by supernodes has its vectors already, and is taken lane by lane.
+    There are four or eight `steadies`. `sides` has the shape (node, side, lane), and after `solve` holds changes of
+    head. A lane that did not join is moved to no purpose. A factor by supernodes has its vectors already, and is
+    taken lane by lane.
     """
 
-    def __init__(self, steadies, layout):
+    def __init__(self, steadies, layout, int n_sides=1):
         cdef Steady steady
         cdef Circuit circuit
-        cdef double[:, ::1] gaps, unscaled, values
+        cdef double[:, ::1] pushed, unscaled, values
         cdef fs_circuits* c = &self.circuits
         cdef ColumnLayout order
         cdef const int* slots
+        self.width, self.n_sides = len(steadies), n_sides
         for lane, steady in enumerate(steadies):
             circuit, self.factors[lane] = steady.circuit, <void*>steady.system.numeric
             c.slope[lane], c.drop[lane], c.loss[lane] = &circuit.slope[0], &circuit.drop[0], &circuit.loss[0]
             c.load[lane], c.flow[lane], c.head[lane] = &circuit.load[0], &circuit.flow[0], &circuit.head[0]
         cdef int n_entries = circuit.n_arcs + len(layout.anchors)
-        self.entries, gaps = _vectors(n_entries + 1, LANES), _vectors(circuit.n_arcs + 1, LANES)
-        self.sides, self.extra = _vectors(circuit.n_core, N_SIDES, LANES), _vectors(circuit.n_core, N_SIDES, LANES)
+        self.entries, pushed = _vectors(n_entries + 1, self.width), _vectors(circuit.n_arcs + 1, self.width)
+        self.sides, self.extra = _vectors(2, circuit.n_core, n_sides, self.width)
         self.scratch = np.zeros(max(n_entries, circuit.n_core))
-        self.transfers = np.zeros(LANES * layout.n_regulators + 1, _TRANSFER)
+        self.transfers = np.zeros(self.width * layout.n_regulators + 1, _TRANSFER)
         self.accuracy[STEP], self.accuracy[RESPONSE] = 0.01 * steady.switches.tolerance.flow, RESPONSE_ACCURACY
         c.n_arcs, c.n_core, c.ground = circuit.n_arcs, circuit.n_core, circuit.ground
         if circuit.n_arcs:
             c.tails, c.heads = &circuit.tails[0], &circuit.arc_heads[0]
-        c.entries, c.gaps, c.sides = &self.entries[0, 0], &gaps[0, 0], &self.sides[0, 0, 0]
-        self.members, self.arrays, self.by_columns = steadies, [gaps], layout.analysis.method == "column"
+        c.entries, c.pushed, c.sides = &self.entries[0, 0], &pushed[0, 0], &self.sides[0, 0, 0]
+        self.members, self.arrays, self.by_columns = steadies, [pushed], layout.analysis.method == "column"
         if self.by_columns:
             order = layout.analysis.layout
-            unscaled, values = _vectors(order.size + order.n, LANES), _vectors(order.size + 1, LANES)
+            unscaled, values = _vectors(order.size + order.n, self.width), _vectors(order.size + 1, self.width)
             self.arrays += [unscaled, values]
             slots = &order.slots[0] if n_entries else NULL
             self.columns = fs_columns(
@@ -83,14 +90,14 @@ cdef class Lanes:
             self.n_transfers += 1
 
     cdef void assemble(self) noexcept nogil:
-        fs_lanes_assemble(&self.circuits, LEAST_SLOPE)
+        fs_lanes_assemble(self.width, self.n_sides, &self.circuits, LEAST_SLOPE)
 
     cdef int factor(self) noexcept nogil:
         cdef int lane, k
         if self.by_columns:
-            fs_lanes_factor(&self.columns, &self.entries[0, 0])
+            fs_lanes_factor(self.width, 1, &self.columns, &self.entries[0, 0])
             return 0
-        for lane in range(LANES):
+        for lane in range(self.width):
             for k in range(self.entries.shape[0] - 1):
                 self.scratch[k] = self.entries[k, lane]
             if (<Factorization>self.factors[lane]).factor(&self.scratch[0]):
@@ -98,13 +105,13 @@ cdef class Lanes:
         return 0
 
     cdef int substitute(self, double* sides) noexcept nogil:
-        cdef Py_ssize_t k, place, width = N_SIDES * LANES, ground = self.circuits.ground
+        cdef Py_ssize_t k, place, width = self.n_sides * self.width, ground = self.circuits.ground
         if self.by_columns:
-            fs_lanes_solve(&self.columns, sides)
+            fs_lanes_solve(self.width, self.n_sides, &self.columns, sides)
         for place in range(0 if self.by_columns else width):
             for k in range(ground + 1):
                 self.scratch[k] = sides[k * width + place]
-            if (<Factorization>self.factors[place % LANES]).solve(&self.scratch[0], 1):
+            if (<Factorization>self.factors[place % self.width]).solve(&self.scratch[0], 1):
                 return -1
             for k in range(ground + 1):
                 sides[k * width + place] = self.scratch[k]
@@ -112,7 +119,7 @@ cdef class Lanes:
         return 0
 
     cdef int solve(self) noexcept nogil:
-        cdef int k, side, n_passes, width = N_SIDES * LANES
+        cdef int k, side, n_passes, width = self.n_sides * self.width
         cdef double* last = &self.sides[0, 0, 0]
         cdef Transfer* valve
         cdef bint any_left
@@ -122,8 +129,8 @@ cdef class Lanes:
             any_left = False
             for k in range(self.n_transfers):
                 valve = &self.transfers[k]
-                for side in range(N_SIDES):
-                    valve.left[side] = RIGID * last[valve.held * width + side * LANES + valve.lane]
+                for side in range(self.n_sides):
+                    valve.left[side] = RIGID * last[valve.held * width + side * self.width + valve.lane]
                     valve.moved[side] += valve.left[side]
                     if fabs(valve.left[side]) > self.accuracy[side] and valve.loose < self.circuits.ground:
                         any_left = True
@@ -134,7 +141,7 @@ cdef class Lanes:
             last = &self.extra[0, 0, 0]
             memset(last, 0, self.circuits.n_core * width * sizeof(double))
             for k in range(self.n_transfers):
-                for side in range(N_SIDES):
+                for side in range(self.n_sides):
                     self.extra[self.transfers[k].loose, side, self.transfers[k].lane] += self.transfers[k].left[side]
             if self.substitute(last):
                 return -1
@@ -145,7 +152,7 @@ cdef class Lanes:
         """Take the step, and `amounts` times the response, one for each lane."""
         cdef int k
         cdef Transfer* valve
-        fs_lanes_move(&self.circuits, amounts)
+        fs_lanes_move(self.width, self.n_sides, &self.circuits, amounts)
         for k in range(self.n_transfers):
             valve = &self.transfers[k]
             self.circuits.flow[valve.lane][valve.device] += valve.sign * (
@@ -153,8 +160,13 @@ cdef class Lanes:
         self.n_transfers = 0
 
 
+def lanes_for(layout):
+    """Eight fill a vector of AVX-512. In narrower ones they share the work of indexing, if the cache holds them."""
+    return 8 if fs_simd_level() == 2 or len(layout.tails) <= MOST_PIPES_FOR_EIGHT else 4
+
+
 def _vectors(*shape):
     """Zeros that start on a line of the cache, so that no vector straddles two."""
-    size = np.prod(shape)
+    size = prod(shape)
     spare = np.zeros(size + 8)
     return spare[-spare.ctypes.data % 64 // 8:][:size].reshape(shape)

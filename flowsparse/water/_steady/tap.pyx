@@ -13,7 +13,7 @@ from libc.string cimport memcpy, memset
 from flowsparse.water._steady.bordered cimport RIGID
 from flowsparse.water._steady.circuit cimport MINOR, RESISTANCE, fs_friction
 from flowsparse.water._steady.devices cimport PRV
-from flowsparse.water._steady.lanes cimport LANES, RESPONSE, STEP
+from flowsparse.water._steady.lanes cimport MOST_LANES, RESPONSE, STEP
 
 cdef Saved _saved
 _SAVED = np.asarray(<Saved[:1]>&_saved).dtype
@@ -79,8 +79,7 @@ cdef class Tap:
             self.circuit.coefficients[MINOR, k] = self.origin.steady.circuit.coefficients[MINOR, k]
         memcpy(&self.circuit.flow[0], &self.origin.steady.circuit.flow[0], self.circuit.n_arcs * sizeof(double))
         memcpy(&self.circuit.head[0], &self.origin.steady.circuit.head[0], self.circuit.n_core * sizeof(double))
-        memset(&self.circuit.flow_low[0], 0, self.circuit.n_arcs * sizeof(double))
-        memset(&self.circuit.head_low[0], 0, self.circuit.n_core * sizeof(double))
+        self.circuit.forget_low()
         self.steady.warm = True
         self.steady.switches.settle()
 
@@ -279,16 +278,16 @@ cdef inline void _pull(Tap tap, Lanes lanes) noexcept nogil:
 cdef int step_taps(void** taps, Lanes lanes) noexcept nogil:
     """Take a step with each tap that is aiming; there is one for each lane. Return -1 if memory ran out."""
     cdef int lane
-    cdef double amounts[LANES]
-    for lane in range(LANES):
+    cdef double amounts[MOST_LANES]
+    for lane in range(lanes.width):
         if (<Tap>taps[lane]).progress == AIMING:
             (<Tap>taps[lane]).prepare(lanes)
     lanes.assemble()
-    for lane in range(LANES):
+    for lane in range(lanes.width):
         _pull(<Tap>taps[lane], lanes)
     if lanes.solve():
         return -1
-    for lane in range(LANES):
+    for lane in range(lanes.width):
         if (<Tap>taps[lane]).progress == AIMING:
             (<Tap>taps[lane]).adjust(lanes)
         amounts[lane] = (<Tap>taps[lane]).change

@@ -96,6 +96,7 @@ class FireFlow(Versioned):
 class _Fires(Study):
     def __init__(self, network: NetworkData, *settings: Any) -> None:
         self._network, self._plan, self._settings = network, plan_of(network), settings
+        self.blas = self._plan.layout.analysis.blas
 
     def recipe(self) -> Recipe:
         return type(self), (self._network, *self._settings)
@@ -109,7 +110,7 @@ class _Fires(Study):
         outputs["answers"]["limit"][k] = Limit.FAILED
 
     def runner(self) -> Callable[[Changes, Outputs], None]:
-        with self._plan.layout.analysis.blas():
+        with self.blas():
             hydrants = Hydrants(self._plan, *self._settings)
         return lambda changes, outputs: hydrants.run(**changes, **outputs)
 

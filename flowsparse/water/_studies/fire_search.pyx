@@ -14,9 +14,11 @@ from libc.stdint cimport int64_t
 from flowsparse.water._period.simulation cimport Simulation
 from flowsparse.water._steady.circuit cimport Circuit
 from flowsparse.water._steady.devices cimport FCV, PSV, Device
-from flowsparse.water._steady.lanes cimport LANES, Lanes
+from flowsparse.water._steady.lanes cimport MOST_LANES, MOST_SIDES, Lanes
 from flowsparse.water._steady.newton cimport NO_MEMORY, SOLVED, Outcome, Steady
 from flowsparse.water._steady.tap cimport AIMING, IDLE, SETTLED, Goal, Origin, Tap, step_taps
+
+from flowsparse.water._steady.lanes import lanes_for
 
 cpdef enum Limit:
     HYDRANT
@@ -241,8 +243,8 @@ cdef class Hydrants:
 
     cdef list owned
     cdef Lanes lanes
-    cdef void* searches[LANES]
-    cdef void* taps[LANES]
+    cdef void* searches[MOST_LANES]
+    cdef void* taps[MOST_LANES]
 
     def __init__(self, plan, time, tol, customers, minimum_pressure, max_flow):
         cdef Snapshot snapshot = Snapshot(plan, time, tol)
@@ -250,13 +252,13 @@ cdef class Hydrants:
         with nogil:
             snapshot.solve()
         origin, self.owned = Origin(snapshot.steady), []
-        for lane in range(LANES):
+        for lane in range(lanes_for(plan.layout)):
             snapshot = Snapshot(plan, time, tol)
             tap = Tap(snapshot.steady, origin, lane)
             search = Search(snapshot, tap, plan.elevations, customers, minimum_pressure, max_flow)
             self.searches[lane], self.taps[lane] = <void*>search, <void*>tap
             self.owned.append(search)
-        self.lanes = Lanes([search.snapshot.steady for search in self.owned], plan.layout)
+        self.lanes = Lanes([search.snapshot.steady for search in self.owned], plan.layout, MOST_SIDES)
 
     def run(self, const int[::1] nodes, const double[::1] residual, const double[::1] required, Answer[::1] answers):
         """Fill `answers`. A `required` flow of NaN is not tried."""
@@ -264,7 +266,7 @@ cdef class Hydrants:
         with nogil:
             while n_aiming:
                 n_aiming = 0
-                for lane in range(LANES):
+                for lane in range(self.lanes.width):
                     if (<Tap>self.taps[lane]).progress > AIMING:
                         (<Search>self.searches[lane]).go_on()
                     while (<Tap>self.taps[lane]).progress == IDLE and k < nodes.shape[0]:

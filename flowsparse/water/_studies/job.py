@@ -99,6 +99,8 @@ class Job:
             self.quantities -= {"drop"}
         self.logged = duration is not None and "changes" in self.quantities
         self.tariff = tariff_of(network, plan) if _flag(energy, "energy") else None
+        # One simulation serves all jobs with the same settings, unless it holds prices or quality, which may change.
+        self.settings = None if self.tariff or self.quality else (tol, self._limits, self.logged)
         shortest = plan.rule_step if plan.orders.n_rules else plan.hydraulic_step
         if (duration or 0) // shortest > max_steps:
             raise ValueError(
@@ -116,7 +118,7 @@ class Job:
         return Simulation(self.plan, self.tol, *self._limits, self.logged, self.tariff, transport)
 
     def allocate(self, n_runs: int) -> dict[str, Any]:
-        """The arrays of a `Recorder`."""
+        """The arrays of a `Recorder`. What a run does not fill must be made `blank`."""
         widths = dict.fromkeys(_AT_NODES, len(self.nodes)) | dict.fromkeys(_IN_LINKS, len(self.links))
         if self.quality:
             widths |= {"quality": len(self.nodes), "link_quality": len(self.links)}
@@ -127,7 +129,7 @@ class Job:
         advice = "keep fewer nodes, links or quantities, or lengthen the report step"
         require_memory(n_runs * self.n_rows * row_bytes, "the result", advice)
         arrays = {
-            name: np.zeros((n_runs, self.n_rows, width), np.int8 if name == "link_status" else np.float64)
+            name: np.empty((n_runs, self.n_rows, width), np.int8 if name == "link_status" else np.float64)
             for name, width in widths.items()
         }
         if self.tariff:
@@ -135,7 +137,7 @@ class Job:
         return arrays
 
     def recorder(self, arrays: dict[str, Any]) -> Recorder:
-        return Recorder(self.plan.layout, self.nodes, self.links, **arrays)
+        return Recorder(self.plan, self.nodes, self.links, **arrays)
 
     def run(
         self, simulations: list[Simulation], arrays: dict[str, Any], lanes: Lanes | None = None, **changes: Any
@@ -183,14 +185,13 @@ class Job:
 
     def run_again(self, *, progress: bool) -> WaterResult:
         """`run_once`, in the simulation of the last such job if there was one."""
-        if self.tariff or self.quality:
+        if not self.settings:
             return self.run_once(progress=progress)
-        settings = self.tol, self._limits, self.logged
         kept, simulation = self.plan.workspaces.pop("period", (None, None))
-        simulation = simulation if kept == settings else self.simulation()
+        simulation = simulation if kept == self.settings else self.simulation()
         simulation.revise(self.plan)
         result = self.run_once(simulation, progress=progress)
-        simulation.on_progress, self.plan.workspaces["period"] = None, (settings, simulation)
+        simulation.on_progress, self.plan.workspaces["period"] = None, (self.settings, simulation)
         return result
 
     def run_once(self, simulation: Simulation | None = None, *, progress: bool = False) -> WaterResult:

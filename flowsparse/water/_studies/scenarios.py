@@ -10,15 +10,14 @@ import numpy as np
 from ..._runtime.scenarios import Changes, Outputs, Recipe, Study, reason, rows_of, run_study
 from ..._utils.arrays import Mask
 from .._elements.network_data import NetworkData
-from .._period.batch import N_LANES
 from .._period.changes import CHANGE
 from .._period.journal import ENTRY
-from .._period.simulation import SUMMARY, Simulation
-from .._plan.plan import Plan, demand_at
+from .._period.simulation import SUMMARY
+from .._plan.plan import demand_at
 from .._plan.reuse import plan_of
 from .._results import WaterResult
-from .._steady.lanes import Lanes
 from .._steady.newton import Outcome
+from .crews import Crew, Crews
 from .job import Job, blank
 from .limits import AT_NODES, RATES, Limits
 from .reports import describe
@@ -30,16 +29,11 @@ _RECORDS = ("summaries", "errors", "journals", "logs")
 _OF_QUALITY = ("initial_quality", "source_strength", *RATES)
 _SIZES = ("diameter", "roughness", "minor_loss")
 # About two milliseconds of work, in links times instants; an instant costs this many links beside its own.
-_GRAIN, _STEP_WORK = 25_000, 15
+_GRAIN, _STEP_WORK = 50_000, 15
 
 
 def _unknown(dtype: Any) -> Any:
     return tuple(_unknown(dtype[name]) for name in dtype.names) if dtype.names else np.nan if dtype.kind == "f" else 0
-
-
-def _suits_lanes(plan: Plan) -> bool:
-    """Implicit steps solve many times over for one instant, and a factor by supernodes has its vectors already."""
-    return not plan.implicit and plan.layout.analysis.method == "column"
 
 
 class _Variants(Study):
@@ -51,10 +45,8 @@ class _Variants(Study):
         self._plan = plan_of(network, switched=switched, any_demand=any_demand, implicit=implicit)
         self.job, self._limits = Job(network, self._plan, **options), Limits(network, self._plan)
         self.grain = _GRAIN // ((len(network.link_ids) + _STEP_WORK) * self.job.n_rows)
-        self._base = Simulation(self._plan, self.job.tol)
-        first = Job(network, self._plan, start=self.job.start, quantities=())
-        first.run([self._base], first.allocate(1))
-        self._simulations: list[Simulation] = []
+        self.crews = Crews(self.job)
+        self.width, self.blas = self.crews.width, self._plan.layout.analysis.blas
 
     def recipe(self) -> Recipe:
         return type(self), self._arguments
@@ -69,16 +61,10 @@ class _Variants(Study):
         outputs["summaries"]["outcome"][k] = Outcome.UNCONVERGED
 
     def cancel(self) -> None:
-        for simulation in self._simulations:
-            simulation.cancelled = True
+        self.crews.cancel()
 
     def runner(self) -> Callable[[Changes, Outputs], None]:
-        abreast = _suits_lanes(self._plan)
-        crew = [self.job.simulation() for _ in range(N_LANES if abreast else 1)]
-        lanes = Lanes([simulation.steady for simulation in crew], self._plan.layout) if abreast else None
-        for simulation in crew:
-            simulation.start_from(self._base)
-        self._simulations += crew
+        crew = self.crews.hire()
 
         def run(changes: Changes, outputs: Outputs) -> None:
             changes = {name: np.ascontiguousarray(rows, float) for name, rows in changes.items()}
@@ -86,18 +72,19 @@ class _Variants(Study):
             for stop in [*sorted(errors), len(outputs["summaries"])]:
                 if start < stop:
                     part = slice(start, stop)
-                    self._run(crew, lanes, rows_of(changes, part), rows_of(outputs, part))
+                    self._run(crew, rows_of(changes, part), rows_of(outputs, part))
                 if stop in errors:
                     self.fail(outputs, stop, errors[stop])
                 start = stop + 1
 
         return run
 
-    def _run(self, crew: list[Simulation], lanes: Lanes | None, changes: Changes, outputs: Outputs) -> None:
+    def _run(self, crew: Crew, changes: Changes, outputs: Outputs) -> None:
         summaries, _, journals, logs = (outputs.pop(name) for name in _RECORDS)
-        for simulation in crew if self.job.quality else ():
+        for simulation in crew.simulations if self.job.quality else ():
             simulation.meter.carriage.transport.vary({n: changes[n] for n in changes.keys() & {*_SIZES, *_OF_QUALITY}})
-        summaries[:], journals[0], logs[0] = self.job.run(crew, outputs, lanes, **self._hydraulic(changes))
+        hydraulic = self._hydraulic(changes)
+        summaries[:], journals[0], logs[0] = self.job.run(crew.simulations, outputs, crew.lanes, **hydraulic)
 
     def _hydraulic(self, changes: Changes) -> dict[str, Any]:
         """The changes as a `Batch` takes them."""
@@ -148,6 +135,7 @@ def run_many(
     if "setting" in given:
         require_free_settings(network, varied(given["setting"], network.setting))
     job, outputs = study.job, run_study(study, given, n_threads, executor, progress)
+    study.crews.dismiss()
     summaries, errors, journals, logs = (outputs.pop(name) for name in _RECORDS)
     journals, messages = _parts(journals), ["verified"] * len(summaries)
     failed = np.flatnonzero(summaries["outcome"])
