@@ -44,6 +44,12 @@ class Water:
     def time_designs(self, side: int) -> None:
         self.network.solve_many(diameter=np.outer(np.linspace(0.8, 1.2, 100), self.network.diameter))
 
+    def time_sparse_designs(self, side: int) -> None:
+        self.network.solve_many(diameter={"P0": np.linspace(0.1, 0.5, 100)}, nodes=["J0"], quantities=["pressure"])
+
+    def time_periods(self, side: int) -> None:
+        self.network.simulate_many(demand_factor={"J0": np.linspace(0, 2, 16)}, nodes=["tank"], quantities=["head"])
+
     def time_stepper(self, side: int) -> None:
         run = self.network.stepper(energy=True)
         while not run.done:
