@@ -156,6 +156,11 @@ class TrafficNetwork(Strict, Versioned):
         Labels, which may repeat; by default the links are counted from 1.
     coordinates : dict, optional
         The x and y of each node, by id, for maps.
+    geometry : dict, optional
+        For maps too: by the position of a link, the points that it runs through from tail to head, as an array of
+        shape (n, 2). A link that has none is straight.
+    crs : str, optional
+        The coordinate reference system of both, such as "EPSG:4326".
     classes : sequence of VehicleClass, optional
         The classes that `assign` uses if it is given none.
     assumptions : dict of str to str, optional
@@ -195,10 +200,13 @@ class TrafficNetwork(Strict, Versioned):
         "distance_weight",
         "no_through",
         "coordinates",
+        "geometry",
+        "crs",
         "classes",
         "assumptions",
     )
-    _format_version = 2
+    # Format 2 added the turns, and 3 `geometry` and `crs`.
+    _format_version = 3
 
     def __init__(
         self,
@@ -226,6 +234,8 @@ class TrafficNetwork(Strict, Versioned):
         distance_weight: float = 0.0,
         link_ids: ArrayLike | None = None,
         coordinates: dict[Any, tuple[float, float]] | None = None,
+        geometry: dict[int, ArrayLike] | None = None,
+        crs: Any = None,
         classes: Sequence[VehicleClass] = (),
         assumptions: dict[str, str] | None = None,
     ) -> None:
@@ -247,6 +257,7 @@ class TrafficNetwork(Strict, Versioned):
         self.trips = sp.csr_array((n_zones, n_zones)) if trips is None else trips
         self.toll_weight, self.distance_weight = toll_weight, distance_weight
         self.no_through, self.coordinates = no_through, dict(coordinates or {})
+        self.geometry, self.crs = dict(geometry or {}), crs
         self.classes, self.assumptions = classes, dict(assumptions or {})
         if n_split := np.count_nonzero(self._zone_sizes > 1):
             note = f"{n_split:,} of {n_zones:,}; a zone's trips are split evenly among its nodes"
@@ -375,7 +386,7 @@ class TrafficNetwork(Strict, Versioned):
 
     @classmethod
     def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
-        return state | {"turns": ([], [], 0)}
+        return {"turns": ([], [], 0), "geometry": None, "crs": None} | state
 
 
 def blame_links(rows: Rows | CsvTable, columns: dict[str, Floats]) -> None:

@@ -20,6 +20,7 @@ from .nodes import Nodes
 from .prices import read_prices
 from .producers import recognise
 from .settings import Settings
+from .shapes import read_shapes
 from .turns import Turns
 from .units import Units, unit_name
 from .uses import Uses
@@ -233,15 +234,17 @@ class _Reader:
     def network(self, columns: dict[str, Any], closed: Mask, trips: list[sp.csr_array]) -> TrafficNetwork:
         nodes, links = self.nodes, self.links
         ends = nodes.ids[links.tails], nodes.ids[links.heads]
+        shapes = read_shapes(self._folder, self._settings, nodes, links)
         return TrafficNetwork(
-            *ends,
+            ends[0],
+            ends[1],
             **_by_link(columns, links),
             link_ids=links.ids,
             zone_ids=self._zone_ids,
             zone_nodes=nodes.zone_nodes(sum(trips[1:], trips[0]), links.tails, links.heads),
             no_through=np.intersect1d(nodes.ids[closed], ends),
-            coordinates=nodes.coordinates(),
             assumptions=self._folder.assumptions,
+            **shapes,
         )
 
 

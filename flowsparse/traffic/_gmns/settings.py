@@ -20,7 +20,7 @@ _TABLES = {
     "link_type": (("link_type",), ("link_type", "link_types")),
 }
 _FLAT = "demand_period_starting_hours", "first_through_node_id", "number_of_iterations", "key"
-_CONFIG = "long_length", "speed", "dataset_name", "version_number"
+_CONFIG = "long_length", "speed", "dataset_name", "version_number", "crs"
 # Switches for what is no plain equilibrium, each with its value when off.
 _SWITCHES = {"odme_mode": "0", "base_demand_mode": "0", "assignment_mode": "ue"}
 _SCENARIOS = r".*scenario|subarea|dynamic_traffic_management.*"
@@ -84,8 +84,11 @@ class Settings:
         modes = self.tables.get("agent_type")
         return {*self._values, *self.tables, *(modes.names if modes else ())}
 
+    def text(self, key: str) -> str:
+        return self._values[key].ids(key)[0] if key in self._values else ""
+
     def word(self, key: str) -> str:
-        return self._values[key].labels(key)[0] if key in self._values else ""
+        return self.text(key).lower()
 
     def number(self, key: str) -> float:
         return float(self._values[key].numbers(key)[0]) if key in self._values else np.nan
