@@ -1,0 +1,24 @@
+"""From any network to its layers."""
+
+from typing import Any
+
+from .._utils.validation import require_type
+from ..traffic import TrafficNetwork
+from ..water import WaterNetwork
+from .layer import Scene, printable
+from .pipes import pipe_scene
+from .roads import road_scene
+
+
+def scene_of(network: Any, result: Any = None, file_units: bool = False, title: str | None = None) -> Scene:
+    require_type(network, "network", WaterNetwork, TrafficNetwork)
+    water = isinstance(network, WaterNetwork)
+    scene = pipe_scene(network, result, file_units) if water else road_scene(network, result)
+    if not (scene.links.placed.any() or scene.nodes.placed.any()):
+        where = (
+            "an INP file has them in [COORDINATES]" if water else "TNTP has them in a file of nodes, GMNS in node.csv"
+        )
+        raise ValueError(f"the network has no coordinates to draw it by; {where}")
+    if title is not None:
+        scene.title = printable(title)
+    return scene
