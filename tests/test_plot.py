@@ -11,6 +11,7 @@ from flowsparse.datasets import make_city, make_water_network, sample_path
 from flowsparse.water import read_inp
 
 TOWN = read_inp(sample_path("town.inp"))
+KINDS = "tank", "reservoir", "pump", "valve"
 
 
 @pytest.fixture
@@ -72,7 +73,7 @@ def test_links_pass_through_their_vertices_and_tags_are_drawn(ax):
     plot.water_map(network, None, "node_tag", link_color="link_tag", tags=True, ax=ax).figure.draw_without_rendering()
     assert ax.collections[0].get_segments()[0].tolist() == [[0, 0], [100, 200], [300, 200], [400, 50]]
     assert [tuple(text.xy) for text in ax.texts] == [(400, 50), (800, 350), (200, 200)]
-    assert [text.get_text().strip() for text in ax.get_legend().texts] == [r"\$\old\$", "hydrant"]
+    assert [text.get_text().strip() for text in ax.get_legend().texts] == [r"\$\old\$", "hydrant", *KINDS]
     with pytest.raises(ValueError, match="no link tags"):
         plot.water_map(TOWN, None, "link_tag", ax=ax)
 
@@ -116,6 +117,36 @@ def test_traffic_map_and_convergence(ax):
         == (result.flow / result.network.capacity).max()
     )
     assert plot.convergence(result, ax=ax).lines[0].get_ydata()[0] == result.gap_history[0]
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().texts]
+
+
+def test_a_map_names_its_file_time_and_symbols_and_tells_what_is_amiss(ax):
+    plot.water_map(TOWN, TOWN.simulate(), time=7200, ax=ax)
+    assert (ax.get_title(), legend(ax)) == ("town.inp at 2:00:00", [*KINDS])
+    symbols = {item.get_label(): item.get_offsets().tolist() for item in ax.collections}
+    assert (symbols["tank"], symbols["pump"], symbols["valve"]) == ([[2050, 1000]], [[-75, 0]], [[420, -250]])
+    network = TOWN.copy()
+    network.status[network.link_index("12")], network.x[network.node_index("farm")] = 0, np.nan
+    ax.clear()
+    plot.water_map(network, network.solve(), title="$x^$ \udcff", ax=ax).figure.draw_without_rendering()
+    lost = "1 of 16 nodes have no coordinates", "1 of 19 links have no coordinates"
+    assert ax.get_title().split("\n") == [r"\$x^\$ \udcff", *lost] and legend(ax) == ["cut off", *KINDS]
+    ax.clear()
+    assert plot.fire_map(TOWN, TOWN.fire_flow(time=3600), ax=ax).get_title() == "town.inp: fire flow at 1:00:00"
+
+
+def test_roads_follow_their_geometry_on_its_right_and_degrees_keep_their_shape(ax):
+    places = {"coordinates": {1: (10, 60), 2: (11, 60)}, "geometry": {0: [(10, 60), (10.5, 60.1), (11, 60)]}}
+    network = fs.traffic.TrafficNetwork([1, 2], [2, 1], 1, 9, [[0, 5], [1, 0]], zone_ids=[1, 2], **places, crs=4326)
+    west, east = plot.traffic_map(fs.traffic.assign(network), ax=ax).collections[0].get_segments()
+    assert np.allclose(east, places["geometry"][0], atol=0.02) and east[1, 1] < 60.1 and np.all(west[:, 1] > 60)
+    assert ax.get_aspect() == pytest.approx(2) and legend(ax) == ["zone"]
+    with pytest.warns(fs.ConvergenceWarning):
+        rough = fs.traffic.assign(make_city(5, 6), max_iter=0)
+    assert plot.traffic_map(rough, ax=ax).get_title() == "not converged"
 
 
 def test_plots_name_a_wrong_argument(ax):

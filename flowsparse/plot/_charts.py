@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from .._layers.layer import source_title
 from .._utils.validation import require_type
 from ..linalg import Factor, as_csc
 from ..solvers import Result
 from ..traffic import TrafficResult
 from ..water import WaterNetwork, WaterResult
-from ._canvas import axes_of
+from ._canvas import axes_of, plain
 
 
 def tank_levels(
@@ -47,8 +48,15 @@ def tank_levels(
     ax, units = axes_of(ax), network.options._units()
     for k, id in enumerate(tanks or kept):
         level = run.pressure[:, kept[id]] / (units.length if file_units else 1)
-        ax.plot(run.times / 3600, level, label=id, linestyle=("-", "--", ":", "-.")[k // 10 % 4])
+        # A label that starts with an underscore would be left out of the legend.
+        ax.plot(
+            run.times / 3600,
+            level,
+            label=" " * id.startswith("_") + plain(id),
+            linestyle=("-", "--", ":", "-.")[k // 10 % 4],
+        )
     ax.set(xlabel="time (h)", ylabel=f"level ({units.length_name if file_units else 'm'})")
+    ax.set_title(plain(source_title(network._sources)))
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", ncols=1 + len(ax.lines) // 21, frameon=False)
     return ax
 

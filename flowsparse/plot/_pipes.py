@@ -4,53 +4,50 @@ from typing import Any
 
 import numpy as np
 
+from .._layers.scene import scene_of
 from .._utils.arrays import Floats
 from .._utils.extras import require_extra
 from .._utils.validation import require_choice, require_type
 from ..water import FireFlow, WaterNetwork, WaterResult
-from ..water._elements.tables import vertices_of
 from ..water._measures import FIRE_COLORS, LINK_COLORS, NODE_COLORS, measure
-from ..water._studies.fire import MAX_FLOW
-from ._canvas import axes_of, color_limits, draw_links, thickness
+from ._canvas import axes_of, draw_links, finish_map, middles, plain, thickness
+from ._style import CUT_OFF, SHORT, SKEWED, color_limits, fire_shades, link_shades
 
 # Beyond so many, labels hide a map; and colours can no longer be told apart.
 _MOST_LABELS, _MOST_COLORS = 40, 20
-# These have a few large values among many small ones, and are drawn by their square root.
-_SKEWED = ("flow", "headloss", "unit_headloss")
 
 
 class _Map:
     """Links, then nodes, then `finish`."""
 
-    def __init__(self, network: WaterNetwork, file_units: bool, ax: Any) -> None:
-        self.network, self.file_units = network, file_units
-        self.places, self.width = np.c_[network.x, network.y], thickness(len(network.link_ids))
-        self.paths = list(self.places[np.c_[network.start_node, network.end_node]])
-        for link in network.vertices:
-            points, k = vertices_of(network, link), network.link_index(link)
-            self.paths[k] = np.insert(self.paths[k], 1, points, axis=0)
+    def __init__(self, network: WaterNetwork, fire: FireFlow | None, file_units: bool, ax: Any) -> None:
+        self.network, self.file_units, self.scene = network, file_units, scene_of(network, fire)
+        self.places, self.paths = self.scene.nodes.shapes, self.scene.links.shapes
+        self.width = thickness(len(self.paths))
         self.ax = axes_of(ax, (7, 6))
 
     def plain_links(self) -> None:
         draw_links(self.ax, self.paths, colors="0.7", linewidths=0.6 * self.width, zorder=1)
 
     def color_links(self, values: Floats, quantity: str, cmap: str) -> None:
-        """The largest values lie on top. A pump's lift would hide every loss, and is shown as none."""
+        """The largest values lie on top."""
         shown = measure(self.network.options, quantity, self.file_units)
-        values = (np.abs(values) if quantity == "flow" else np.maximum(values, 0)) / shown.size
+        values = link_shades(values, quantity) / shown.size
         order, top = np.argsort(np.nan_to_num(values, nan=-1)), color_limits(values)[1]
         style = {"linewidths": self.width, "norm": _scale(values, quantity)}
         if quantity != "link_quality":
             style["linewidths"] *= 0.5 + 1.5 * np.sqrt(np.minimum(np.nan_to_num(values[order]) / (top or 1), 1))
         style["cmap"] = require_extra("matplotlib", "plot").colormaps[cmap].with_extremes(bad="0.85")
         lines = draw_links(self.ax, [self.paths[k] for k in order], array=values[order], zorder=1, **style)
-        self.ax.figure.colorbar(lines, ax=self.ax, label=_plain(shown.label), shrink=0.7)
+        self.ax.figure.colorbar(lines, ax=self.ax, label=plain(shown.label), shrink=0.7)
 
-    def color_nodes(self, nodes: Any, values: Floats, quantity: str) -> None:
+    def color_nodes(self, nodes: Any, values: Floats, quantity: str, blank: str) -> None:
+        """`blank` is what it means to have no value."""
         shown = measure(self.network.options, quantity, self.file_units)
         dots = self._dots(nodes, c=values / shown.size, norm=_scale(values / shown.size, quantity))
-        self.ax.figure.colorbar(dots, ax=self.ax, label=_plain(shown.label), shrink=0.7)
-        self.ax.scatter(*self.places[nodes][np.isnan(values)].T, marker="x", color="red", s=12 * self.width, zorder=3)
+        self.ax.figure.colorbar(dots, ax=self.ax, label=plain(shown.label), shrink=0.7)
+        look = {"marker": CUT_OFF.marker, "color": "red", "s": 12 * self.width, "zorder": 3}
+        self.ax.scatter(*self.places[nodes][np.isnan(values)].T, label=blank * bool(np.isnan(values).any()), **look)
 
     def _dots(self, nodes: Any, **style: Any) -> Any:
         return self.ax.scatter(*self.places[nodes].T, s=9 * self.width**2, linewidths=0, zorder=2, **style)
@@ -65,26 +62,18 @@ class _Map:
         palette = require_extra("matplotlib", "plot").colormaps["tab20"].colors
         for (tag, members), color in zip(groups, palette[::2] + palette[1::2], strict=False):
             # A label that starts with an underscore would be left out of the legend.
-            style = {"color": color, "label": f" {_plain(tag)}"}
+            style = {"color": color, "label": f" {plain(tag)}"}
             if column == "node_tag":
                 self._dots(members, **style)
             else:
                 lines = require_extra("matplotlib.collections", "plot").LineCollection
                 self.ax.add_collection(lines([self.paths[k] for k in members], linewidths=self.width, **style))
 
-    def finish(self, tags: bool) -> Any:
-        for kind, marker in ("tank", "s"), ("reservoir", "v"):
-            places = self.places[self.network.node_kind == kind]
-            self.ax.scatter(*places.T, marker=marker, color="white", edgecolors="black", zorder=4)
+    def finish(self, tags: bool, title: str | None) -> Any:
         if tags:
             self._write(self.network.node_tag, self.places, "normal")
-            middles = [(path[len(path) // 2] + path[(len(path) - 1) // 2]) / 2 for path in self.paths]
-            self._write(self.network.link_tag, np.array(middles), "italic")
-        if self.ax.get_legend_handles_labels()[0]:
-            size = max(2 / self.width, 1)
-            place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 4}
-            self.ax.legend(**place, fontsize="small", frameon=False, markerscale=size)
-        return self.ax
+            self._write(self.network.link_tag, middles(self.paths), "italic")
+        return finish_map(self.ax, self.scene, title)
 
     def _write(self, tags: Any, places: Floats, style: str) -> None:
         """If they are many, each of the commonest tags is written once, at the most central of its elements."""
@@ -95,12 +84,12 @@ class _Map:
             points = places[members]
             for point in points[[np.hypot(*(points - points.mean(axis=0)).T).argmin()]] if crowded else points:
                 box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
-                self.ax.annotate(_plain(tag), point, (4, 4 if style == "normal" else -9), bbox=box, **look)
+                self.ax.annotate(plain(tag), point, (4, 4 if style == "normal" else -9), bbox=box, **look)
 
 
 def _scale(values: Floats, quantity: str) -> Any:
     colors, (least, top) = require_extra("matplotlib.colors", "plot"), color_limits(values)
-    return colors.PowerNorm(0.5, 0, top or 1) if quantity in _SKEWED else colors.Normalize(least, top)
+    return colors.PowerNorm(0.5, 0, top or 1) if quantity in SKEWED else colors.Normalize(least, top)
 
 
 def _tagged(tags: Any) -> list[tuple[str, list[int]]]:
@@ -110,11 +99,6 @@ def _tagged(tags: Any) -> list[tuple[str, list[int]]]:
         if tag is not None:
             groups.setdefault(str(tag), []).append(k)
     return sorted(groups.items(), key=lambda group: -len(group[1]))
-
-
-def _plain(text: str) -> str:
-    """Matplotlib reads what lies between dollar signs as a formula."""
-    return text.replace("$", r"\$")
 
 
 def _values(network: WaterNetwork, result: WaterResult | None, quantity: str, time: int | None) -> Floats:
@@ -138,9 +122,10 @@ def water_map(
     tags: bool = False,
     time: int | None = None,
     file_units: bool = False,
+    title: str | None = None,
     ax: Any = None,
 ) -> Any:
-    """Draw a pipe network, with tanks as squares, reservoirs as triangles and cut-off nodes as red crosses.
+    """Draw a pipe network, with a legend for its tanks, reservoirs, pumps, valves and cut-off nodes.
 
     Links pass through their `vertices`.
 
@@ -159,6 +144,8 @@ def water_map(
         One of a period's `times`; by default the first.
     file_units : bool, default=False
         Use the units of the network's options, not SI. Age is in hours either way.
+    title : str, optional
+        By default the name of the network's file, and the time.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -171,17 +158,22 @@ def water_map(
         require_choice(link_color, "link_color", LINK_COLORS)
     link_color = color if color in LINK_COLORS else link_color
     values = {name: _values(network, result, name, time) for name in (color, link_color) if name and "tag" not in name}
-    drawing, junction = _Map(network, file_units, ax), network.node_kind == "junction"
+    drawing, junction = _Map(network, None, file_units, ax), network.node_kind == "junction"
+    if values and result is not None:
+        drawing.scene.times = [np.ravel(result.times)[0] if time is None else time]
+        drawing.scene.failure = "" if result.success else result.message
     if link_color in values:
         drawing.color_links(values[link_color], link_color, "viridis_r" if link_color == color else "copper_r")
     else:
         drawing.plain_links()
     if color in values and color != link_color:
-        drawing.color_nodes(junction, values[color][junction], color)
+        drawing.color_nodes(
+            junction, values[color][junction], color, "no value" if drawing.scene.failure else CUT_OFF.label
+        )
     for column in "link_tag", "node_tag":
         if column in (color, link_color):
             drawing.color_tags(column)
-    return drawing.finish(tags)
+    return drawing.finish(tags, title)
 
 
 def fire_map(
@@ -191,6 +183,7 @@ def fire_map(
     *,
     tags: bool = False,
     file_units: bool = False,
+    title: str | None = None,
     ax: Any = None,
 ) -> Any:
     """Draw what each hydrant gives, with a red ring if that is less than required, and a red cross for no value.
@@ -200,7 +193,7 @@ def fire_map(
     network : WaterNetwork
     fire : FireFlow
     color : {"flow", "static_pressure", "pressure", "lowest_pressure", "pressure_at_required"}, default="flow"
-    tags, file_units, ax
+    tags, file_units, title, ax
         As for `water_map`.
 
     Returns
@@ -213,14 +206,11 @@ def fire_map(
     if (values := getattr(fire, color)) is None:
         raise ValueError("there is no pressure_at_required without a required_flow")
     nodes = np.array([network.node_index(id) for id in fire.node_ids], int)
-    drawing = _Map(network, file_units, ax)
+    drawing = _Map(network, fire, file_units, ax)
     drawing.plain_links()
-    # Where nothing limits the flow, it must not set the scale. A cap that the user chose is drawn as it is.
-    if color == "flow" and (top := values[values < MAX_FLOW].max(initial=0)):
-        values = np.minimum(values, top)
-    drawing.color_nodes(nodes, values, color)
+    drawing.color_nodes(nodes, fire_shades(values) if color == "flow" else values, color, "no value")
     if fire.adequate is not None and not fire.adequate.all():
         ring = {"facecolors": "none", "edgecolors": "red", "linewidths": 0.4 * drawing.width, "zorder": 3}
         short = drawing.places[nodes[~fire.adequate]]
-        drawing.ax.scatter(*short.T, s=24 * drawing.width**2, label="less than the required flow", **ring)
-    return drawing.finish(tags)
+        drawing.ax.scatter(*short.T, s=24 * drawing.width**2, label=SHORT.label, **ring)
+    return drawing.finish(tags, title)

@@ -4,19 +4,29 @@ from typing import Any
 
 import numpy as np
 
+from .._layers.scene import scene_of
+from .._utils.arrays import Floats
 from .._utils.validation import require_choice, require_type
 from ..traffic import TrafficResult
-from ._canvas import axes_of, color_limits, draw_links, thickness
+from ._canvas import axes_of, draw_links, finish_map, thickness
+from ._style import CONGESTION_LIMITS, color_limits
+
+# How far a link lies to the right of its line, for each point of its width, as a share of the map.
+_ASIDE = 0.0028
 
 
-def traffic_map(result: TrafficResult, color: str = "congestion", *, ax: Any = None) -> Any:
+def traffic_map(result: TrafficResult, color: str = "congestion", *, title: str | None = None, ax: Any = None) -> Any:
     """Draw a road network, with each link as wide as its flow and to the right of its direction.
+
+    Links follow their `geometry`, and zones are squares.
 
     Parameters
     ----------
     result : TrafficResult
     color : {"congestion", "flow"}, default="congestion"
         Congestion is flow over capacity.
+    title : str, optional
+        By default the name of the network's file or folder.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -25,21 +35,19 @@ def traffic_map(result: TrafficResult, color: str = "congestion", *, ax: Any = N
     """
     require_type(result, "result", TrafficResult)
     require_choice(color, "color", ("congestion", "flow"))
-    network = result.network
-    unknown = (np.nan, np.nan)
-    order = np.argsort(result.flow)
-    ends = zip(network.tails[order].tolist(), network.heads[order].tolist(), strict=True)
-    segments = np.array([[network.coordinates.get(node, unknown) for node in pair] for pair in ends], float)
-    along, width = segments[:, 1] - segments[:, 0], thickness(len(order))
-    if np.isfinite(along).any():
-        extent = np.max(np.nanmax(segments, axis=(0, 1)) - np.nanmin(segments, axis=(0, 1)))
-        right = along[:, ::-1] * [1, -1] / np.maximum(np.linalg.norm(along, axis=1, keepdims=True), 1e-300)
-        segments += (0.0028 * width * extent * right)[:, None]
+    scene, order = scene_of(result.network, result), np.argsort(result.flow)
+    width, shown = thickness(len(order)), scene.links.find(color)
+    assert shown is not None
+    extent = np.ptp(np.r_[scene.nodes.points()[0], scene.links.points()[0]], axis=0).max()
+    paths = [_to_the_right(scene.links.shapes[k], _ASIDE * width * extent) for k in order]
     widths = width * (0.3 + 1.7 * np.minimum(result.flow[order] / (color_limits(result.flow)[1] or 1), 1))
-    values = (result.flow if color == "flow" else result._columns()["load"])[order]
     ax = axes_of(ax, (7, 6))
-    style = {"cmap": "viridis_r"} if color == "flow" else {"cmap": "RdYlGn_r", "clim": (0, 1.5)}
-    lines = draw_links(ax, segments, array=values, linewidths=widths, **style)
-    label, extend = ("flow", "neither") if color == "flow" else ("flow / capacity", "max")
-    ax.figure.colorbar(lines, ax=ax, label=label, shrink=0.7, extend=extend)
-    return ax
+    style = {"cmap": "viridis_r"} if color == "flow" else {"cmap": "RdYlGn_r", "clim": CONGESTION_LIMITS}
+    lines = draw_links(ax, paths, array=shown.values[order], linewidths=widths, **style)
+    ax.figure.colorbar(lines, ax=ax, label=shown.label, shrink=0.7, extend="neither" if color == "flow" else "max")
+    return finish_map(ax, scene, title)
+
+
+def _to_the_right(path: Floats, distance: float) -> Floats:
+    along = np.concatenate([path[1:], path[-1:]]) - np.concatenate([path[:1], path[:-1]])
+    return path + along[:, ::-1] * (distance, -distance) / np.maximum(np.hypot(*along.T), 1e-300)[:, None]
