@@ -8,7 +8,7 @@ from ._runtime import fork as _fork  # noqa: F401 - it must look at the process 
 from ._utils.moved import MovedModules as _MovedModules
 
 if TYPE_CHECKING:
-    from . import costs, datasets, exceptions, linalg, plot, traffic, water
+    from . import costs, datasets, exceptions, gis, linalg, plot, traffic, water
     from .exceptions import (
         ConvergenceWarning,
         FileFormatError,
@@ -51,6 +51,7 @@ __all__ = [
     "costs",
     "datasets",
     "exceptions",
+    "gis",
     "linalg",
     "plot",
     "solve",
@@ -58,7 +59,7 @@ __all__ = [
     "water",
 ]
 
-_PARTS = ("costs", "datasets", "exceptions", "linalg", "plot", "solvers", "traffic", "water")
+_PARTS = ("costs", "datasets", "exceptions", "gis", "linalg", "plot", "solvers", "traffic", "water")
 
 _sys.meta_path.append(_MovedModules())
 

@@ -1,0 +1,113 @@
+"""GeoPackage and GeoJSON."""
+
+import json
+import shutil
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._files.safe_io import FilePath, replacing
+from .._layers.layer import Scene
+from .._layers.scene import scene_of
+from .._utils.extras import require_extra
+from .._utils.warnings import warn
+from ._crs import WGS_84, system_of
+from ._frames import frames_of
+
+# About a millimetre.
+_DECIMALS_OF_DEGREES = 8
+# The GDAL of an older QGIS warns of any later version.
+_GEOPACKAGE_VERSION = "1.2"
+
+
+def write_layers(
+    network: Any, result: Any, path: FilePath, *, crs: Any = None, time: int | None = None, file_units: bool = False
+) -> None:
+    """Write the frames of `to_frames` to a GeoPackage or to GeoJSON.
+
+    Parameters
+    ----------
+    network, result
+        As for `to_frames`. The result may be None.
+    path : str or path-like
+        One that ends in ``.gpkg`` gets the layers "nodes" and "links", and keeps any others that it has. One that ends
+        in ``.geojson`` gets both in one collection, in longitudes and latitudes of WGS 84, and so needs a `crs`. It is
+        replaced in one step, and may not be a file that the network was read from.
+    crs, time, file_units
+        As for `to_frames`.
+
+    Warns
+    -----
+    UserWarning
+        As `to_frames` does, and if a GeoPackage gets no `crs`.
+    """
+    scene, path = scene_of(network, result, file_units), Path(path)
+    system, doubts = check_layers(scene, path, crs)
+    write_scene(scene, path, system, time)
+    if doubts := scene.doubts() + doubts:
+        warn("\n".join(doubts))
+
+
+def check_layers(scene: Scene, path: Path, crs: Any, option: str = "crs") -> tuple[Any, list[str]]:
+    """Raise whatever can be known without a result. Return as `system_of` does."""
+    if path.suffix.lower() not in (".gpkg", ".geojson"):
+        raise ValueError(f"layers need a name that ends in .gpkg or .geojson, not {path}")
+    require_extra("geopandas", "gis")
+    system, doubts = system_of(scene, crs, option)
+    if path.suffix.lower() == ".geojson":
+        if system is None or system.is_engineering:
+            raise ValueError(
+                f"GeoJSON is always in longitudes and latitudes, so pass as {option} the system that the coordinates"
+                " are in, such as EPSG:27700; if they are only a drawing, write a GeoPackage"
+            )
+        return system, doubts
+    require_extra("pyogrio", "gis")
+    # SQLite would apply these to the new file, and ruin it.
+    if any(Path(f"{path.resolve()}-{journal}").exists() for journal in ("wal", "journal")):
+        raise ValueError(f"{path} is open in another program; close it there, or choose another name")
+    unknown = f"{path.name} has no coordinate system, so a GIS cannot place it over other maps; pass {option}"
+    return system, doubts + [unknown] * (system is None)
+
+
+def write_scene(scene: Scene, path: Path, system: Any, time: int | None) -> None:
+    row = scene.row(time)
+    nodes, links = frames_of(scene, row, system)
+    about = "; ".join(filter(None, [scene.heading(row), *scene.doubts()]))
+    with replacing(path, scene.sources) as temporary:
+        if path.suffix.lower() == ".geojson":
+            _write_geojson(temporary, [links, nodes], about)
+        else:
+            _write_geopackage(temporary, path, {"links": links, "nodes": nodes}, about)
+
+
+def _write_geopackage(temporary: Path, path: Path, frames: dict[str, Any], about: str) -> None:
+    pyogrio = require_extra("pyogrio", "gis")
+    # The user's other layers, and the styles that QGIS keeps in the file, outlast a new run.
+    if path.exists():
+        shutil.copyfile(path, temporary)
+    options = {"driver": "GPKG", "dataset_options": {"VERSION": _GEOPACKAGE_VERSION}}
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            for name, frame in frames.items():
+                layer = {"layer": name, "geometry_type": "Point" if name == "nodes" else "LineString"}
+                pyogrio.write_dataframe(frame, temporary, **layer, **options, layer_options={"DESCRIPTION": about})
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        raise OSError(f"{path} could not be written: {error}") from None
+
+
+def _write_geojson(path: Path, frames: list[Any], about: str) -> None:
+    """By RFC 7946. Each feature has only the properties of its own layer, which GDAL's one schema would not allow."""
+    shapely, features = require_extra("shapely", "gis"), []
+    for frame in frames:
+        shapes = frame.geometry.to_crs(WGS_84).to_numpy()
+        shapes = shapely.transform(shapes, lambda points: np.round(points, _DECIMALS_OF_DEGREES))
+        table = frame.drop(columns="geometry").astype("O")
+        for shape, properties in zip(shapes, table.where(table.notna(), None).to_dict("records"), strict=True):
+            geometry = None if shape is None else shape.__geo_interface__
+            feature = {"type": "Feature", "properties": properties, "geometry": geometry}
+            features.append(json.dumps(feature, ensure_ascii=False, allow_nan=False))
+    head = f'{{"type": "FeatureCollection", "description": {json.dumps(about)}, "features": [\n'
+    path.write_text(head + ",\n".join(features) + "\n]}\n", encoding="utf-8")

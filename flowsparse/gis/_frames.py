@@ -1,0 +1,109 @@
+"""Layers as GeoDataFrames."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._layers.layer import FLAGS, Field, Layer, Scene
+from .._layers.scene import scene_of
+from .._utils.extras import require_extra
+from .._utils.warnings import warn
+from ._crs import system_of
+
+
+def to_frames(
+    network: Any, result: Any = None, *, crs: Any = None, time: int | None = None, file_units: bool = False
+) -> tuple[Any, Any]:
+    """Return the nodes and the links of a network, with their results, as two GeoDataFrames.
+
+    Each has a row for every element, in the network's order. Ids are text, and the name of a column ends in its unit.
+    :doc:`/maps` lists the columns.
+
+    Parameters
+    ----------
+    network : WaterNetwork or TrafficNetwork
+    result : WaterResult, FireFlow or TrafficResult, optional
+        Of one run of that network. A `WaterResult` must keep all the nodes and links.
+    crs : str, int or pyproj.CRS, optional
+        The system that the coordinates are in; by default the `crs` of a road network. They are not transformed.
+    time : int, optional
+        One of a period's `times`; by default the first. The least and the most over all of them are added.
+    file_units : bool, default=False
+        Use the units of a pipe network's options, not SI. Age is in hours either way.
+
+    Returns
+    -------
+    nodes, links : geopandas.GeoDataFrame
+        Of points, and of lines through the links' `vertices` or `geometry`.
+
+    Warns
+    -----
+    UserWarning
+        If some elements have no coordinates, and so no geometry; if the result is not verified; or if the network
+        lies outside the area of `crs`.
+
+    Examples
+    --------
+    >>> import flowsparse as fs
+    >>> town = fs.water.read_inp(fs.datasets.sample_path("town.inp"))
+    >>> nodes, links = to_frames(town, town.solve())
+    >>> nodes.query("kind == 'junction' and pressure_m < 30")["node_id"].tolist()
+    ['orchard']
+    """
+    require_extra("geopandas", "gis")
+    scene = scene_of(network, result, file_units)
+    system, doubts = system_of(scene, crs)
+    frames = frames_of(scene, scene.row(time), system)
+    if doubts := scene.doubts() + doubts:
+        warn("\n".join(doubts))
+    return frames
+
+
+def frames_of(scene: Scene, row: int, system: Any) -> tuple[Any, Any]:
+    nodes, links = (
+        require_extra("geopandas", "gis").GeoDataFrame(_table(scene, layer, row), geometry=_shapes(layer), crs=system)
+        for layer in (scene.nodes, scene.links)
+    )
+    return nodes, links
+
+
+def _shapes(layer: Layer) -> Any:
+    shapely, (points, counts) = require_extra("shapely", "gis"), layer.points()
+    make = shapely.points if layer.noun == "node" else shapely.linestrings
+    shapes = np.full(len(counts), None)
+    return make(points, indices=np.repeat(np.arange(len(counts)), counts), out=shapes) if len(points) else shapes
+
+
+def _table(scene: Scene, layer: Layer, row: int) -> dict[str, Any]:
+    table: dict[str, Any] = {f"{layer.noun}_id": np.array(layer.labels, "O")}
+    if scene.times:
+        table["time_s"] = np.full(len(layer.ids), scene.times[row])
+    columns = [(item.column, _cells(item, row)) for item in layer.fields]
+    # The extremes of a run that ended early would pass for those of the period.
+    if not scene.failure:
+        columns += [column for item in layer.fields if item.changes for column in _extremes(item)]
+    for name, values in columns:
+        # A GeoPackage cannot tell the classes "Car" and "car" apart.
+        while name.lower() in map(str.lower, table):
+            name += "_"
+        table[name] = values
+    return table
+
+
+def _cells(item: Field, row: int) -> Any:
+    values = item.at(row)
+    if item.words is None:
+        return np.where(np.isfinite(values), values, np.nan)
+    if item.words is FLAGS:
+        return require_extra("pandas", "gis").arrays.BooleanArray(values > 0, values < 0)
+    return np.array([*item.words, None], "O")[values]
+
+
+def _extremes(item: Field) -> Iterator[tuple[str, Any]]:
+    """Over the times at which there is a value."""
+    if item.words is None:
+        yield f"min_{item.column}", np.fmin.reduce(item.values) / item.size
+        yield f"max_{item.column}", np.fmax.reduce(item.values) / item.size
+    elif item.words is FLAGS:
+        yield f"ever_{item.column}", (item.values > 0).any(axis=0)
