@@ -7,10 +7,10 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 
 from .. import __version__
 from ..exceptions import ConvergenceWarning
+from ._destinations import add_destinations
 from ._output import for_json
 
 __all__ = ["main"]
@@ -39,8 +39,7 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
             continue
         module = importlib.import_module(f".{source}", __name__)
         module.add_arguments(command, name)
-        command.add_argument("--output", metavar="DIR", type=Path, help="write the results to this folder")
-        command.add_argument("--plot", metavar="FILE", type=Path, help="save a picture, as PNG, PDF or SVG")
+        add_destinations(command)
         command.add_argument("--json", action="store_true", help="print the summary as JSON")
         command.add_argument("--threads", metavar="N", type=int, help="use at most this many")
         command.add_argument("--encoding", help="of the input, if not UTF-8, UTF-16 or Windows-1252")

@@ -13,7 +13,8 @@ from .._utils.messages import clock, listing
 from ..water import FireFlow, WaterNetwork, read_inp
 from ..water._measures import FIRE_COLORS, measure
 from ..water._studies.fire import MAX_FLOW, RESIDUAL_PRESSURE
-from ._output import N_SHOWN, Report, check_options, on_terminal, records, save_plot
+from ._destinations import Destinations
+from ._output import N_SHOWN, Report, on_terminal, records
 from ._water import add_time, elapsed
 from ._water_summary import TANKS_AT_START, warned
 
@@ -37,7 +38,7 @@ def add_arguments(command: argparse.ArgumentParser, name: str) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    check_options(arguments)
+    files = Destinations(arguments)
     for name in "residual", "minimum", "required", "max_flow":
         if not 0 <= (value := getattr(arguments, name) or 0) < np.inf:
             raise ValueError(f"--{name.replace('_', '-')} must be a finite number that is not negative, not {value:g}")
@@ -54,6 +55,7 @@ def run(arguments: argparse.Namespace) -> Report:
         raise ValueError(f"--required is {arguments.required:g} {units.flow_name}, but --max-flow is {most:g}")
     if arguments.residual is None:
         arguments.residual = _RESIDUAL_PSI if units.pressure_name == "psi" else RESIDUAL_PRESSURE / units.pressure
+    files.prepare(network, still_map=True)
     fire = network.fire_flow(
         _hydrants(network, arguments.nodes, arguments.tagged),
         residual_pressure=arguments.residual * units.pressure,
@@ -68,14 +70,15 @@ def run(arguments: argparse.Namespace) -> Report:
         name: values / measure(network.options, name).size if values.dtype.kind == "f" else values
         for name, values in fire._columns().items()
     }
-    if arguments.output:
-        _write(network, table, arguments.output)
-    if arguments.plot:
+    if files.folder:
+        _write(network, table, files.folder)
+    title = f"{arguments.file.name}: fire flow leaving {arguments.residual:.4g} {units.pressure_name}"
+    files.write_maps(network, fire, title=title, color=arguments.color, tags=arguments.tags)
+    if files.picture:
         from .. import plot
 
-        draw = partial(plot.fire_map, network, fire, arguments.color or "flow", tags=arguments.tags, file_units=True)
-        title = f"{arguments.file.name}: fire flow at {arguments.residual:.4g} {units.pressure_name}"
-        save_plot(arguments, draw, network._sources, title)
+        options = {"tags": arguments.tags, "file_units": True, "title": f"{title} at {clock(fire.time)}"}
+        files.save_picture(partial(plot.fire_map, network, fire, arguments.color or "flow", **options))
     return _summarise(network, fire, table, arguments)
 
 

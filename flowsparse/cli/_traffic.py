@@ -8,7 +8,8 @@ import numpy as np
 
 from ..exceptions import NoRouteError
 from ..traffic import TrafficNetwork, TrafficResult, assign
-from ._output import Report, check_options, on_terminal, save_plot
+from ._destinations import Destinations
+from ._output import Report, on_terminal
 from ._traffic_input import add_input_arguments, read_network
 from ._traffic_output import add_output_arguments, check_output, selections, write_results
 
@@ -23,25 +24,28 @@ def add_arguments(command: argparse.ArgumentParser, name: str) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    check_options(arguments)
-    check_output(arguments)
+    files = Destinations(arguments)
+    check_output(arguments, files.folder)
     network = read_network(arguments)
     selected = selections(arguments, network)
-    result = _assign(arguments, network)
-    if arguments.output:
-        write_results(arguments, result, selected)
-    if arguments.plot:
+    placed = bool(network.coordinates or network.geometry)
+    files.prepare(network, still_map=placed)
+    result = _assign(arguments, network, files.wants_all)
+    if files.folder:
+        write_results(arguments, files.folder, result, selected)
+    files.write_maps(network, result)
+    if files.picture:
         from .. import plot
 
-        draw: Any = plot.traffic_map if network.coordinates else plot.convergence
-        save_plot(arguments, partial(draw, result), network._sources)
+        draw: Any = plot.traffic_map if placed else plot.convergence
+        files.save_picture(partial(draw, result))
     return _report(arguments.net.resolve().name, result)
 
 
-def _assign(arguments: argparse.Namespace, network: TrafficNetwork) -> TrafficResult:
+def _assign(arguments: argparse.Namespace, network: TrafficNetwork, writes_classes: bool) -> TrafficResult:
     proportional = arguments.proportional
     if proportional is None:
-        proportional = bool(arguments.skims or arguments.select_link or (arguments.output and len(network.classes) > 1))
+        proportional = bool(arguments.skims or arguments.select_link or (writes_classes and len(network.classes) > 1))
     try:
         return assign(
             network,

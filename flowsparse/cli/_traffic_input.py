@@ -45,7 +45,7 @@ def add_input_arguments(command: argparse.ArgumentParser) -> None:
     trips("--capacity-per", choices=("lane", "link"), help="what the file's capacities are for")
     trips("--drop-unreachable", action="store_true", help="leave out trips that have no route, or no zone")
     tntp = command.add_argument_group("TNTP").add_argument
-    tntp("--nodes", metavar="FILE", type=Path, help="coordinates, with which --plot draws a map")
+    tntp("--nodes", metavar="FILE", type=Path, help="coordinates, for maps and GIS layers")
     tntp("--max-zones", metavar="N", type=int, help="refuse a file with more (default: a million)")
     gmns = command.add_argument_group("GMNS").add_argument
     gmns("--length-unit", metavar="{m,km,mi,ft}", help="in place of the folder's")

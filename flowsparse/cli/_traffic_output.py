@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,10 +32,10 @@ def add_output_arguments(command: argparse.ArgumentParser) -> None:
     )
 
 
-def check_output(arguments: argparse.Namespace) -> None:
+def check_output(arguments: argparse.Namespace, folder: Path | None) -> None:
     if arguments.skims or arguments.select_link:
-        if not arguments.output:
-            raise ValueError("--skims and --select-link need a folder to write to; pass --output")
+        if not folder:
+            raise ValueError("--skims and --select-link need a folder to write to; pass --output DIR")
         if arguments.matrix_format == "omx":
             require_extra("openmatrix", "omx")
 
@@ -64,8 +65,10 @@ def _find(network: TrafficNetwork, word: str) -> Indices:
     return np.flatnonzero(found).astype(np.int32)
 
 
-def write_results(arguments: argparse.Namespace, result: TrafficResult, selected: dict[str, Indices]) -> None:
-    folder, network, suffix = arguments.output, result.network, arguments.matrix_format
+def write_results(
+    arguments: argparse.Namespace, folder: Path, result: TrafficResult, selected: dict[str, Indices]
+) -> None:
+    network, suffix = result.network, arguments.matrix_format
     folder.mkdir(parents=True, exist_ok=True)
     for name in "flows.csv", "flows.tntp":
         write_flows(result, folder / name)

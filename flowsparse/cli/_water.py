@@ -16,7 +16,8 @@ from ..water._elements.quality import validate_quality
 from ..water._inp.read_options import read_time
 from ..water._measures import LINK_COLORS, NODE_COLORS
 from ..water._studies.job import LEVEL_TOL, MOST_STEPS, TANK_SCHEMES
-from ._output import Report, check_options, on_terminal, save_plot
+from ._destinations import Destinations
+from ._output import Report, on_terminal
 from ._water_summary import summarise
 from ._water_tables import write_tables
 
@@ -37,7 +38,11 @@ def add_arguments(command: argparse.ArgumentParser, name: str) -> None:
         add_time(command)
         command.set_defaults(at=None)
         return
-    maps.add_argument("--at", metavar="H[:MM]", help="a report time; by default the first, or for quality the last")
+    maps.add_argument(
+        "--at",
+        metavar="H[:MM]",
+        help="a report time, also of GIS layers; by default the first, or for quality the last",
+    )
     command.add_argument("--duration", metavar="H[:MM]", help="in place of the file's")
     command.add_argument("--max-steps", metavar="N", type=int, default=MOST_STEPS, help="give up after so many")
     command.add_argument("--tanks", choices=TANK_SCHEMES, default="explicit", help="implicit is stable at any step")
@@ -48,30 +53,33 @@ def add_arguments(command: argparse.ArgumentParser, name: str) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    check_options(arguments)
+    files = Destinations(arguments)
     colors = [color for color in (arguments.color, arguments.link_color) if color]
     wants_map = bool(colors or arguments.tags or arguments.at)
-    if wants_map and not arguments.plot:
+    if not arguments.plot and (colors or arguments.tags or (arguments.at and not files.layers)):
         raise ValueError("the options of a map need --plot FILE")
     network = read_inp(arguments.file, encoding=arguments.encoding)
+    for color in colors:
+        if "tag" in color and all(tag is None for tag in getattr(network, color)):
+            raise ValueError(f"the network has no {color.replace('_', ' ')}s")
+    wants_map |= arguments.command == "solve" or not np.any(network.node_kind == "tank")
+    files.prepare(network, still_map=wants_map)
     if arguments.command == "solve":
         duration, time = 0, elapsed(network, arguments.time)
         result = network.solve(time)
     else:
         duration = read_time(arguments.duration.split()) if arguments.duration else network.options.duration
         time = _map_time(network, arguments.at, duration, any("quality" in color for color in colors))
-        result = _simulate(network, arguments, duration, colors)
-    if arguments.output:
-        write_tables(network, result, arguments.output)
-    if arguments.plot:
+        result = _simulate(network, arguments, duration, colors, files.wants_all)
+    if files.folder:
+        write_tables(network, result, files.folder)
+    files.write_maps(network, result, time, color=arguments.color, link_color=arguments.link_color, tags=arguments.tags)
+    if files.picture:
         from .. import plot
 
-        draw: Any = plot.tank_levels
-        if wants_map or arguments.command == "solve" or not np.any(network.node_kind == "tank"):
-            chosen = dict(zip(("color", "link_color"), colors, strict=False))
-            draw = partial(plot.water_map, tags=arguments.tags, time=time, **chosen)
-        title = f"{arguments.file.name} at {clock(time)}" if wants_map else ""
-        save_plot(arguments, partial(draw, network, result, file_units=True), network._sources, title)
+        chosen = dict(zip(("color", "link_color"), colors, strict=False))
+        draw: Any = partial(plot.water_map, tags=arguments.tags, time=time, **chosen) if wants_map else plot.tank_levels
+        files.save_picture(partial(draw, network, result, file_units=True))
     return summarise(network, result, arguments.file, duration)
 
 
@@ -92,7 +100,9 @@ def _map_time(network: WaterNetwork, text: str | None, duration: int, of_quality
     return time
 
 
-def _simulate(network: WaterNetwork, arguments: argparse.Namespace, duration: int, colors: list[str]) -> WaterResult:
+def _simulate(
+    network: WaterNetwork, arguments: argparse.Namespace, duration: int, colors: list[str], keep_all: bool
+) -> WaterResult:
     quality = not arguments.no_quality and network.options.quality != "none" and _is_sound(network, validate_quality)
     if not quality and any("quality" in color for color in colors):
         raise ValueError("a map of quality needs a file that asks for an analysis, and no --no-quality")
@@ -102,7 +112,7 @@ def _simulate(network: WaterNetwork, arguments: argparse.Namespace, duration: in
     shown = ["pressure", "unit_headloss", "changes", *["quality"] * quality, *(c for c in colors if "tag" not in c)]
     return network.simulate(
         duration=duration,
-        quantities=None if arguments.output else shown,
+        quantities=None if keep_all else shown,
         quality=quality,
         energy=energy,
         progress=on_terminal(),

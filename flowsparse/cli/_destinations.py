@@ -1,0 +1,113 @@
+"""Where ``--output`` and ``--plot`` write. Whatever could stop them is tried before the run, which may be long."""
+
+import argparse
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from .._files.safe_io import replacing
+from .._runtime.threads import resolve_threads
+from .._utils.extras import require_extra
+from .._utils.warnings import warn
+
+_LAYERS, _PAGES, _PICTURES = (".gpkg", ".geojson"), (".html", ".htm"), (".png", ".pdf", ".svg")
+# Whoever names one of these wants no folder of CSV files.
+_OTHER_LAYERS = (".shp", ".kml", ".kmz", ".gml", ".gdb", ".fgb", ".dxf", ".tab", ".geopackage")
+
+
+def add_destinations(command: argparse.ArgumentParser) -> None:
+    meaning = "a folder for tables, or FILE.gpkg or FILE.geojson for a GIS. It may be repeated, to get both"
+    command.add_argument("--output", metavar="PATH", type=Path, action="append", default=[], help=meaning)
+    command.add_argument("--crs", help="the system that the coordinates are in, for a GIS; such as EPSG:27700")
+    meaning = "FILE.html for a map to explore, or a picture as PNG, PDF or SVG"
+    command.add_argument("--plot", metavar="FILE", type=Path, help=meaning)
+
+
+class _Rehearsal(Exception):
+    """Leaves `replacing` before anything is replaced."""
+
+
+class Destinations:
+    """A `folder` of tables, files of `layers`, and a `page` or a `picture`.
+
+    The modules for maps load both fronts, so they are imported only where they are wanted.
+    """
+
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        resolve_threads(arguments.threads)
+        self.folder: Path | None = None
+        self.layers: list[Path] = []
+        for path in arguments.output:
+            if path.suffix.lower() in _LAYERS and not path.is_dir():
+                self.layers.append(path)
+            elif path.suffix.lower() in _OTHER_LAYERS and not path.is_dir():
+                raise ValueError(f"for a GIS, --output needs a name that ends in .gpkg or .geojson, not {path}")
+            elif path.exists() and not path.is_dir():
+                raise ValueError(f"--output needs a folder, a .gpkg or a .geojson, but {path} is another file")
+            else:
+                self.folder = path
+        self._crs, suffix = arguments.crs, arguments.plot and arguments.plot.suffix.lower()
+        if self._crs is not None and not self.layers:
+            raise ValueError("--crs needs --output FILE.gpkg or FILE.geojson")
+        if arguments.plot and suffix not in _PAGES + _PICTURES:
+            raise ValueError(f"--plot needs a name that ends in .html, .png, .pdf or .svg, not {arguments.plot}")
+        self.page, self.picture = (arguments.plot if suffix in kinds else None for kinds in (_PAGES, _PICTURES))
+        for wanted, *extra in (
+            (self.picture, "matplotlib", "plot"),
+            (self.page, "plotly.offline", "html"),
+            (self.layers, "geopandas", "gis"),
+        ):
+            if wanted:
+                require_extra(*extra)
+
+    @property
+    def wants_all(self) -> bool:
+        """Whether every quantity is written."""
+        return bool(self.folder or self.layers or self.page)
+
+    def prepare(self, network: Any, *, still_map: bool) -> None:
+        """`still_map` says whether a picture would be a map, and not a chart."""
+        self._sources, doubts = network._sources, []
+        if self.layers or self.page or (self.picture and still_map):
+            from .._layers.scene import scene_of
+
+            scene = scene_of(network)
+            doubts = scene.unplaced()
+        for path in self.layers:
+            from ..gis._files import check_layers
+
+            self._system, more = check_layers(scene, path, self._crs, "--crs")
+            doubts += more
+        for path in filter(None, (*self.layers, self.page, self.picture)):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with suppress(_Rehearsal), replacing(path, self._sources) as temporary:
+                try:
+                    temporary.touch()
+                except OSError as error:
+                    raise OSError(error.errno, error.strerror, path) from None
+                raise _Rehearsal
+        for doubt in dict.fromkeys(doubts):
+            warn(doubt)
+
+    def write_maps(self, network: Any, result: Any, time: int | None = None, title: str = "", **look: Any) -> None:
+        """The layers and the page. `look` is how the page starts."""
+        if not (self.layers or self.page):
+            return
+        from .._layers.scene import scene_of
+        from ..gis._files import write_scene
+        from ..plot._html import write_page
+
+        scene = scene_of(network, result, file_units=True, title=title or None)
+        for path in self.layers:
+            write_scene(scene, path, self._system, time)
+        if self.page:
+            for note in write_page(scene, self.page, time=time, **look):
+                warn(note)
+
+    def save_picture(self, draw: Callable[..., Any]) -> None:
+        assert self.picture
+        figure = require_extra("matplotlib.figure", "plot").Figure(figsize=(8, 6), layout="constrained")
+        draw(ax=figure.subplots())
+        with replacing(self.picture, self._sources) as temporary:
+            figure.savefig(temporary, dpi=150)
