@@ -12,7 +12,7 @@ from .._utils.extras import require_extra
 from .._utils.warnings import warn
 
 _LAYERS, _PAGES, _PICTURES = (".gpkg", ".geojson"), (".html", ".htm"), (".png", ".pdf", ".svg")
-# Whoever names one of these wants no folder of CSV files.
+# Whoever names one of these hardly expects a folder of CSV files.
 _OTHER_LAYERS = (".shp", ".kml", ".kmz", ".gml", ".gdb", ".fgb", ".dxf", ".tab", ".geopackage")
 
 
@@ -41,12 +41,12 @@ class Destinations:
         for path in arguments.output:
             if path.suffix.lower() in _LAYERS and not path.is_dir():
                 self.layers.append(path)
-            elif path.suffix.lower() in _OTHER_LAYERS and not path.is_dir():
-                raise ValueError(f"for a GIS, --output needs a name that ends in .gpkg or .geojson, not {path}")
             elif path.exists() and not path.is_dir():
                 raise ValueError(f"--output needs a folder, a .gpkg or a .geojson, but {path} is another file")
             else:
                 self.folder = path
+        if self.folder and self.folder.suffix.lower() in _OTHER_LAYERS and not self.folder.is_dir():
+            warn(f"{self.folder} will be a folder of tables; for a GIS, end the name in .gpkg or .geojson")
         self._crs, suffix = arguments.crs, arguments.plot and arguments.plot.suffix.lower()
         if self._crs is not None and not self.layers:
             raise ValueError("--crs needs --output FILE.gpkg or FILE.geojson")

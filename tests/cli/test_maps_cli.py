@@ -67,7 +67,6 @@ def test_charts_need_no_coordinates(tmp_path):
         (["simulate", TOWN, "--plot", "map.html"], "plotly.offline", "extra 'html'"),
         (["simulate", TOWN, "--output", "map.gpkg"], "geopandas", "extra 'gis'"),
         (["simulate", TOWN, "--output", "map.gpkg"], "pyogrio", "extra 'gis'"),
-        (["simulate", TOWN, "--output", "map.shp"], None, ".gpkg or .geojson"),
         (["simulate", TOWN, "--output", "map.geojson"], None, "pass as --crs"),
         (["simulate", TOWN, "--output", "map.gpkg", "--crs", "British"], None, "--crs is 'British'"),
         (["simulate", TOWN, "--output", "map.gpkg", "--crs", "4326"], None, "no place on Earth"),
@@ -91,3 +90,8 @@ def test_a_map_that_cannot_be_made_fails_before_the_run(words, lacking, message,
         monkeypatch.setitem(sys.modules, lacking, None)
     assert run(*words) == 2 and message in capsys.readouterr().err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["bare.html", "town.html"]
+
+
+def test_a_name_of_another_gis_format_stays_a_folder(tmp_path, capsys):
+    assert main(["solve", str(TOWN), "--output", str(tmp_path / "map.shp")]) == 0
+    assert (tmp_path / "map.shp" / "nodes.csv").exists() and ".gpkg or .geojson" in capsys.readouterr().err
