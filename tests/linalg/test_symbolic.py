@@ -1,3 +1,6 @@
+import importlib.util
+import sys
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -7,6 +10,8 @@ from matrices import filled, mesh, spd_matrices
 from scipy.sparse.csgraph import connected_components
 
 from flowsparse import linalg
+
+METIS = pytest.param("metis", marks=pytest.mark.skipif(not importlib.util.find_spec("pymetis"), reason="needs pymetis"))
 
 
 @given(spd_matrices)
@@ -38,14 +43,15 @@ def test_postorder_refuses_what_is_not_an_elimination_tree(parent):
         linalg.postorder(parent)
 
 
-@given(spd_matrices, st.sampled_from(["auto", "amd", "metis", "nested-dissection", "natural"]))
-def test_analysis_counts_the_fill_of_its_permutation(B, ordering):
+@pytest.mark.parametrize("ordering", ["auto", "amd", METIS, "nested-dissection", "natural"])
+@given(spd_matrices)
+def test_analysis_counts_the_fill_of_its_permutation(ordering, B):
     symbolic = linalg.analyze(B, ordering=ordering)
     assert sorted(symbolic.perm) == list(range(B.shape[0]))
     assert symbolic.nnz == filled(B[symbolic.perm][:, symbolic.perm]).sum()
 
 
-@pytest.mark.parametrize("ordering", ["amd", "metis", "nested-dissection"])
+@pytest.mark.parametrize("ordering", ["amd", METIS, "nested-dissection"])
 def test_orderings_halve_the_fill_of_a_mesh(ordering):
     B = mesh(60, 60)
     assert linalg.analyze(B, ordering=ordering).nnz < 0.5 * linalg.analyze(B, ordering="natural").nnz
@@ -66,7 +72,17 @@ def test_dissection_numbers_the_separator_last():
 
 def test_auto_takes_metis_only_for_heavy_factors():
     assert linalg.analyze(mesh(100, 100)).ordering == "amd"
+    pytest.importorskip("pymetis")
     assert linalg.analyze(mesh(30, 30, 30)).ordering == "metis"
+
+
+def test_without_pymetis_auto_works_and_metis_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    B = mesh(30, 30, 30)
+    assert linalg.analyze(B).flops < linalg.analyze(B, ordering="amd").flops
+    for matrix in B, np.eye(2):
+        with pytest.raises(ImportError, match="pip install pymetis"):
+            linalg.analyze(matrix, ordering="metis")
 
 
 @given(st.integers(0, 12), st.integers(0, 12), st.integers(0, 10**6))

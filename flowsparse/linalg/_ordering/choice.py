@@ -17,10 +17,12 @@ _METIS_FLOPS_PER_EDGE = 20_000
 
 
 def _metis(graph: Graph) -> Indices:
+    try:
+        import pymetis  # slow to import, and not built for every platform
+    except ImportError as error:
+        raise ImportError("ordering='metis' needs pymetis: pip install pymetis, or use ordering='auto'") from error
     if graph.n_edges == 0:
         return _natural(graph)
-    import pymetis  # slow to import, and most matrices never need it
-
     width = pymetis.zero_copy_dtype()
     adjacency = pymetis.CSRAdjacency(np.asarray(graph.indptr, width), np.asarray(graph.indices, width))
     return np.asarray(pymetis.nested_dissection(adjacency, options=pymetis.Options(seed=0))[0], np.int32)
@@ -55,4 +57,8 @@ def _improve(graph: Graph, tree: Tree) -> Tree:
     """Try METIS as well, if the work that `tree` predicts would pay for it."""
     if tree.flops <= _METIS_FLOPS_PER_EDGE * (graph.n_edges + graph.n):
         return tree
-    return min(tree, order(graph, "metis"), key=lambda candidate: candidate.flops)
+    try:
+        dissected = order(graph, "metis")
+    except ImportError:
+        dissected = order(graph, "nested-dissection")
+    return min(tree, dissected, key=lambda candidate: candidate.flops)
