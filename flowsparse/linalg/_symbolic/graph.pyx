@@ -63,20 +63,7 @@ cdef class Graph:
         return Graph(indptr, indices[:size])
 
     cdef int search(self, int root, int* level, int* queue) noexcept nogil:
-        """Search breadth first among the vertices whose level is UNSEEN; return how many were queued."""
-        cdef int p, v, u, done = 0, size = 1
-        queue[0] = root
-        level[root] = 0
-        while done < size:
-            v = queue[done]
-            done += 1
-            for p in range(self.indptr[v], self.indptr[v + 1]):
-                u = self.indices[p]
-                if level[u] == UNSEEN:
-                    level[u] = level[v] + 1
-                    queue[size] = u
-                    size += 1
-        return size
+        return search_from(&self.indptr[0], first_of(self.indices), root, level, queue)
 
     def breadth_first(self):
         """Return the vertices component by component in search order, and the level of each vertex."""
