@@ -42,10 +42,12 @@ class Symbolic(Versioned):
         The numeric code that factors will use.
     """
 
-    def __init__(self, matrix: sp.csc_array, ordering: str | ArrayLike, triangle: str, method: str) -> None:
+    def __init__(
+        self, matrix: sp.csc_array, ordering: str | ArrayLike, triangle: str, method: str, n_threads: int | None = 1
+    ) -> None:
         require_choice(method, "method", ("auto", "column", "supernodal"))
         self._pattern = pattern = SymmetricPattern(matrix, triangle)
-        tree = order(Graph.from_pairs(pattern.n, pattern.rows, pattern.columns), ordering)
+        tree = order(Graph.from_pairs(pattern.n, pattern.rows, pattern.columns), ordering, resolve_threads(n_threads))
         self._analysis = Analysis(tree, pattern.rows, pattern.columns, method)
         # Where the diagonal is among the values, in the factor's numbering. If an entry is missing, no factor exists.
         stored = np.flatnonzero(pattern.rows == pattern.columns)
@@ -228,20 +230,29 @@ class Factor(Versioned):
             self._valid = True
 
 
-def analyze(B: Any, *, ordering: str | ArrayLike = "auto", triangle: str = "both", method: str = "auto") -> Symbolic:
+def analyze(
+    B: Any,
+    *,
+    ordering: str | ArrayLike = "auto",
+    triangle: str = "both",
+    method: str = "auto",
+    n_threads: int | None = None,
+) -> Symbolic:
     """Order a symmetric matrix and find the structure of its Cholesky factor, without computing it.
 
     Parameters
     ----------
     B : sparse matrix or array_like of shape (n, n)
         Only its pattern matters, stored zeros included.
-    ordering : {"auto", "amd", "metis", "nested-dissection", "natural"} or array_like, default="auto"
-        "auto" takes approximate minimum degree, and tries METIS too if the predicted work pays for it.
-        An array is used as the permutation.
+    ordering : {"auto", "amd", "multilevel", "metis", "nested-dissection", "natural"} or array_like, default="auto"
+        "auto" takes approximate minimum degree, and tries multilevel nested dissection too if the predicted work
+        pays for it. "metis" needs pymetis. An array is used as the permutation.
     triangle : {"both", "lower", "upper"}, default="both"
         "both" checks that each matrix is symmetric. The others read one half and ignore the rest.
     method : {"auto", "column", "supernodal"}, default="auto"
         The numeric code. "auto" takes the column code for factors with little fill.
+    n_threads : int, optional
+        For the dissection; all cores by default. The ordering does not depend on it.
 
     Returns
     -------
@@ -252,7 +263,7 @@ def analyze(B: Any, *, ordering: str | ArrayLike = "auto", triangle: str = "both
     MemoryError
         If the factor could not fit in memory.
     """
-    return Symbolic(as_square(B, "B"), ordering, triangle, method)
+    return Symbolic(as_square(B, "B"), ordering, triangle, method, n_threads)
 
 
 def cholesky(
@@ -295,4 +306,4 @@ def cholesky(
     array([1., 2.])
     """
     matrix = as_square(B, "B")
-    return Symbolic(matrix, ordering, triangle, method).factor(matrix, n_threads=n_threads)
+    return Symbolic(matrix, ordering, triangle, method, n_threads).factor(matrix, n_threads=n_threads)

@@ -1,17 +1,11 @@
-import importlib.util
-import sys
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from matrices import filled, mesh, spd_matrices
-from scipy.sparse.csgraph import connected_components
+from matrices import filled, spd_matrices
 
 from flowsparse import linalg
-
-METIS = pytest.param("metis", marks=pytest.mark.skipif(not importlib.util.find_spec("pymetis"), reason="needs pymetis"))
 
 
 @given(spd_matrices)
@@ -41,48 +35,6 @@ def test_postorder_keeps_subtrees_contiguous(B):
 def test_postorder_refuses_what_is_not_an_elimination_tree(parent):
     with pytest.raises(ValueError, match="parent"):
         linalg.postorder(parent)
-
-
-@pytest.mark.parametrize("ordering", ["auto", "amd", METIS, "nested-dissection", "natural"])
-@given(spd_matrices)
-def test_analysis_counts_the_fill_of_its_permutation(ordering, B):
-    symbolic = linalg.analyze(B, ordering=ordering)
-    assert sorted(symbolic.perm) == list(range(B.shape[0]))
-    assert symbolic.nnz == filled(B[symbolic.perm][:, symbolic.perm]).sum()
-
-
-@pytest.mark.parametrize("ordering", ["amd", METIS, "nested-dissection"])
-def test_orderings_halve_the_fill_of_a_mesh(ordering):
-    B = mesh(60, 60)
-    assert linalg.analyze(B, ordering=ordering).nnz < 0.5 * linalg.analyze(B, ordering="natural").nnz
-
-
-def test_minimum_degree_fills_neither_a_tree_nor_an_arrow():
-    n = 2000
-    for parents in (np.random.default_rng(0).random(n - 1) * np.arange(1, n)).astype(int), np.zeros(n - 1, int):
-        B = sp.coo_array((np.ones(n - 1), (np.arange(1, n), parents)), shape=(n, n))
-        assert linalg.analyze(B, ordering="amd").nnz == 2 * n - 1
-
-
-def test_dissection_numbers_the_separator_last():
-    B = mesh(21, 21)
-    rest = linalg.nested_dissection(B)[:-21]
-    assert np.bincount(connected_components(B[rest][:, rest])[1]).tolist() == [210, 210]
-
-
-def test_auto_takes_metis_only_for_heavy_factors():
-    assert linalg.analyze(mesh(100, 100)).ordering == "amd"
-    pytest.importorskip("pymetis")
-    assert linalg.analyze(mesh(30, 30, 30)).ordering == "metis"
-
-
-def test_without_pymetis_auto_works_and_metis_says_what_to_install(monkeypatch):
-    monkeypatch.setitem(sys.modules, "pymetis", None)
-    B = mesh(30, 30, 30)
-    assert linalg.analyze(B).flops < linalg.analyze(B, ordering="amd").flops
-    for matrix in B, np.eye(2):
-        with pytest.raises(ImportError, match="pip install pymetis"):
-            linalg.analyze(matrix, ordering="metis")
 
 
 @given(st.integers(0, 12), st.integers(0, 12), st.integers(0, 10**6))

@@ -9,11 +9,12 @@ from .._symbolic.graph import Graph
 from .._symbolic.tree import Tree
 from .amd import minimum_degree
 from .dissection import nested_dissection
+from .multilevel import multilevel_dissection
 
-ORDERINGS = ("auto", "amd", "metis", "nested-dissection", "natural")
+ORDERINGS = ("auto", "amd", "multilevel", "metis", "nested-dissection", "natural")
 
-# METIS takes about as long per edge as this many operations of the numeric factorisation.
-_METIS_FLOPS_PER_EDGE = 20_000
+# Dissection takes about as long per edge or vertex as this many operations of the numeric factorisation.
+_DISSECTION_FLOPS = 10_000
 
 
 def _metis(graph: Graph) -> Indices:
@@ -43,22 +44,20 @@ def _permutation(values: ArrayLike, n: int) -> Indices:
     return perm
 
 
-def order(graph: Graph, ordering: str | ArrayLike) -> Tree:
-    """Order `graph` as a user asked."""
+def order(graph: Graph, ordering: str | ArrayLike, n_threads: int = 1) -> Tree:
+    """Order `graph` as a user asked. The result does not depend on `n_threads`."""
     if not isinstance(ordering, str):
         return Tree(graph, _permutation(ordering, graph.n), "given")
     require_choice(ordering, "ordering", ORDERINGS)
-    if ordering != "auto":
-        return Tree(graph, _METHODS[ordering](graph), ordering)
-    return _improve(graph, order(graph, "amd"))
+    if ordering == "auto":
+        return _improve(graph, Tree(graph, minimum_degree(graph), "amd"), n_threads)
+    perm = multilevel_dissection(graph, n_threads) if ordering == "multilevel" else _METHODS[ordering](graph)
+    return Tree(graph, perm, ordering)
 
 
-def _improve(graph: Graph, tree: Tree) -> Tree:
-    """Try METIS as well, if the work that `tree` predicts would pay for it."""
-    if tree.flops <= _METIS_FLOPS_PER_EDGE * (graph.n_edges + graph.n):
+def _improve(graph: Graph, tree: Tree, n_threads: int) -> Tree:
+    """Try dissection as well, if the work that `tree` predicts would pay for it."""
+    if tree.flops <= _DISSECTION_FLOPS * (graph.n_edges + graph.n):
         return tree
-    try:
-        dissected = order(graph, "metis")
-    except ImportError:
-        dissected = order(graph, "nested-dissection")
-    return min(tree, dissected, key=lambda candidate: candidate.flops)
+    perm = multilevel_dissection(graph, n_threads, tree.flops)
+    return tree if perm is None else min(tree, Tree(graph, perm, "multilevel"), key=lambda found: found.flops)
