@@ -19,7 +19,7 @@ from ._ordering.choice import order
 from ._symbolic.csc import as_square, column_indices
 from ._symbolic.graph import Graph
 from ._symbolic.indexing import take
-from ._symmetric_values import SymmetricPattern
+from ._symmetric_values import SymmetricPattern, readable, require_finite
 
 # Right-hand sides are solved this many at a time, which bounds the workspace.
 _SIDES = 64
@@ -49,10 +49,7 @@ class Symbolic(Versioned):
         self._pattern = pattern = SymmetricPattern(matrix, triangle)
         tree = order(Graph.from_pairs(pattern.n, pattern.rows, pattern.columns), ordering, resolve_threads(n_threads))
         self._analysis = Analysis(tree, pattern.rows, pattern.columns, method)
-        # Where the diagonal is among the values, in the factor's numbering. If an entry is missing, no factor exists.
-        stored = np.flatnonzero(pattern.rows == pattern.columns)
-        self._diagonal = np.zeros(pattern.n, np.int32)
-        self._diagonal[self._analysis.position[pattern.rows[stored]]] = stored
+        self._diagonal = take(pattern.diagonal, self._analysis.order)
         self.perm, self.nnz, self.flops = tree.perm.copy(), tree.nnz, tree.flops
         self.perm.flags.writeable = False
         self.ordering, self.method = tree.name, self._analysis.method
@@ -263,7 +260,9 @@ def analyze(
     MemoryError
         If the factor could not fit in memory.
     """
-    return Symbolic(as_square(B, "B"), ordering, triangle, method, n_threads)
+    matrix = readable(B, triangle)
+    require_finite(matrix)
+    return Symbolic(matrix, ordering, triangle, method, n_threads)
 
 
 def cholesky(
@@ -305,5 +304,5 @@ def cholesky(
     >>> cholesky([[4, 2], [2, 3]]).solve([8, 8])
     array([1., 2.])
     """
-    matrix = as_square(B, "B")
+    matrix = readable(B, triangle)
     return Symbolic(matrix, ordering, triangle, method, n_threads).factor(matrix, n_threads=n_threads)

@@ -6,52 +6,77 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._utils.arrays import Floats
-from .._utils.validation import require_choice
-from ._symbolic.csc import as_square, column_indices, require_finite
+from .._utils.validation import MOST_INDICES, require_choice
+from ._symbolic.csc import as_square, column_indices
+from ._symmetric_entries import gather, is_canonical, select
 
 # Mirrored entries may differ by this much of the geometric mean of their diagonal entries.
 _ASYMMETRY = 1e-10
 
 
-class SymmetricPattern:
-    """The stored entries of a matrix; `rows` and `columns` are those of the triangle that is factored."""
+def require_finite(matrix: Any) -> None:
+    if not np.isfinite(matrix.data).all():
+        as_square(matrix, "B")  # which names the entry
 
-    def __init__(self, matrix: sp.csc_array, triangle: str) -> None:
-        require_choice(triangle, "triangle", ("both", "lower", "upper"))
+
+def _is_ready(matrix: Any, triangle: str) -> bool:
+    """Whether the values of a square matrix can be read as they are. With both triangles, rows serve as columns."""
+    return (
+        getattr(matrix, "format", None) in (("csc", "csr") if triangle == "both" else ("csc",))
+        and matrix.shape == (len(matrix.indptr) - 1,) * 2
+        and matrix.data.dtype == np.float64
+        and matrix.data.shape == matrix.indices.shape
+        and matrix.data.flags.c_contiguous
+    )
+
+
+def readable(matrix: Any, triangle: str) -> Any:
+    """The matrix itself if its indices are sound and sorted, or else a validated copy."""
+    require_choice(triangle, "triangle", ("both", "lower", "upper"))
+    if _is_ready(matrix, triangle) and matrix.data.size + matrix.shape[0] < MOST_INDICES:
+        sound = is_canonical(matrix.shape[0], matrix.indptr, matrix.indices)
+        return matrix if sound else as_square(matrix, "B")
+    return as_square(matrix, "B")
+
+
+class SymmetricPattern:
+    """The stored entries of a `readable` matrix.
+
+    `rows` and `columns` are those of the triangle that is factored. They hold the whole diagonal, at `diagonal`.
+    """
+
+    def __init__(self, matrix: Any, triangle: str) -> None:
         self.triangle, self.n = triangle, matrix.shape[0]
-        if triangle == "both":
-            matrix, mirror = _with_mirror_images(matrix)
-        self.indptr, self.indices = matrix.indptr, matrix.indices
-        columns = column_indices(self.indptr)
-        self._used = np.flatnonzero(self.indices <= columns if triangle == "upper" else self.indices >= columns)
-        self._mirror = mirror.take(self._used) if triangle == "both" else None
-        self.rows = self.indices.take(self._used)
-        self.columns = columns.take(self._used)
+        while True:
+            self.indptr, self.indices = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+            if selected := select(self.indptr, self.indices, triangle):
+                break
+            matrix = as_square(self.matrix() + self.matrix().T, "B")
+        self.rows, self.columns, self.diagonal, self._places, self._mirror = selected
 
     def matrix(self) -> sp.csc_array:
         return sp.csc_array((np.ones(len(self.indices), bool), self.indices, self.indptr), shape=(self.n, self.n))
 
     def values(self, matrix: Any) -> Floats:
         """The values of `matrix` at `rows` and `columns`."""
-        if self._matches(matrix):
-            data = matrix.data
-            require_finite(data, self.indptr, self.indices, "B")
-        else:
+        if not self._matches(matrix):
             # A product of sparse matrices has the right pattern with its rows unsorted.
             matrix = as_square(matrix, "B")
-            data = matrix.data if self._matches(matrix) else self._align(matrix)
-        values = data.take(self._used)
-        if self._mirror is not None:
-            self._require_symmetry(values, data.take(self._mirror))
+            if not self._matches(matrix):
+                return self._read(self._align(matrix), matrix)
+        return self._read(matrix.data, matrix)
+
+    def _read(self, data: Floats, matrix: Any) -> Floats:
+        values, plain = gather(data, self._places, self._mirror)
+        if not plain:
+            require_finite(matrix)
+            assert self._mirror is not None
+            self._require_symmetry(values, gather(data, self._mirror, None)[0])
         return values
 
     def _matches(self, matrix: Any) -> bool:
-        layouts = ("csc", "csr") if self.triangle == "both" else ("csc",)
         return (
-            getattr(matrix, "format", None) in layouts
-            and matrix.shape == (self.n, self.n)
-            and matrix.data.dtype == np.float64
-            and matrix.data.shape == self.indices.shape
+            _is_ready(matrix, self.triangle)
             and np.array_equal(matrix.indptr, self.indptr)
             and np.array_equal(matrix.indices, self.indices)
         )
@@ -74,10 +99,7 @@ class SymmetricPattern:
         return data
 
     def _require_symmetry(self, values: Floats, mirrored: Floats) -> None:
-        if np.array_equal(values, mirrored):
-            return
-        scale, diagonal = np.zeros(self.n), self.rows == self.columns
-        scale[self.rows[diagonal]] = np.sqrt(np.abs(values[diagonal]))
+        scale = np.sqrt(np.abs(values[self.diagonal]))
         apart = np.abs(values - mirrored) > _ASYMMETRY * scale[self.rows] * scale[self.columns]
         if apart.any():
             place = np.argmax(apart)
@@ -86,13 +108,3 @@ class SymmetricPattern:
                 f"B is not symmetric: entries [{i}, {j}] and [{j}, {i}] differ by "
                 f"{abs(values[place] - mirrored[place]):.3g}; pass triangle='lower' or 'upper' to read one half"
             )
-
-
-def _with_mirror_images(matrix: sp.csc_array) -> tuple[sp.csc_array, Any]:
-    """Return a matrix whose pattern is symmetric, and the place of each entry's mirror image."""
-    places = np.arange(matrix.nnz, dtype=np.int32)
-    mirror = sp.csr_array((places, matrix.indices, matrix.indptr), shape=matrix.shape).tocsc()
-    if np.array_equal(mirror.indptr, matrix.indptr) and np.array_equal(mirror.indices, matrix.indices):
-        return matrix, mirror.data
-    mirror.data = np.ones(matrix.nnz)
-    return _with_mirror_images(as_square(mirror + mirror.T, "B"))

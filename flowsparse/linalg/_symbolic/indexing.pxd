@@ -1,0 +1,2 @@
+cdef int[::1] filled(Py_ssize_t n, int value)
+cdef int[::1] counting(int n)

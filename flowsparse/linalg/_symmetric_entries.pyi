@@ -1,0 +1,9 @@
+from typing import Any
+
+from .._utils.arrays import Floats, Indices
+
+def is_canonical(n: int, indptr: Any, indices: Any) -> bool: ...
+def select(
+    indptr: Indices, indices: Indices, triangle: str
+) -> tuple[Indices, Indices, Indices, Indices, Indices | None] | None: ...
+def gather(data: Floats, places: Indices, mirror: Indices | None) -> tuple[Floats, bool]: ...
