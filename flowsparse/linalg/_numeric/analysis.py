@@ -9,22 +9,17 @@ from ..._runtime.threads import serial_blas
 from ..._utils.arrays import Floats, Indices
 from ..._utils.validation import MOST_INDICES
 from .._symbolic.amalgamate import amalgamate
-from .._symbolic.etree import heights
-from .._symbolic.indexing import group_by, invert, take
+from .._symbolic.etree import levels, relabel
+from .._symbolic.indexing import group_by, invert, offsets, take
 from .._symbolic.postorder import postorder
 from .._symbolic.reach import row_reach
-from .._symbolic.tree import Tree, offsets
+from .._symbolic.tree import Tree
 from .columns import ColumnLayout
 from .factorization import Factorization, Layout
 from .supernodal import SupernodalLayout
 
 # Up to this many operations per column, the column code beats the supernodal one.
 _COLUMN_FLOPS = 100
-
-
-def _relabel(parent: Indices, order: Indices) -> Indices:
-    """The parents of the nodes `order`, numbered by position in it."""
-    return np.append(invert(order), np.int32(-1))[parent[order]]
 
 
 class Analysis:
@@ -51,28 +46,23 @@ class Analysis:
 
     def _by_columns(self, rows: Indices, columns: Indices) -> Layout:
         tree = self.tree
-        height = heights(tree.parent)
-        order, level_start = group_by(height, height.max(initial=-1) + 1)
+        order, level_start = group_by(*levels(tree.parent))
         self._renumber(order)
-        indptr = offsets(take(tree.counts, order))
-        each = np.arange(len(order) + 1, dtype=np.int32)
-        pattern = row_reach(tree.graph.induced(order), each[:-1], _relabel(tree.parent, order), indptr)
-        below = (indptr - each).astype(np.int32), np.delete(pattern, indptr[:-1])
-        return ColumnLayout(*below, level_start, take(self.position, rows), take(self.position, columns))
+        indptr, column = offsets(take(tree.counts, order) - 1), invert(order)
+        below = row_reach(tree.graph, order, column, relabel(tree.parent, column), indptr, False)
+        entries = take(self.position, rows), take(self.position, columns)
+        return ColumnLayout(indptr.astype(np.int32), below, level_start, *entries)
 
     def _by_supernodes(self, rows: Indices, columns: Indices) -> Layout:
         tree = self.tree
-        top = amalgamate(tree.parent, tree.counts)
-        is_top = top == np.arange(len(top))
-        tops = np.flatnonzero(is_top)
-        node = take(np.cumsum(is_top, dtype=np.int32) - 1, top)
-        parent = np.append(node, np.int32(-1))[tree.parent[tops]]
+        node, parent, heights = amalgamate(tree.parent, tree.counts)
         post = postorder(parent)
-        node = take(invert(post), node)
-        order, first_columns = group_by(node, len(tops))
+        rank = invert(post)
+        node = take(rank, node)
+        order, first_columns = group_by(node, len(post))
         self._renumber(order)
-        indptr = offsets(np.diff(first_columns) + tree.counts[tops[post]] - 1)
-        pattern = row_reach(tree.graph.induced(order), take(node, order), _relabel(parent, post), indptr)
+        indptr = offsets(take(heights, post))
+        pattern = row_reach(tree.graph, order, node, relabel(parent, rank), indptr, True)
         return SupernodalLayout(first_columns, indptr, pattern, take(self.position, rows), take(self.position, columns))
 
     def blas(self) -> AbstractContextManager[None]:

@@ -12,8 +12,15 @@ from libc.string cimport memset
 
 from flowsparse.linalg._numeric.factorization cimport LAPLACIAN, SIGNED, find_row, floored, reciprocal
 from flowsparse.linalg._numeric.vectors cimport fs_add
+from flowsparse.linalg._symbolic.indexing cimport filled
 
 from flowsparse.linalg._symbolic.indexing import group_by
+
+
+cdef int[::1] _append(const int[::1] values, int last):
+    cdef int[::1] result = filled(values.shape[0] + 1, last)
+    result[:values.shape[0]] = values
+    return result
 
 
 @cython.final
@@ -31,17 +38,19 @@ cdef class ColumnLayout(Layout):
         The pairs, in either triangle, that the values passed to `factor` belong to. Repeats are summed.
     """
 
-    def __init__(self, indptr, rows, level_start, const int[::1] entry_rows, const int[::1] entry_columns):
-        self.n, self.size = len(indptr) - 1, len(rows)
+    def __init__(self, const int[::1] indptr, rows, const int[::1] level_start, entry_rows, entry_columns):
+        self.n, self.size, self.n_levels = indptr.shape[0] - 1, len(rows), level_start.shape[0] - 1
+        self.n_pivots = level_start[self.n_levels]
         # A spare entry gives even an empty pattern an address.
-        self.indptr, self.rows = indptr, np.append(rows, np.int32(0))
-        counts = np.diff(indptr)
-        self.columns = np.append(np.repeat(np.arange(self.n, dtype=np.int32), counts), np.int32(0))
-        self.n_levels = len(level_start) - 1
-        self.n_pivots = level_start[len(level_start) - 1]
-        self.level_start = np.append(level_start, np.int32(self.n))
-        counts = counts[:self.n_pivots].astype(np.int64)
-        self.schedule = np.empty(3 * (np.sum(counts * (counts - 1)) // 2 + 1), np.int32)
+        self.indptr, self.rows, self.level_start = indptr, _append(rows, 0), _append(level_start, self.n)
+        cdef int[::1] columns = filled(self.size + 1, 0)
+        cdef int64_t n_updates = 0
+        cdef int j, p
+        for j in range(self.n):
+            for p in range(indptr[j], indptr[j + 1]):
+                columns[p] = j
+                n_updates += p - indptr[j] if j < self.n_pivots else 0
+        self.columns, self.schedule = columns, np.empty(3 * (n_updates + 1), np.int32)
         self.update_start = np.zeros(self.n_levels + 2, np.int64)
         by_row, row_start = group_by(rows[:indptr[self.n_pivots]], self.n)
         self.plan(by_row, row_start, np.empty(self.n, np.int32))
@@ -71,7 +80,7 @@ cdef class ColumnLayout(Layout):
             for p in range(rows.shape[0]):
                 i, j = max(rows[p], columns[p]), min(rows[p], columns[p])
                 slots[p] = self.size + j if i == j else find_row(&self.rows[0], self.indptr[j], self.indptr[j + 1], i)
-        return np.asarray(slots)
+        return slots.base
 
     def allocate(self, pivoting, n_threads):
         return ColumnFactorization(self, pivoting, n_threads)
@@ -156,16 +165,35 @@ cdef class ColumnFactorization(Factorization):
             x[columns[p]] -= values[p] * x[rows[p]]
 
     cdef int solve(self, double* x, int n_sides) noexcept nogil:
-        cdef Py_ssize_t p, s, stride = n_sides
-        if n_sides == 1:
-            self.forward(x)
-            self.backward(x)
-            return 0
-        for p in range(self.layout.size):
-            fs_add(n_sides, -self.values[p], x + self.layout.columns[p] * stride, x + self.layout.rows[p] * stride)
-        for p in range(self.n):
-            for s in range(stride):
-                x[p * stride + s] *= self.inverse_pivots[p]
-        for p in range(self.layout.size - 1, -1, -1):
-            fs_add(n_sides, -self.values[p], x + self.layout.rows[p] * stride, x + self.layout.columns[p] * stride)
+        _forward_sides(self, x, n_sides)
+        _backward_sides(self, x, n_sides)
         return 0
+
+    def substitute(self, double[:, ::1] x, bint forward):
+        if x.shape[0] and x.shape[1]:
+            with nogil:
+                if forward:
+                    _forward_sides(self, &x[0, 0], x.shape[1])
+                else:
+                    _backward_sides(self, &x[0, 0], x.shape[1])
+
+
+cdef void _forward_sides(ColumnFactorization factor, double* x, Py_ssize_t n_sides) noexcept nogil:
+    cdef Py_ssize_t p, s
+    if n_sides == 1:
+        factor.forward(x)
+        return
+    for p in range(factor.layout.size):
+        fs_add(n_sides, -factor.values[p], x + factor.layout.columns[p] * n_sides, x + factor.layout.rows[p] * n_sides)
+    for p in range(factor.n):
+        for s in range(n_sides):
+            x[p * n_sides + s] *= factor.inverse_pivots[p]
+
+
+cdef void _backward_sides(ColumnFactorization factor, double* x, Py_ssize_t n_sides) noexcept nogil:
+    cdef Py_ssize_t p
+    if n_sides == 1:
+        factor.backward(x)
+        return
+    for p in range(factor.layout.size - 1, -1, -1):
+        fs_add(n_sides, -factor.values[p], x + factor.layout.rows[p] * n_sides, x + factor.layout.columns[p] * n_sides)

@@ -47,3 +47,7 @@ cdef class Factorization:
                 status = self.solve(&x[0, 0], x.shape[1])
         if status:
             raise MemoryError("no memory is left for the workspace of the triangular solves")
+
+    def substitute(self, x, forward):
+        """Half of `solve_in_place`: apply the inverses of L and D if `forward`, or else that of L'."""
+        raise NotImplementedError

@@ -18,16 +18,7 @@ from flowsparse.linalg._numeric cimport dense
 from flowsparse.linalg._numeric.dense cimport PANEL_WIDTH, SCRATCH_SIZE, Diagonal
 from flowsparse.linalg._numeric.factorization cimport Factorization, Layout, find_row
 
-from flowsparse.linalg._symbolic.indexing import group_by, take
-
-cdef struct Panel:
-    int first, width, height
-    int parent
-    int64_t rows, values  # where its row numbers and its values start
-
-cdef struct Contribution:
-    int panel
-    int start, count  # the rows of that panel that are columns of the target
+from flowsparse.linalg._symbolic.indexing import group_by
 
 # Below these sizes, starting threads costs more than it saves.
 cdef double PARALLEL_WORK = 4e6, PARALLEL_ENTRIES = 2e5
@@ -47,20 +38,9 @@ cdef class SupernodalLayout(Layout):
         The pairs, in either triangle, that the values passed to `factor` belong to. Repeats are summed.
     """
 
-    cdef int n_panels, tallest
-    cdef object storage
-    cdef Panel* panels
-    cdef Contribution* contributions
-    cdef const int[::1] rows, entries, entry_start
-    cdef const int64_t[::1] slots
-    cdef int[::1] owner
-    cdef int64_t[::1] contribution_start
-    cdef double[::1] work_below
-    cdef double work
-
     def __init__(self, first_columns, indptr, rows, entry_rows, entry_columns):
         self.n, self.rows = first_columns[len(first_columns) - 1], rows
-        n_pieces = -(-np.diff(first_columns) // <int>PANEL_WIDTH)
+        n_pieces = (first_columns[1:] - first_columns[:len(first_columns) - 1] - 1) // <int>PANEL_WIDTH + 1
         self.n_panels = n_pieces.sum()
         cdef unsigned char[::1] panels = np.empty((self.n_panels + 1) * sizeof(Panel), np.uint8)
         self.panels, self.owner = <Panel*>&panels[0], np.empty(self.n, np.int32)
@@ -69,15 +49,13 @@ cdef class SupernodalLayout(Layout):
         self.contribution_start = np.zeros(self.n_panels + 2, np.int64)
         self.work_below = np.zeros(self.n_panels)
         self.link(False)
-        ends = np.cumsum(self.contribution_start)
+        ends = self.contribution_start.base.cumsum()
         cdef unsigned char[::1] links = np.empty((ends[self.n_panels + 1] + 1) * sizeof(Contribution), np.uint8)
         self.contribution_start, self.contributions = ends, <Contribution*>&links[0]
         self.link(True)
         self.storage = panels, links
         self.sum_subtrees()
-
-        entries, self.entry_start = group_by(take(self.owner, np.minimum(entry_rows, entry_columns)), self.n_panels)
-        self.entries, self.slots = entries, self.positions(entry_rows, entry_columns).take(entries)
+        self.place_entries(entry_rows, entry_columns)
 
     cdef void cut(self, const int[::1] first_columns, const int64_t[::1] indptr, const int[::1] n_pieces) noexcept:
         cdef int node, piece, j, done, width, index = 0
@@ -131,6 +109,29 @@ cdef class SupernodalLayout(Layout):
                 self.work += self.work_below[index]
             else:
                 self.work_below[panel.parent] += self.work_below[index]
+
+    cdef int place_entries(self, const int[::1] rows, const int[::1] columns) except -1:
+        """Group the entries of the matrix by panel, and find the place of each."""
+        cdef int[::1] panel_of = np.empty(rows.shape[0], np.int32), local_row = np.empty(self.n, np.int32)
+        cdef int index, i, j, p
+        cdef const Panel* panel
+        for p in range(rows.shape[0]):
+            panel_of[p] = self.owner[min(rows[p], columns[p])]
+        self.entries, self.entry_start = group_by(panel_of.base, self.n_panels)
+        self.slots = np.empty(rows.shape[0], np.int64)
+        with nogil:
+            for index in range(self.n_panels):
+                panel = self.panels + index
+                for i in range(panel.height):
+                    local_row[self.rows[panel.rows + i]] = i
+                for p in range(self.entry_start[index], self.entry_start[index + 1]):
+                    i, j = rows[self.entries[p]], columns[self.entries[p]]
+                    i, j = local_row[max(i, j)], min(i, j) - panel.first
+                    self.slots[p] = panel.values + <int64_t>j * panel.height + i
+        return 0
+
+    cdef int threads_for(self, int n_threads) noexcept nogil:
+        return n_threads if self.work > PARALLEL_WORK else 1
 
     def tasks(self, int n_threads):
         """Return ranges of panels in the order that threads take them, and how many of them are subtrees."""
@@ -192,7 +193,7 @@ cdef class SupernodalFactorization(Factorization):
         self.tasks, self.n_subtrees = layout.tasks(n_threads)
 
     cdef int factor(self, const double* entries) noexcept nogil:
-        cdef int _thread, failed = 0, n_threads = self.n_threads if self.layout.work > PARALLEL_WORK else 1
+        cdef int _thread, failed = 0, n_threads = self.layout.threads_for(self.n_threads)
         # A flag for each finished panel, and then the number of tasks taken.
         cdef int* progress = <int*>calloc(self.layout.n_panels + 1, sizeof(int))
         if progress == NULL:
@@ -248,6 +249,17 @@ cdef class SupernodalFactorization(Factorization):
         fs_publish(done + index)
 
     cdef int solve(self, double* x, int n_sides) noexcept nogil:
+        return self.sweep(x, n_sides, True, True)
+
+    def substitute(self, double[:, ::1] x, bint forward):
+        cdef int status = 0
+        if x.shape[1]:
+            with nogil:
+                status = self.sweep(&x[0, 0], x.shape[1], forward, not forward)
+        if status:
+            raise MemoryError("no memory is left for the workspace of the triangular solves")
+
+    cdef int sweep(self, double* x, int n_sides, bint forward, bint backward) noexcept nogil:
         """Subtrees are dealt out to groups. Going forward, each group sums its own share of the rows above them."""
         cdef int group, task, n_groups = self.n_groups, n_threads = min(self.n_threads, self.n_groups)
         cdef size_t sides = n_sides, gathered = self.layout.tallest * sides, stride = gathered + self.n * sides
@@ -256,20 +268,22 @@ cdef class SupernodalFactorization(Factorization):
         cdef double* share
         if scratch == NULL:
             return -1
-        for group in prange(n_groups, num_threads=n_threads, schedule="static"):
-            self.forward_group(group, x, n_sides, scratch + group * stride)
-        for task in range(self.n_subtrees, self.tasks.shape[0]):
-            start = self.columns_before(task, 0) * sides
-            stop = self.columns_before(task, 1) * sides
-            for group in range(n_groups):
-                share = scratch + group * stride + gathered
-                for i in range(start, stop):
-                    x[i] += share[i]
-            self.forward(task, x, x, n_sides, scratch)
-        for task in range(self.tasks.shape[0] - 1, self.n_subtrees - 1, -1):
-            self.backward(task, x, n_sides, scratch)
-        for group in prange(n_groups, num_threads=n_threads, schedule="static"):
-            self.backward_group(group, x, n_sides, scratch + group * stride)
+        if forward:
+            for group in prange(n_groups, num_threads=n_threads, schedule="static"):
+                self.forward_group(group, x, n_sides, scratch + group * stride)
+            for task in range(self.n_subtrees, self.tasks.shape[0]):
+                start = self.columns_before(task, 0) * sides
+                stop = self.columns_before(task, 1) * sides
+                for group in range(n_groups):
+                    share = scratch + group * stride + gathered
+                    for i in range(start, stop):
+                        x[i] += share[i]
+                self.forward(task, x, x, n_sides, scratch)
+        if backward:
+            for task in range(self.tasks.shape[0] - 1, self.n_subtrees - 1, -1):
+                self.backward(task, x, n_sides, scratch)
+            for group in prange(n_groups, num_threads=n_threads, schedule="static"):
+                self.backward_group(group, x, n_sides, scratch + group * stride)
         free(scratch)
         return 0
 

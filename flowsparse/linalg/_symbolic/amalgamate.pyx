@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from flowsparse.linalg._symbolic.indexing cimport counting, filled
+
 # Costs in processor cycles.
 cdef double NODE_COST = 350, SCATTER_COST = 1.2, ZERO_COST = 6, MULTIPLY_COST = 0.1
 
@@ -14,10 +16,11 @@ cdef inline bint _pays(double width, double below, double new_below) noexcept no
 
 
 def amalgamate(const int[::1] parent, const int[::1] counts):
-    """Return, for each column, the last column of its supernode."""
-    cdef int j, child, n = parent.shape[0]
-    cdef int[::1] width = np.ones(n, np.int32), top = np.arange(n, dtype=np.int32)
-    cdef int[::1] first_child = np.full(n, -1, np.int32), sibling = np.full(n, -1, np.int32)
+    """Return the supernode of each column; and of each supernode its parent, and its rows with its own columns."""
+    cdef int j, child, n_nodes = 0, n = parent.shape[0]
+    cdef int[::1] width = filled(n, 1), top = counting(n)
+    cdef int[::1] first_child = filled(n, -1), sibling = filled(n, -1)
+    cdef int[::1] node = np.empty(n, np.int32), node_parent = np.empty(n, np.int32), heights = np.empty(n, np.int32)
     with nogil:
         for j in range(n):
             child = first_child[j]
@@ -33,6 +36,12 @@ def amalgamate(const int[::1] parent, const int[::1] counts):
                     sibling[j], first_child[parent[j]] = child, j
                 else:
                     sibling[j], sibling[child] = sibling[child], j
+        for j in range(n):
+            node[j] = n_nodes
+            n_nodes += top[j] == j
         for j in range(n - 1, -1, -1):
-            top[j] = top[top[j]]
-    return np.asarray(top)
+            node[j] = node[top[j]]
+            if top[j] == j:
+                node_parent[node[j]] = node[parent[j]] if parent[j] >= 0 else -1
+                heights[node[j]] = width[j] + counts[j] - 1
+    return node.base, node_parent.base[:n_nodes], heights.base[:n_nodes]

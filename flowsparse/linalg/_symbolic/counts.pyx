@@ -1,9 +1,10 @@
 """Column counts of L without forming it (Gilbert, Ng and Peyton)."""
 
-import numpy as np
+from libc.stdint cimport int64_t
 
 from flowsparse.linalg._symbolic.components cimport representative
 from flowsparse.linalg._symbolic.graph cimport Graph
+from flowsparse.linalg._symbolic.indexing cimport counting, filled
 
 
 def column_counts(Graph graph, const int[::1] parent, const int[::1] post):
@@ -14,9 +15,9 @@ def column_counts(Graph graph, const int[::1] parent, const int[::1] post):
     to 1 inside the subtree and to 0 outside it.
     """
     cdef int k, j, p, row, n = graph.n
-    cdef int[::1] weight = np.zeros(n, np.int32), first_below = np.full(n, -1, np.int32)
-    cdef int[::1] last_visit = np.full(n, -1, np.int32), last_leaf = np.full(n, -1, np.int32)
-    cdef int[::1] link = np.arange(n, dtype=np.int32)
+    cdef int[::1] weight = filled(n, 0), first_below = filled(n, -1)
+    cdef int[::1] last_visit = filled(n, -1), last_leaf = filled(n, -1)
+    cdef int[::1] link = counting(n)
     with nogil:
         for k in range(n):
             j = post[k]
@@ -39,4 +40,15 @@ def column_counts(Graph graph, const int[::1] parent, const int[::1] post):
                 weight[parent[j]] += weight[j] - 1
                 if first_below[parent[j]] < 0:
                     first_below[parent[j]] = first_below[j]
-    return np.asarray(weight)
+    return weight.base
+
+
+def totals(const int[::1] counts):
+    """The sum of the counts, and that of their squares."""
+    cdef int64_t nnz = 0
+    cdef double flops = 0
+    cdef int j
+    for j in range(counts.shape[0]):
+        nnz += counts[j]
+        flops += <double>counts[j] * counts[j]
+    return nnz, flops

@@ -4,6 +4,8 @@ import numpy as np
 
 from libc.stdint cimport INT32_MAX, int64_t
 
+from flowsparse.linalg._symbolic.indexing cimport filled
+
 
 cdef class Graph:
     """Adjacency lists that hold each edge from both ends, with no loops and no repeats, in no set order."""
@@ -19,7 +21,7 @@ cdef class Graph:
         cdef Py_ssize_t p, n_pairs = rows.shape[0]
         if 2 * <int64_t>n_pairs + n > INT32_MAX:
             raise MemoryError(f"a pattern of {n_pairs:,} entries is beyond the limit of 32-bit indices")
-        cdef int[::1] indptr = np.zeros(n + 2, np.int32), seen = np.full(n, -1, np.int32)
+        cdef int[::1] indptr = filled(n + 2, 0), seen = filled(n, -1)
         cdef int[::1] indices = np.empty(2 * n_pairs + 1, np.int32)
         cdef int i, j, q, start = 0, size = 0
         with nogil:
@@ -44,12 +46,12 @@ cdef class Graph:
                     seen[j] = i
                 start = indptr[i + 1]
                 indptr[i + 1] = size
-        return Graph(indptr[:n + 1], indices[:size])
+        return Graph(indptr.base[:n + 1], indices.base[:size])
 
     def induced(self, const int[::1] order):
         """The graph among the distinct vertices `order`, in which ``order[k]`` becomes vertex ``k``."""
         cdef int k, p, j, size = 0, n = order.shape[0]
-        cdef int[::1] position = np.full(self.n, -1, np.int32), indptr = np.zeros(n + 1, np.int32)
+        cdef int[::1] position = filled(self.n, -1), indptr = filled(n + 1, 0)
         cdef int[::1] indices = np.empty(2 * self.n_edges + 1, np.int32)
         with nogil:
             for k in range(n):
@@ -60,17 +62,17 @@ cdef class Graph:
                     indices[size] = j
                     size += j >= 0
                 indptr[k + 1] = size
-        return Graph(indptr, indices[:size])
+        return Graph(indptr.base, indices.base[:size])
 
     cdef int search(self, int root, int* level, int* queue) noexcept nogil:
         return search_from(&self.indptr[0], first_of(self.indices), root, level, queue)
 
     def breadth_first(self):
         """Return the vertices component by component in search order, and the level of each vertex."""
-        cdef int[::1] level = np.full(self.n, UNSEEN, np.int32), order = np.empty(self.n, np.int32)
+        cdef int[::1] level = filled(self.n, UNSEEN), order = np.empty(self.n, np.int32)
         cdef int v, size = 0
         with nogil:
             for v in range(self.n):
                 if level[v] == UNSEEN:
                     size += self.search(v, &level[0], &order[size])
-        return np.asarray(order), np.asarray(level)
+        return order.base, level.base

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from flowsparse.linalg._symbolic.indexing cimport filled
+
 
 def postorder(const int[::1] parent):
     """List each subtree contiguously, its root last and siblings by number. Needs ``parent[j] > j`` or -1."""
     cdef int j, above, n = parent.shape[0], roots_end = n
-    cdef int[::1] size = np.ones(n, np.int32), free_end = np.empty(n, np.int32), order = np.empty(n, np.int32)
+    cdef int[::1] size = filled(n, 1), free_end = np.empty(n, np.int32), order = np.empty(n, np.int32)
     with nogil:
         for j in range(n):
             if parent[j] >= 0:
@@ -21,4 +23,4 @@ def postorder(const int[::1] parent):
                 free_end[j] = free_end[above] - 1
                 free_end[above] -= size[j]
             order[free_end[j]] = j
-    return np.asarray(order)
+    return order.base

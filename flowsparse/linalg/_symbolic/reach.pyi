@@ -1,4 +1,6 @@
 from ..._utils.arrays import Indices, Offsets
 from .graph import Graph
 
-def row_reach(graph: Graph, owner: Indices, parent: Indices, indptr: Offsets) -> Indices: ...
+def row_reach(
+    graph: Graph, order: Indices, owner: Indices, parent: Indices, indptr: Offsets, with_own: bool
+) -> Indices: ...

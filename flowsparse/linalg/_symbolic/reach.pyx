@@ -5,29 +5,33 @@ import numpy as np
 from libc.stdint cimport int64_t
 
 from flowsparse.linalg._symbolic.graph cimport Graph
+from flowsparse.linalg._symbolic.indexing cimport filled
 
 
-def row_reach(Graph graph, const int[::1] owner, const int[::1] parent, const int64_t[::1] indptr):
+def row_reach(Graph graph, const int[::1] order, const int[::1] owner, const int[::1] parent, indptr, bint with_own):
     """The sorted rows of each node of the tree, whether the nodes are single columns or supernodes.
 
-    Row k of L is what is reached by climbing from the entries of row k of the matrix. ``owner[j]`` is the node
-    that holds column j, and `indptr` has room for each node's own columns and the rows below them.
+    Row k of L is what is reached by climbing from the entries of row k of the matrix. That is vertex ``order[k]`` of
+    the graph, whose own numbering gives the same L. ``owner[v]`` is the node that holds vertex v. `indptr` has room
+    for the rows below each node, and if `with_own` for its columns before them.
     """
-    cdef int row, p, node, n_nodes = parent.shape[0]
-    cdef int[::1] rows = np.empty(indptr[n_nodes], np.int32), reached = np.full(n_nodes, -1, np.int32)
-    cdef int64_t[::1] end = np.array(indptr)
+    cdef int row, v, p, node, n_nodes = parent.shape[0]
+    cdef int64_t[::1] end = indptr.copy()
+    cdef int[::1] rows = np.empty(end[n_nodes], np.int32), reached = filled(n_nodes, -1)
     with nogil:
         for row in range(graph.n):
-            node = owner[row]
+            v = order[row]
+            node = owner[v]
             reached[node] = row
-            rows[end[node]] = row
-            end[node] += 1
-            for p in range(graph.indptr[row], graph.indptr[row + 1]):
-                if graph.indices[p] < row:
+            if with_own:
+                rows[end[node]] = row
+                end[node] += 1
+            for p in range(graph.indptr[v], graph.indptr[v + 1]):
+                if graph.indices[p] < v:
                     node = owner[graph.indices[p]]
                     while reached[node] != row:
                         reached[node] = row
                         rows[end[node]] = row
                         end[node] += 1
                         node = parent[node]
-    return np.asarray(rows)
+    return rows.base

@@ -3,17 +3,12 @@
 import numpy as np
 
 from ..._utils.arrays import Indices, Offsets
-from .counts import column_counts
+from .counts import column_counts, totals
 from .etree import elimination_tree
 from .graph import Graph
+from .indexing import offsets
 from .postorder import postorder
 from .reach import row_reach
-
-
-def offsets(counts: Indices) -> Offsets:
-    result = np.zeros(len(counts) + 1, np.int64)
-    np.cumsum(counts, out=result[1:])
-    return result
 
 
 class Tree:
@@ -23,10 +18,9 @@ class Tree:
         self.name, self.perm, self.graph = name, perm, graph.induced(perm)
         self.parent = elimination_tree(self.graph)
         self.counts = column_counts(self.graph, self.parent, postorder(self.parent))
-        self.nnz = int(self.counts.sum(dtype=np.int64))
-        self.flops = float(np.square(self.counts, dtype=np.float64).sum())
+        self.nnz, self.flops = totals(self.counts)
 
     def structure(self) -> tuple[Offsets, Indices]:
         """The pattern of L in compressed columns, the diagonal included."""
-        indptr = offsets(self.counts)
-        return indptr, row_reach(self.graph, np.arange(self.graph.n, dtype=np.int32), self.parent, indptr)
+        indptr, each = offsets(self.counts), np.arange(self.graph.n, dtype=np.int32)
+        return indptr, row_reach(self.graph, each, each, self.parent, indptr, True)
