@@ -18,3 +18,8 @@ cdef void update(int m, int n, int k, const double* a, int lda, const double* pi
 cdef void factor_panel(int m, int n, double* a, int lda, Diagonal* diagonal, int first, double* scratch) noexcept nogil
 cdef void forward(int m, int n, const double* a, double* x, int n_sides) noexcept nogil
 cdef void backward(int m, int n, const double* a, double* x, int n_sides) noexcept nogil
+cdef void divide_by_triangle(int m, int n, const double* a, double* u) noexcept nogil
+cdef void subtract_symmetric(int m, int n, int k, const double* z, int ldz, const double* u, double* y,
+                             int ld) noexcept nogil
+cdef void invert_block(int m, int n, const double* u, const double* inverse_pivots, double* z,
+                       double* scratch) noexcept nogil

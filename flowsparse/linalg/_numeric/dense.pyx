@@ -1,5 +1,6 @@
 """Dense work on the panels of a supernodal factor. The only module that calls BLAS."""
 
+from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm, dtrsm
 
 from flowsparse.linalg._numeric.factorization cimport LAPLACIAN, SIGNED, floored, reciprocal
@@ -111,3 +112,35 @@ cdef void backward(int m, int n, const double* a, double* x, int n_sides) noexce
         return
     _gemm(b"NN", n_sides, n, m - n, -1, x + <Py_ssize_t>n * n_sides, n_sides, a + n, m, 1, x, n_sides)
     _trsm(b"N", n_sides, n, a, m, x)
+
+
+cdef void divide_by_triangle(int m, int n, const double* a, double* u) noexcept nogil:
+    """For a panel with the unit triangle T on top of A, fill `u` with inv(T) on top of A inv(T)."""
+    cdef Py_ssize_t j
+    for j in range(n):
+        memset(u + j * m, 0, n * sizeof(double))
+        memcpy(u + j * m + n, a + j * m + n, (m - n) * sizeof(double))
+        u[j * m + j] = 1
+    if n > 1:
+        _trsm(b"N", m, n, a, m, u)
+
+
+cdef void subtract_symmetric(int m, int n, int k, const double* z, int ldz, const double* u, double* y,
+                             int ld) noexcept nogil:
+    """y -= S u for `k` columns, where S is symmetric, starts with the `n` columns `z`, and is zero in what is left."""
+    _gemm(b"NN", m, k, n, -1, z, ldz, u, ld, 1, y, ld)
+    if m > n:
+        _gemm(b"TN", n, k, m - n, -1, z + n, ldz, u + n, ld, 1, y, ld)
+
+
+cdef void invert_block(int m, int n, const double* u, const double* inverse_pivots, double* z,
+                       double* scratch) noexcept nogil:
+    """Fill the diagonal block of a panel of the inverse from the rows below it, and `u` of `divide_by_triangle`."""
+    cdef Py_ssize_t i, j
+    for j in range(n):
+        for i in range(n):
+            z[i + j * m] = -inverse_pivots[i] * u[i + j * m]
+    _gemm(b"TN", n, n, m, -1, u, m, z, m, 0, scratch, n)
+    for j in range(n):
+        for i in range(j, n):
+            z[i + j * m] = z[j + i * m] = scratch[i + j * n]

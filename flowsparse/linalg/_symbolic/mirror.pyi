@@ -1,0 +1,3 @@
+from ..._utils.arrays import Floats, Indices, Offsets
+
+def both_triangles(indptr: Offsets, rows: Indices, data: Floats, perm: Indices) -> tuple[Offsets, Indices, Floats]: ...
