@@ -24,3 +24,17 @@ def postorder(const int[::1] parent):
                 free_end[above] -= size[j]
             order[free_end[j]] = j
     return order.base
+
+
+def subtrees(const int[::1] parent):
+    """Return, for each node, the first and the last place of its subtree in the postorder. The last is its own."""
+    cdef const int[::1] order = postorder(parent)
+    cdef int k, j, n = parent.shape[0]
+    cdef int[::1] first = filled(n, n), last = np.empty(n, np.int32)
+    with nogil:
+        for k in range(n):
+            j = order[k]
+            first[j], last[j] = min(first[j], k), k
+            if parent[j] >= 0:
+                first[parent[j]] = min(first[parent[j]], first[j])
+    return first.base, last.base

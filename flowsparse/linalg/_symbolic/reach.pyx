@@ -35,3 +35,25 @@ def row_reach(Graph graph, const int[::1] order, const int[::1] owner, const int
                         end[node] += 1
                         node = parent[node]
     return rows.base
+
+
+def holds_cliques(Graph graph, const int[::1] first, const int[::1] last, const int[::1] indptr,
+                  const int[::1] members):
+    """Whether L joins all the members of each list. `first` and `last` are as from `subtrees`.
+
+    It does if the column of the lowest member has all the others, and it has a row that meets its subtree.
+    """
+    cdef int c, p, q, lowest
+    for c in range(indptr.shape[0] - 1):
+        lowest = graph.n
+        for p in range(indptr[c], indptr[c + 1]):
+            lowest = min(lowest, members[p])
+        for p in range(indptr[c], indptr[c + 1]):
+            if members[p] == lowest:
+                continue
+            for q in range(graph.indptr[members[p]], graph.indptr[members[p] + 1]):
+                if first[lowest] <= last[graph.indices[q]] <= last[lowest]:
+                    break
+            else:
+                return False
+    return True
