@@ -6,7 +6,8 @@ and `_iterative`, each built on those before it.
 
 from .._utils.pickling import publish as _publish
 from ..exceptions import NotPositiveDefiniteError
-from ._cholesky import Factor, Symbolic, analyze, cholesky
+from ._cholesky import analyze, cholesky
+from ._factor import Factor, Symbolic
 from ._normal import NormalMatrix
 from ._symbolic.csc import as_csc
 from ._symbolic_steps import column_counts, elimination_tree, l_struct, nested_dissection, postorder

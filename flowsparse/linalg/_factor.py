@@ -1,0 +1,380 @@
+"""The analysis of a pattern and the factor of a matrix, as users hold them."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from scipy.linalg import LinAlgWarning
+from scipy.sparse.linalg import LinearOperator
+
+from .._runtime.memory import require_memory
+from .._runtime.threads import resolve_threads
+from .._utils.arrays import Floats, Indices
+from .._utils.pickling import Versioned
+from .._utils.validation import real_array, real_vector, require_choice
+from .._utils.warnings import warn
+from ..exceptions import NotPositiveDefiniteError
+from ._numeric.analysis import Analysis
+from ._numeric.triangular import Triangular
+from ._ordering.choice import order
+from ._symbolic.csc import as_csc, as_square
+from ._symbolic.graph import Graph
+from ._symbolic.indexing import take
+from ._symmetric_values import SymmetricPattern
+
+# Right-hand sides are solved this many at a time, which bounds the workspace.
+_SIDES = 64
+# A downdate rounds in the factor, in the solve with it and in a sum, so it may miss a singularity by this many times
+# more than a factorisation does.
+_DOWNDATE_ROUNDINGS = 8
+# After this many updates their patterns are merged into the matrix's, which bounds the memory of a long run.
+_MOST_UNMERGED = 1000
+_EPS, _TINY = np.finfo(float).eps, np.finfo(float).tiny
+
+
+class Symbolic(Versioned):
+    """The ordering and structure of a Cholesky factor, as returned by `analyze`. It never changes.
+
+    Attributes
+    ----------
+    perm : ndarray of shape (n,)
+        The ordering: ``B[perm][:, perm]`` is what is factored.
+    nnz : int
+        Structural entries of L, the diagonal included and supernode padding not.
+    flops : float
+        The sum of the squared column counts, which is about the number of operations of a factorisation.
+    ordering : str
+        The ordering that was used, or "given".
+    method : {"column", "supernodal"}
+        The numeric code that factors will use.
+    """
+
+    def __init__(
+        self, matrix: sp.csc_array, ordering: str | ArrayLike, triangle: str, method: str, n_threads: int | None = 1
+    ) -> None:
+        require_choice(method, "method", ("auto", "column", "supernodal"))
+        self._pattern = pattern = SymmetricPattern(matrix, triangle)
+        tree = order(Graph.from_pairs(pattern.n, pattern.rows, pattern.columns), ordering, resolve_threads(n_threads))
+        self._analysis = Analysis(tree, pattern.rows, pattern.columns, method)
+        self._diagonal = take(pattern.diagonal, self._analysis.order)
+        self.perm, self.nnz, self.flops = tree.perm.copy(), tree.nnz, tree.flops
+        self.perm.flags.writeable = False
+        self.ordering, self.method = tree.name, self._analysis.method
+
+    def factor(self, B: Any, *, shift: ArrayLike | None = None, n_threads: int | None = None) -> "Factor":
+        """Factor a matrix whose entries lie within the analysed pattern.
+
+        Parameters
+        ----------
+        B : sparse matrix or array_like of shape (n, n)
+        shift : float or array_like of shape (n,), optional
+            Added to the diagonal of `B`.
+        n_threads : int, optional
+            All cores by default.
+
+        Returns
+        -------
+        Factor
+        """
+        return Factor(self, n_threads).refactor(B, shift=shift)
+
+    def __repr__(self) -> str:
+        return f"<Symbolic: {len(self.perm):,} columns, {self.nnz:,} entries, {self.ordering}, {self.method}>"
+
+    def _including(self, C: sp.csc_array) -> "Symbolic":
+        """The analysis in the same ordering of this pattern and that of ``C @ C.T`` together."""
+        n_pairs = min(np.square(np.diff(C.indptr), dtype=float).sum(), len(np.unique(C.indices)) ** 2)
+        require_memory(64 * n_pairs, f"a change of {n_pairs:,.0f} entries", "apply dense columns by Woodbury's formula")
+        cliques = sp.csc_array((np.ones(C.nnz, bool), C.indices, C.indptr), shape=C.shape)
+        pattern = self._pattern.matrix() + cliques @ cliques.T
+        if pattern.nnz == len(self._pattern.indices):
+            return self
+        # The column code does not suit a factor that has filled up.
+        method = "auto" if self.method == "column" else self.method
+        grown = Symbolic(as_square(pattern, "B"), self.perm, self._pattern.triangle, method)
+        grown.ordering = self.ordering
+        return grown
+
+    def _state(self) -> dict[str, Any]:
+        state = {"perm": self.perm, "ordering": self.ordering, "method": self.method}
+        return {"pattern": self._pattern.matrix(), "triangle": self._pattern.triangle, **state}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        Symbolic.__init__(self, as_square(state["pattern"], "B"), state["perm"], state["triangle"], state["method"])
+        self.ordering = state["ordering"]
+
+
+class Factor(Versioned):
+    """The factor ``L @ L.T == B[perm][:, perm]``, as returned by `cholesky`.
+
+    B stands for the matrix with its shift and all updates since the last `refactor`. Several Python threads may use a
+    factor at once, as long as none calls `refactor`, `update` or `downdate`.
+    """
+
+    def __init__(self, symbolic: Symbolic, n_threads: int | None) -> None:
+        self._symbolic, self._n_threads, self._valid = symbolic, n_threads, False
+        self._triangular = Triangular(symbolic._analysis, resolve_threads(n_threads))
+        # Updates that fitted in L, but perhaps not in the pattern of the matrix. That grows only when it is needed.
+        self._unmerged: list[sp.csc_array] = []
+
+    @property
+    def symbolic(self) -> Symbolic:
+        """The analysis, which other matrices with this pattern can share. It covers the entries of all updates."""
+        self._merge()
+        return self._symbolic
+
+    def _merge(self) -> None:
+        if unmerged := self._unmerged:
+            self._symbolic = self._symbolic._including(sp.hstack(unmerged, format="csc"))
+            self._unmerged = []
+
+    @property
+    def perm(self) -> Indices:
+        """The ordering."""
+        return self._symbolic.perm
+
+    @property
+    def nnz(self) -> int:
+        """Structural entries of L, without supernode padding."""
+        return self._symbolic.nnz
+
+    @property
+    def L(self) -> sp.csc_array:
+        """A copy of the lower triangular factor."""
+        return self._ready().lower()
+
+    def refactor(self, B: Any, *, shift: ArrayLike | None = None) -> "Factor":
+        """Factor new values in place, keeping the analysis. Earlier shifts and updates are forgotten.
+
+        Parameters
+        ----------
+        B : sparse matrix or array_like of shape (n, n)
+            Its entries must lie within the analysed pattern, or that of an update.
+        shift : float or array_like of shape (n,), optional
+            Added to the diagonal of `B`, which need not be stored.
+
+        Returns
+        -------
+        Factor
+            This factor.
+
+        Raises
+        ------
+        NotPositiveDefiniteError
+            The factor is then unusable until another `refactor` succeeds.
+        """
+        symbolic, n_threads = self.symbolic, resolve_threads(self._n_threads)
+        analysis, values = symbolic._analysis, symbolic._pattern.values(B)
+        if shift is not None:
+            with np.errstate(over="ignore"):
+                shifted = values[symbolic._pattern.diagonal] + real_vector(shift, "shift", len(self.perm))
+            values[symbolic._pattern.diagonal] = real_array(shifted, "(diag(B) + shift)")
+        if self._triangular.analysis is not analysis:
+            self._triangular = Triangular(analysis, n_threads)
+        self._valid, numeric = False, self._triangular.numeric
+        numeric.n_threads = n_threads
+        with analysis.blas():
+            numeric.update(values)
+        pivots = np.asarray(numeric.pivots)
+        if not pivots.min(initial=np.inf) >= _TINY:
+            in_order = self._triangular.pivots()
+            first = np.argmin(in_order >= _TINY)
+            raise _not_definite("B", int(self.perm[first]), in_order[first])
+        self._valid = True
+        # Rounding gives a singular matrix a tiny pivot of either sign, and only a negative one fails.
+        shares = pivots / take(values, symbolic._diagonal)
+        if shares.min(initial=1) < len(pivots) * _EPS:
+            _warn_singular("B", analysis.order[np.argmin(shares)])
+        return self
+
+    def update(self, C: Any) -> "Factor":
+        """Become the factor of ``B + C @ C.T``, in the same ordering.
+
+        Only the columns of L on a few paths of the elimination tree change. If L needs new entries, it is analysed
+        again and copied, and `symbolic` becomes a new object.
+
+        Parameters
+        ----------
+        C : sparse matrix or array_like of shape (n,) or (n, rank)
+            Its rows are numbered like those of B. Stored zeros count as entries.
+
+        Returns
+        -------
+        Factor
+            This factor.
+        """
+        return self._modify(C, 1)
+
+    def downdate(self, C: Any) -> "Factor":
+        """Become the factor of ``B - C @ C.T``, in the same ordering.
+
+        Parameters
+        ----------
+        C : sparse matrix or array_like of shape (n,) or (n, rank)
+            As for `update`.
+
+        Returns
+        -------
+        Factor
+            This factor.
+
+        Raises
+        ------
+        NotPositiveDefiniteError
+            The factor is then exactly as it was.
+
+        Warns
+        -----
+        scipy.linalg.LinAlgWarning
+            If what is left in some direction is no larger than the rounding of what was there.
+        """
+        return self._modify(C, -1)
+
+    def _modify(self, change: Any, sign: int) -> "Factor":
+        triangular, n = self._ready(), len(self.perm)
+        change = change if sp.issparse(change) else real_array(change, "C")
+        _require_rows(change.shape, "C", n, "rank")
+        C = as_csc(change.reshape((n, 1)) if change.ndim == 1 else change, name="C")
+        if not C.nnz:
+            return self
+        grown = None if triangular.has_room_for(C) else self.symbolic._including(C)
+        if grown:
+            triangular = Triangular(grown._analysis, triangular.numeric.n_threads)
+            triangular.load(*self._triangular.entries())
+        worked, column, number = triangular.modify(C, sign)
+        if not worked:
+            if sign > 0:
+                raise ValueError(f"C is too large: the pivot of column {column} of B + C C' overflows")
+            raise _not_definite("B - C C'", column, number)
+        if grown:
+            self._symbolic, self._triangular = grown, triangular
+        elif np.diff(C.indptr).max() > 1:
+            self._unmerged.append(C)
+            if len(self._unmerged) == _MOST_UNMERGED:
+                self._merge()
+        if number < _DOWNDATE_ROUNDINGS * n * _EPS:
+            _warn_singular("B - C C'", column)
+        return self
+
+    def solve(self, b: ArrayLike) -> Floats:
+        """Solve ``B x = b``.
+
+        Parameters
+        ----------
+        b : array_like or sparse matrix of shape (n,) or (n, n_sides)
+
+        Returns
+        -------
+        ndarray
+            The solution, with the shape of `b`.
+        """
+        return self._apply(self._ready().solve, b)
+
+    def solve_lower(self, b: ArrayLike, *, permute: bool = False) -> Floats:
+        """Solve ``L y = b``.
+
+        Parameters
+        ----------
+        b : array_like or sparse matrix of shape (n,) or (n, n_sides)
+        permute : bool, default=False
+            Solve ``L y = b[perm]`` instead. Then ``y @ y`` is ``b @ inv(B) @ b``.
+
+        Returns
+        -------
+        ndarray
+            The solution, with the shape of `b`.
+        """
+        return self._apply(partial(self._ready().solve_half, forward=True, permute=permute), b)
+
+    def solve_upper(self, b: ArrayLike, *, permute: bool = False) -> Floats:
+        """Solve ``L.T x = b``.
+
+        Parameters
+        ----------
+        b : array_like or sparse matrix of shape (n,) or (n, n_sides)
+        permute : bool, default=False
+            Solve ``L.T x[perm] = b`` instead. For a standard normal `b`, x then has the covariance ``inv(B)``.
+
+        Returns
+        -------
+        ndarray
+            The solution, with the shape of `b`.
+        """
+        return self._apply(partial(self._ready().solve_half, forward=False, permute=permute), b)
+
+    def _apply(self, solve: Callable[[Floats], Floats], b: Any) -> Floats:
+        sides = real_array(b.toarray() if hasattr(b, "toarray") else b, "b")
+        _require_rows(sides.shape, "b", len(self.perm), "n_sides")
+        if sides.ndim == 1:
+            return solve(sides)
+        x = np.empty(sides.shape)
+        with self._triangular.analysis.blas():
+            for start in range(0, sides.shape[1], _SIDES):
+                x[:, start : start + _SIDES] = solve(sides[:, start : start + _SIDES])
+        return x
+
+    def inverse_operator(self) -> LinearOperator:
+        """Return ``inv(B)`` as a `scipy.sparse.linalg.LinearOperator`, which follows later changes to this factor."""
+        products = dict.fromkeys(("matvec", "rmatvec", "matmat", "rmatmat"), self.solve)
+        return LinearOperator((len(self.perm),) * 2, dtype=np.float64, **products)
+
+    def inverse_diagonal(self) -> Floats:
+        """Return the diagonal of ``inv(B)``, in a few times the time of a factorisation."""
+        return self._ready().inverse_diagonal()
+
+    def selected_inverse(self) -> sp.csc_array:
+        """Return the entries of ``inv(B)`` wherever L or its transpose has one, and so wherever B has.
+
+        Returns
+        -------
+        scipy.sparse.csc_array of shape (n, n)
+            Symmetric, and numbered like B. What it does not store is unknown, and seldom zero.
+        """
+        return self._ready().inverse_on_pattern()
+
+    def logdet(self) -> float:
+        """Return the natural logarithm of the determinant of B."""
+        return float(np.log(self._ready().pivots()).sum())
+
+    def __repr__(self) -> str:
+        return repr(self.symbolic).replace("Symbolic", "Factor")
+
+    def _ready(self) -> Triangular:
+        if not self._valid:
+            raise np.linalg.LinAlgError("the last refactor failed; refactor with a positive definite matrix first")
+        self._triangular.numeric.n_threads = resolve_threads(self._n_threads)
+        return self._triangular
+
+    def _state(self) -> dict[str, Any]:
+        state: dict[str, Any] = {"symbolic": self.symbolic, "n_threads": self._n_threads}
+        if self._valid:
+            indptr, _, data = self._triangular.entries()
+            state |= {"unit_lower": np.delete(data, indptr[:-1]), "pivots": data[indptr[:-1]]}
+        return state
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        Factor.__init__(self, state["symbolic"], state["n_threads"])
+        if "pivots" in state:
+            indptr, rows, data = self._triangular.entries()
+            below = np.ones(len(data), bool)
+            below[indptr[:-1]] = False
+            data[below], data[indptr[:-1]] = state["unit_lower"], state["pivots"]
+            self._triangular.load(indptr, rows, data)
+            self._valid = True
+
+
+def _require_rows(shape: tuple[int, ...], name: str, n: int, columns: str) -> None:
+    if len(shape) not in (1, 2) or shape[0] != n:
+        raise ValueError(f"{name} has shape {shape}, but must have shape ({n},) or ({n}, {columns})")
+
+
+def _not_definite(matrix: str, column: int, pivot: float) -> NotPositiveDefiniteError:
+    message = f"{matrix} is not positive definite: the pivot of column {column} is {pivot:.3g}"
+    return NotPositiveDefiniteError(message, column)
+
+
+def _warn_singular(matrix: str, column: int) -> None:
+    warn(f"{matrix} is singular to working precision: rounding decides the pivot of column {column}", LinAlgWarning)
