@@ -21,7 +21,6 @@ from ._numeric.analysis import Analysis
 from ._numeric.triangular import Triangular
 from ._ordering.choice import order
 from ._symbolic.csc import as_csc, as_square
-from ._symbolic.graph import Graph
 from ._symbolic.indexing import take
 from ._symmetric_values import SymmetricPattern
 
@@ -57,7 +56,7 @@ class Symbolic(Versioned):
     ) -> None:
         require_choice(method, "method", ("auto", "column", "supernodal"))
         self._pattern = pattern = SymmetricPattern(matrix, triangle)
-        tree = order(Graph.from_pairs(pattern.n, pattern.rows, pattern.columns), ordering, resolve_threads(n_threads))
+        tree = order(pattern.graph(), ordering, resolve_threads(n_threads))
         self._analysis = Analysis(tree, pattern.rows, pattern.columns, method)
         self._diagonal = take(pattern.diagonal, self._analysis.order)
         self.perm, self.nnz, self.flops = tree.perm.copy(), tree.nnz, tree.flops
@@ -331,7 +330,7 @@ class Factor(Versioned):
         Returns
         -------
         scipy.sparse.csc_array of shape (n, n)
-            Symmetric, and numbered like B. What it does not store is unknown, and seldom zero.
+            Symmetric and numbered like B, with unsorted rows. What it does not store is unknown, and seldom zero.
         """
         return self._ready().inverse_on_pattern()
 

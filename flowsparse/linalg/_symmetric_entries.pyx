@@ -45,7 +45,7 @@ def select(const int[::1] indptr, const int[::1] indices, str triangle):
     """
     cdef bint upper = triangle == "upper", both = triangle == "both"
     cdef int j, p, i, start, stop, n = indptr.shape[0] - 1, size = 0
-    cdef Py_ssize_t most = n + indptr[n] // (2 if both else 1)
+    cdef Py_ssize_t most = <Py_ssize_t>n + indptr[n] // (2 if both else 1)
     cdef int[::1] rows = np.empty(most, np.int32), columns = np.empty(most, np.int32), diagonal = np.empty(n, np.int32)
     cdef int[::1] places = np.empty(most, np.int32), mirror = np.empty(most if both else 0, np.int32)
     # In each column, how many entries above the diagonal have been met as mirror images.

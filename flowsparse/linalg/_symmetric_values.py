@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from .._utils.arrays import Floats
 from .._utils.validation import MOST_INDICES, require_choice
 from ._symbolic.csc import as_square, column_indices
+from ._symbolic.graph import Graph
 from ._symmetric_entries import gather, is_canonical, select
 
 # Mirrored entries may differ by this much of the geometric mean of their diagonal entries.
@@ -53,6 +54,11 @@ class SymmetricPattern:
                 break
             matrix = as_square(self.matrix() + self.matrix().T, "B")
         self.rows, self.columns, self.diagonal, self._places, self._mirror = selected
+
+    def graph(self) -> Graph:
+        if self.triangle == "both":
+            return Graph.from_symmetric(self.indptr, self.indices)
+        return Graph.from_pairs(self.n, self.rows, self.columns)
 
     def matrix(self) -> sp.csc_array:
         return sp.csc_array((np.ones(len(self.indices), bool), self.indices, self.indptr), shape=(self.n, self.n))

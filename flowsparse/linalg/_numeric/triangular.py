@@ -91,13 +91,10 @@ class Triangular:
 
     def inverse_on_pattern(self) -> sp.csc_array:
         """Both triangles, in the numbering of B."""
-        below, diagonal = self._invert(64)
+        below, diagonal = self._invert(48)
         half = self._spans.read(below, take(diagonal, self._to_layout), np.ones(len(diagonal)))
         del below
-        whole = both_triangles(*half, self.analysis.tree.perm)
-        del half
-        # Transposing sorts the rows.
-        return _square(*whole).T.tocsc()
+        return _square(*both_triangles(*half, self.analysis.tree.perm))
 
     def has_room_for(self, C: sp.csc_array) -> bool:
         """Whether ``C @ C.T`` lies within the pattern of L."""

@@ -48,6 +48,19 @@ cdef class Graph:
                 indptr[i + 1] = size
         return Graph(indptr.base[:n + 1], indices.base[:size])
 
+    @staticmethod
+    def from_symmetric(const int[::1] starts, const int[::1] rows):
+        """The graph of a symmetric pattern in compressed columns without repeats, which needs no scattering."""
+        cdef int j, p, size = 0, n = starts.shape[0] - 1
+        cdef int[::1] indptr = filled(n + 1, 0), indices = np.empty(rows.shape[0], np.int32)
+        with nogil:
+            for j in range(n):
+                for p in range(starts[j], starts[j + 1]):
+                    indices[size] = rows[p]
+                    size += rows[p] != j
+                indptr[j + 1] = size
+        return Graph(indptr.base, indices.base[:size])
+
     def induced(self, const int[::1] order):
         """The graph among the distinct vertices `order`, in which ``order[k]`` becomes vertex ``k``."""
         cdef int k, p, j, size = 0, n = order.shape[0]

@@ -62,11 +62,16 @@ ctypedef fused Value:
     double
 
 
-def take(const Value[::1] values, const int[::1] indices):
-    """``values[indices]`` for valid indices, without the widening and checking on which NumPy spends most of it."""
+cdef object _take(const Value[::1] values, const int[::1] indices):
     cdef Value[::1] result = np.empty(indices.shape[0], np.int32 if Value is int else np.float64)
     cdef Py_ssize_t k
     with nogil:
         for k in range(indices.shape[0]):
             result[k] = values[indices[k]]
     return result.base
+
+
+def take(values, indices):
+    """``values[indices]`` for valid indices, without the widening and checking on which NumPy spends most of it."""
+    # Cython's own choice among the types takes longer than a short vector does.
+    return _take[int](values, indices) if values.itemsize == sizeof(int) else _take[double](values, indices)
