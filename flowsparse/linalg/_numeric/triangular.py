@@ -79,9 +79,7 @@ class Triangular:
 
     def _invert(self, bytes_per_entry: int) -> tuple[Floats, Floats]:
         size = self.analysis.layout.size
-        require_memory(
-            bytes_per_entry * size, f"the inverse on {size:,} entries", "solve for the columns you need"
-        )
+        require_memory(bytes_per_entry * size, f"the inverse on {size:,} entries", "solve for the columns you need")
         with self.analysis.blas():
             return selected_inverse(self.analysis.layout, self.numeric)
 
