@@ -12,6 +12,7 @@ from peers import factors, measure, pipes, problems, roads, studies
 
 TABLES = {
     "cholesky": factors.against_cholmod,
+    "factor_uses": factors.uses_against_cholmod,
     "networks": problems.against_solvers,
     "quadratic": problems.against_piqp,
     "scaling": problems.scaling,

@@ -1,6 +1,7 @@
 """The factorisation beside CHOLMOD, through scikit-sparse."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,6 +11,9 @@ from flowsparse.linalg import cholesky
 
 from .measure import Row, fastest, gain, in_new_process, installed
 
+# Debian's CHOLMOD starts four spinning threads whatever the core count; it gets the better of these.
+_SETTINGS = [{"OMP_WAIT_POLICY": "passive"}, {"OMP_THREAD_LIMIT": "1", "OMP_NUM_THREADS": "1"}]
+
 
 def _matrices() -> dict[str, sp.csc_matrix]:
     line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(32, 32))
@@ -18,6 +22,8 @@ def _matrices() -> dict[str, sp.csc_matrix]:
     }
     matrices = {name: laplacian(graph) for name, graph in graphs.items()}
     matrices["3-D grid, 32,768"] = sp.kronsum(line, sp.kronsum(line, line))
+    half = np.tril(np.random.default_rng(0).random((2000, 2000)) < 0.5, -1)
+    matrices["half full, 2,000"] = 2000.0 * np.eye(2000) - half - half.T
     return {name: sp.csc_matrix(matrix) for name, matrix in matrices.items()}
 
 
@@ -35,11 +41,51 @@ def _ours(B: sp.csc_matrix, n_threads: int | None) -> tuple[float, float]:
 
 
 def against_cholmod() -> Iterator[Row]:
-    settings = [{"OMP_WAIT_POLICY": "passive"}, {"OMP_THREAD_LIMIT": "1", "OMP_NUM_THREADS": "1"}]
     for name, B in _matrices().items():
         ours, serial = _ours(B, None), _ours(B, 1)
-        peers = [in_new_process(_cholmod, B, **setting) for setting in settings if installed("sksparse")]
+        peers = [in_new_process(_cholmod, B, **setting) for setting in _SETTINGS if installed("sksparse")]
         for k, job in enumerate(("first", "again")):
             peer = min((times[k] for times in peers), default=None)
             times = {"flowsparse": ours[k], "on one thread": serial[k], "CHOLMOD": peer}
             yield {"matrix": name, "job": job, **times, "speed-up": gain(ours[k], peer)}
+
+
+def _uses(peer: bool) -> dict[str, float]:
+    """Seconds for each use of the factor of a grid. CHOLMOD's updates convert its factor, so they come last."""
+    B = sp.csc_matrix(laplacian(network("grid", 90_000)))
+    n, rng = B.shape[0], np.random.default_rng(0)
+    noise, nodes = rng.normal(size=(n, 16)), sp.identity(n, format="csc")[:, rng.choice(n, 40, replace=False)]
+    one, many = nodes[:, :1], nodes[:, :32]
+    links = iter([nodes[:, [k]] - nodes[:, [k + 1]] for k in range(32, 40, 2)])
+    jobs: dict[str, Callable[[], Any]]
+    if peer:
+        from sksparse.cholmod import cholesky as cholmod
+
+        theirs = cholmod(B)
+        jobs = {
+            "refactor with a shift": lambda: theirs.cholesky_inplace(B, beta=1),
+            "16 samples": lambda: theirs.apply_Pt(theirs.solve_Lt(noise, use_LDLt_decomposition=False)),
+            "copy of L": theirs.L,
+        }
+        update = theirs.update_inplace
+    else:
+        ours = cholesky(B)
+        jobs = {
+            "refactor with a shift": lambda: ours.refactor(B, shift=1),
+            "16 samples": lambda: ours.solve_upper(noise, permute=True),
+            "copy of L": lambda: ours.L,
+            "diagonal of the inverse": ours.inverse_diagonal,
+            "inverse on the pattern": ours.selected_inverse,
+        }
+        update = ours.update
+    jobs["update of rank 1"] = lambda: update(one)
+    jobs["update of rank 32"] = lambda: update(many)
+    jobs["update that adds entries"] = lambda: update(next(links))
+    return {job: fastest(work)[0] for job, work in jobs.items()}
+
+
+def uses_against_cholmod() -> Iterator[Row]:
+    peers = [in_new_process(_uses, True, **setting) for setting in _SETTINGS if installed("sksparse")]
+    for job, seconds in _uses(False).items():
+        peer = min((times[job] for times in peers if job in times), default=None)
+        yield {"job": job, "flowsparse": seconds, "CHOLMOD": peer, "speed-up": gain(seconds, peer)}
