@@ -307,7 +307,8 @@ cdef int order_by_degree(int n, int n_own, const int* indptr, const int* indices
         quotient.with_hash = quotient.with_degree + stride
         quotient.next_member = quotient.with_hash + stride
         quotient.last_member = quotient.next_member + stride
-        memcpy(quotient.pool, indices, indptr[n] * sizeof(int))
+        if indptr[n]:
+            memcpy(quotient.pool, indices, indptr[n] * sizeof(int))
         load(&quotient, indptr)
         status = run(&quotient)
     free(quotient.pool)

@@ -1,5 +1,3 @@
-cimport cython
-
 cdef enum:
     UNSEEN = -1
 
@@ -11,10 +9,9 @@ cdef class Graph:
     cdef int search(self, int root, int* level, int* queue) noexcept nogil
 
 
-@cython.boundscheck(False)
 cdef inline const int* first_of(const int[::1] values) noexcept nogil:
     """The address of a vector that may be empty."""
-    return &values[0]
+    return &values[0] if values.shape[0] else NULL
 
 
 cdef inline int search_from(const int* indptr, const int* indices, int root, int* level, int* queue) noexcept nogil:
