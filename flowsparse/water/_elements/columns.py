@@ -33,23 +33,41 @@ class Table:
         except (KeyError, TypeError):
             raise ValueError(f"there is no {self.noun} {id!r}") from None
 
+    def reserve(self, count: int) -> None:
+        """Make room for that many more rows."""
+        self._columns = self._with_room(self.size + count)
+
+    def _with_room(self, size: int) -> dict[str, NDArray[Any]]:
+        if all(size <= len(column) for column in self._columns.values()):
+            return self._columns
+        room = max(size, 2 * self.size)
+        columns = {name: np.empty(room, column.dtype) for name, column in self._columns.items()}
+        for name, column in columns.items() if self.size else ():
+            column[: self.size] = self[name]
+        return columns
+
+    def claim(self, ids: Sequence[str]) -> bool:
+        """If these ids are all new and none is empty, give them to the rows that `extend` adds next."""
+        self.index.update(zip(ids, range(self.size, self.size + len(ids)), strict=True))
+        if len(self.index) == self.size + len(ids) and all(ids):
+            return True
+        self.index = dict(zip(self.index, range(self.size), strict=False))
+        return False
+
     def extend(self, count: int, ids: Sequence[str] = (), **values: Any) -> None:
         """Add rows, whose ids the caller knows to be new. Nothing is added if a value does not fit its column."""
         if not count:
             return
-        start, stop = self.size, self.size + count
+        rows = slice(self.size, self.size + count)
         # A column moves only if the size changes too, which is how a kept plan learns of it.
-        columns = self._columns.copy()
-        for name, (dtype, default) in self._schema.items():
-            if stop > len(columns[name]):
-                columns[name] = np.empty(max(stop, 2 * start), dtype)
-                columns[name][:start] = self[name]
+        columns = self._with_room(rows.stop)
+        for name, (_, default) in self._schema.items():
             try:
-                columns[name][start:stop] = values.get(name, default)
+                columns[name][rows] = values.get(name, default)
             except (TypeError, ValueError) as error:
                 raise ValueError(f"{name} cannot take that value: {error}") from None
-        self.index.update(zip(ids, range(start, stop), strict=bool(ids)))
-        self._columns, self.size = columns, stop
+        self.index.update(zip(ids, range(rows.start, rows.stop), strict=bool(ids)))
+        self._columns, self.size = columns, rows.stop
 
     def require_new(self, id: str) -> None:
         if not isinstance(id, str) or not id:
@@ -101,7 +119,8 @@ class Column:
         if network is None:
             return self  # type: ignore[return-value]
         column = getattr(network, self._table)[self._name]
-        column.flags.writeable = not self._fixed
+        if self._fixed:
+            column.setflags(write=False)
         return column
 
     def __set__(self, network: Any, values: Any) -> None:
