@@ -2,8 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,13 +54,9 @@ class Faults:
                 self.add(lines[k], str(error))
         return values
 
-    @contextmanager
-    def at(self, line: int | None) -> Iterator[None]:
+    def at(self, line: int | None) -> "_Line":
         """Take a ValueError in the block as a fault of that line."""
-        try:
-            yield
-        except ValueError as error:
-            self.add(line, str(error))
+        return _Line(self, line)
 
     def lines(self) -> list[int]:
         return [line for line, _ in self._found if line]
@@ -69,6 +64,23 @@ class Faults:
     def check(self) -> None:
         if self._found:
             raise FileFormatError(self.path, sorted(dict.fromkeys(self._found), key=lambda fault: fault[0] or 0))
+
+
+class _Line:
+    """It is entered for each row, where `contextmanager` would take longer than the row."""
+
+    __slots__ = "_faults", "_line"
+
+    def __init__(self, faults: Faults, line: int | None) -> None:
+        self._faults, self._line = faults, line
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: Any, error: BaseException | None, trace: Any) -> bool:
+        if isinstance(error, ValueError):
+            self._faults.add(self._line, str(error))
+        return isinstance(error, ValueError)
 
 
 def warn_once(files: Iterable[Faults]) -> None:
