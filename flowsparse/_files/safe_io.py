@@ -1,7 +1,6 @@
 """Reading text as people save it, and writing files so that nothing is lost."""
 
 import codecs
-import io
 import os
 import secrets
 import shutil
@@ -12,6 +11,7 @@ from typing import IO
 
 from .._utils.warnings import warn
 from ..exceptions import FileFormatError
+from .tokens import plain_endings
 
 FilePath = str | os.PathLike[str]
 Source = FilePath | IO[str] | IO[bytes]
@@ -59,7 +59,7 @@ def _plain_endings(text: str) -> str:
     # Text that was converted twice ends every line with two returns.
     if text.startswith("\r\r\n", text.index("\r")):
         text = text.replace("\r\r\n", "\n")
-    return io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
+    return plain_endings(text)
 
 
 def source_name(source: Source) -> str:
@@ -110,7 +110,7 @@ def extends_ascii(encoding: str) -> bool:
 
 def resolved(*paths: FilePath | None) -> tuple[str, ...]:
     """Inputs by names that outlast a change of the working folder, for `replacing` to protect."""
-    return tuple(str(Path(path).resolve()) for path in paths if path is not None)
+    return tuple(os.path.realpath(path) for path in paths if path is not None)
 
 
 @contextmanager

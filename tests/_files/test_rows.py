@@ -1,11 +1,15 @@
 """The words and numbers of a text file, against Python's own."""
 
+import io
+
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flowsparse._files.faults import Faults
 from flowsparse._files.rows import Rows
+from flowsparse._files.tokens import plain_endings
 
 
 def split(text):
@@ -40,3 +44,48 @@ def test_damaged_text_of_any_width_is_cut_as_split_cuts_it(text):
     rows = split(text)
     assert [(*row, comment) for row, comment in zip(rows, rows.comments(";"), strict=True)] == expected
     assert rows.words(1, None) == [[*words, None][1] for _, words, _ in expected]
+
+
+@settings(max_examples=150)
+@given(st.text("ab* \n;ж😀", max_size=40), st.integers(-1, 2), st.integers(-1, 41), st.integers(-1, 41))
+def test_damaged_text_gives_the_columns_that_lists_give(text, column, after, until):
+    rows = split(text)
+    table = [words for _, words in rows]
+    words = [row[column] if 0 <= column < len(row) else "" for row in table]
+    index = {"a": 4, "ж": 0, "ab": 7}
+    assert rows.positions(column, index).tolist() == [index.get(word, -1) for word in words]
+    assert rows.names(column, None, ("*",)).tolist() == [None if word in ("", "*") else word for word in words]
+    assert rows.matches(column, "AB").tolist() == [word == "ab" for word in words]
+    firsts, owners = rows.distinct(column)
+    assert firsts == {word: words.index(word) for word in words} and [list(firsts)[k] for k in owners] == words
+    assert rows.words(rows.lengths - 1) == [row[-1] for row in table]
+    pairs = [row[k : k + 2] for row in table for k in range(1, len(row) - 1, 2)]
+    assert [row for _, row in rows.regroup(2, skip=1)] == pairs
+    assert [rows.line_above(k) for k in range(len(rows))] == [["", *text.split("\n")][k - 1] for k in rows.lines]
+
+    starts = rows.spans[rows.starts, 0]
+    inside = (starts > after) & (starts <= until)
+    part = rows.between(after, until)
+    assert list(part) == [row for row, kept in zip(rows, inside, strict=True) if kept]
+    assert sorted(Rows.join([rows.select(~inside), part])) == list(rows)
+
+
+@settings(max_examples=150)
+@given(st.text("a\r\néж😀", max_size=12))
+def test_damaged_line_endings_become_those_of_a_text_file(text):
+    assert plain_endings(text) == io.StringIO(text, newline=None).read()
+
+
+@pytest.mark.parametrize(
+    "misuse",
+    [
+        lambda rows: rows.row(2),
+        lambda rows: rows.select([True]),
+        lambda rows: rows.words(np.zeros(3, np.int64)),
+        lambda rows: Rows.split(rows.faults, "a", 0, 2, 1, comment=";"),
+        lambda rows: Rows.join([rows, split("other words here and there")]),
+    ],
+)
+def test_no_word_is_read_from_outside_the_text(misuse):
+    with pytest.raises((IndexError, ValueError)):
+        misuse(split("a b\nc"))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._files.faults import Faults, to_number
-from ..._files.rows import Place, Rows
+from ..._files.rows import Rows
 from ..._files.safe_io import Source, extends_ascii, read_source, resolved, source_name
 from ..._utils.arrays import Indices
 from .._elements.columns import Table
@@ -21,9 +21,15 @@ from .read_map import read_map
 from .read_options import read_options
 from .read_quality import read_energy, read_quality
 from .read_statuses import read_statuses
-from .sections import by_name, keyword, positions, spare, split_sections
+from .sections import ELEMENTS, by_name, keyword, spare, split_sections
 
 _PUMP_WORDS = ("HEAD", "POWE", "SPEE", "PATT")
+# A star holds the place of an optional id.
+_BLANKS = ("", "*")
+_NO_LINES = np.zeros(0, np.int64)
+_PIPE_STATUSES = ("OPEN", "CLOSED", "CV")
+# A GPV has a curve in place of its setting, and a PCV may have one after its minor loss.
+_CURVE_COLUMNS = {"GPV": 5, "PCV": 7}
 # Unpickling needs the reader, which `_elements` cannot import.
 NetworkTables._read_kept = staticmethod(read_kept)
 
@@ -72,8 +78,8 @@ class _Reader:
         self.network.title = "\n".join(self.network._verbatim.pop("TITLE", ())).strip(" \t\n")
         self.network.options, self.default_pattern, option_lines = read_options(self.sections, self.network._verbatim)
         # The line of each thing that a `Fault` can name.
-        self.lines: dict[str, Any] = {"option": option_lines, "node": [], "link": [], "demand": [], "pattern": {}}
-        self.report(list(option_faults(self.network)))
+        self.lines: dict[str, Any] = {"option": option_lines, "node": _NO_LINES, "link": _NO_LINES}
+        self.report(option_faults(self.network))
         self.units = self.network.options._units()
 
     def report(self, found: list[Any]) -> None:
@@ -83,6 +89,8 @@ class _Reader:
         self.faults.check()
 
     def read(self) -> WaterNetwork:
+        for table in self.network._nodes, self.network._links:
+            table.reserve(sum(len(self.sections[name]) for name in ELEMENTS[table.noun]))
         self.patterns()
         self.curves()
         self.junctions()
@@ -103,65 +111,66 @@ class _Reader:
         self.network._comments = read_comments(self.network, self.sections, self.lines)
         return self.network
 
-    def fresh(self, table: Table, section: Rows) -> tuple[Rows, list[str]]:
-        """The rows whose ids are new, and those ids; each of the others is a fault."""
+    def fresh(self, table: Table, section: Rows) -> Rows:
+        """The rows whose ids are new, which the table's next rows will have; each of the others is a fault."""
         ids, lines = section.words(0), self.lines[table.noun]
-        distinct = set(ids)
-        if len(distinct) < len(ids) or "" in distinct or not table.index.keys().isdisjoint(distinct):
+        if not table.claim(ids):
             seen = {id: lines[index] for id, index in table.index.items()}
             for id, line in zip(ids, section.lines, strict=True):
                 if seen.setdefault(id, line) != line or not id:
                     self.faults.add(line, f"the {table.noun} id {id!r} is empty, or already used on line {seen[id]}")
             section = section.select([seen[id] == line for id, line in zip(ids, section.lines, strict=True)])
-            ids = section.words(0)
-        lines += section.lines.tolist()
-        return section, ids
+            table.index.update((id, k) for k, id in enumerate(section.words(0), table.size))
+        self.lines[table.noun] = np.concatenate([lines, section.lines])
+        return section
 
-    def find(self, table: Table, section: Rows, column: int) -> Indices:
-        """The positions of the ids in a column, with -1 and a fault for each that is unknown."""
-        found = positions(table.index, section.words(column))
-        section.blame(found < 0, f"there is no {table.noun} {{}}", column)
+    def find(self, table: Table, section: Rows, column: int, unknown: int = -1) -> Indices:
+        """The positions of the ids in a column, with a fault for each that is `unknown`."""
+        found = section.positions(column, table.index)
+        missing = found < 0
+        section.blame(missing, f"there is no {table.noun} {{}}", column)
+        found[missing] = unknown
         return found
 
-    def keywords(self, section: Rows, words: list[str], choices: tuple[str, ...], what: str) -> Any:
-        codes = dict.fromkeys(words, 0)
-        for word in codes:
-            try:
-                codes[word] = choices.index(keyword(word, choices, what))
-            except ValueError as error:
-                self.faults.add(section.lines[words.index(word)], str(error))
-        return np.array(choices)[positions(codes, words)]
+    def keywords(self, section: Rows, column: Any, choices: tuple[str, ...], what: str, default: str = "") -> Any:
+        """The position of each row's word among the `choices`."""
+        words, owners = section.distinct(column, default)
+        codes = np.zeros(len(words), np.intp)
+        for k, (word, row) in enumerate(words.items()):
+            with self.faults.at(section.lines[row]):
+                codes[k] = choices.index(keyword(word, choices, what))
+        return codes.take(owners)
 
-    def pattern_names(self, section: Rows, column: int, default: str | None = None) -> list[str | None]:
-        return section.words(column, default) if "*" in self.network.patterns else _names(section, column, default)
+    def pattern_names(self, section: Rows, column: int, default: str | None = None) -> Any:
+        return section.names(column, default, () if "*" in self.network.patterns else _BLANKS)
 
     def patterns(self) -> None:
         section = self.sections["PATTERNS"]
-        names = section.words(0)
-        self.lines["pattern"] = dict(zip(reversed(names), reversed(section.lines.tolist()), strict=True))
+        firsts, owners = section.distinct(0)
+        self.lines["pattern"] = {name: section.lines[row] for name, row in firsts.items()}
         values = section.regroup(1, skip=1).numbers(0, "multiplier")
-        distinct, owners = _distinct(names)
-        groups = by_name(distinct, np.repeat(owners, section.lengths - 1), values)
-        self.network.patterns = {name: groups[name] if name in groups else np.ones(1) for name in distinct}
+        groups = by_name(list(firsts), owners.repeat(section.lengths - 1), values)
+        self.network.patterns = {name: groups[name] if name in groups else np.ones(1) for name in firsts}
 
     def curves(self) -> None:
         section = self.sections["CURVES"].complete("id", "x value", "y value")
-        points = np.column_stack([section.numbers(1, "x value"), section.numbers(2, "y value")])
-        self.network.curves = by_name(*_distinct(section.words(0)), points)
+        points = np.array([section.numbers(1, "x value"), section.numbers(2, "y value")]).T
+        firsts, owners = section.distinct(0)
+        self.network.curves = by_name(list(firsts), owners, points)
 
     def junctions(self) -> None:
         nodes = self.network._nodes
-        section, ids = self.fresh(nodes, self.sections["JUNCTIONS"])
-        nodes.extend(len(ids), ids, elevation=section.numbers(1, "elevation") * self.units.length)
-        self.sections["JUNCTIONS"] = section
+        section = self.sections["JUNCTIONS"] = self.fresh(nodes, self.sections["JUNCTIONS"])
+        nodes.extend(len(section), elevation=section.numbers(1, "elevation", self.units.length))
 
     def sources(self) -> None:
         """EPANET tells a reservoir from a tank by the length of its row, whichever section that is in."""
         nodes, length = self.network._nodes, self.units.length
         rows = Rows.join([self.sections["RESERVOIRS"], self.sections["TANKS"]])
-        section, ids = self.fresh(nodes, rows.select(rows.lengths <= 3).complete("id", "head"))
-        head = section.numbers(1, "head") * length
-        nodes.extend(len(ids), ids, kind="reservoir", elevation=head, pattern=self.pattern_names(section, 2))
+        short = rows.lengths <= 3
+        section = self.fresh(nodes, rows.select(short).complete("id", "head"))
+        head = section.numbers(1, "head", length)
+        nodes.extend(len(section), kind="reservoir", elevation=head, pattern=self.pattern_names(section, 2))
 
         sizes = {
             "elevation": "elevation",
@@ -170,42 +179,43 @@ class _Reader:
             "max_level": "maximum level",
             "diameter": "diameter",
         }
-        section, ids = self.fresh(nodes, rows.select(rows.lengths > 3).complete("id", *sizes.values()))
-        nodes.extend(
-            len(ids),
-            ids,
-            kind="tank",
-            **{name: section.numbers(k, what) * length for k, (name, what) in enumerate(sizes.items(), 1)},
-            min_volume=section.numbers(6, "minimum volume") * length**3,
-            curve=_names(section, 7),
-            overflow=self.keywords(section, section.words(8, "NO"), ("YES", "NO"), "the overflow") == "YES",
-        )
-        for index in np.flatnonzero(nodes["curve"].astype(bool) & (nodes["diameter"] == 0)):
-            cause = f"tank {nodes.ids[index]} has no diameter, so as in EPANET its level never moves, despite its curve"
-            self.faults.doubt(self.lines["node"][index], cause)
-            nodes["curve"][index] = None
+        section = self.fresh(nodes, rows.select(~short).complete("id", *sizes.values()))
+        columns: dict[str, Any] = {
+            name: section.numbers(k, what, length) for k, (name, what) in enumerate(sizes.items(), 1)
+        }
+        columns["min_volume"] = section.numbers(6, "minimum volume", length**3)
+        columns["overflow"] = self.keywords(section, 8, ("YES", "NO"), "the overflow", "NO") == 0
+        curves = section.names(7, None, _BLANKS)
+        for k, diameter in enumerate(columns["diameter"].tolist()):
+            if curves[k] and not diameter:
+                cause = "has no diameter, so as in EPANET its level never moves, despite its curve"
+                self.faults.doubt(section.lines[k], f"tank {section.row(k)[0]} {cause}")
+                curves[k] = None
+        nodes.extend(len(section), kind="tank", curve=curves, **columns)
 
-    def links(self, name: str, *columns: str) -> tuple[Rows, list[str], dict[str, Any]]:
-        section = self.sections[name].complete("id", "start node", "end node", *columns)
-        section, ids = self.fresh(self.network._links, section)
-        start, end = (self.find(self.network._nodes, section, column) for column in (1, 2))
+    def links(self, name: str, *columns: str) -> tuple[Rows, dict[str, Any]]:
+        nodes, links = self.network._nodes, self.network._links
+        section = self.fresh(links, self.sections[name].complete("id", "start node", "end node", *columns))
         # Distinct stand-ins, so that two unknown nodes are not also reported as the same node.
-        return section, ids, {"start": start, "end": np.where(end < 0, -2, end)}
+        return section, {"start": self.find(nodes, section, 1), "end": self.find(nodes, section, 2, -2)}
 
     def pipes(self) -> None:
         sizes = "length", "diameter", "roughness"
-        section, ids, columns = self.links("PIPES", *sizes)
+        section, columns = self.links("PIPES", *sizes)
         for k, name in enumerate(sizes, 3):
-            columns[name] = section.numbers(k, name) * getattr(self.units, name)
+            columns[name] = section.numbers(k, name, getattr(self.units, name))
         # A row may give its status without a minor loss.
-        early = section.lengths == 7
-        early[early] = [word[:1].isalpha() for word in section.select(early).words(6)]
+        words, owners = section.distinct(np.where(section.lengths == 7, 6, -1))
+        early = np.array([word[:1].isalpha() for word in words], np.int64).take(owners)
         columns["minor_loss"] = section.numbers(np.where(early, -1, 6), "minor loss")
-        status = self.keywords(section, section.words(7 - early, "OPEN"), ("OPEN", "CLOSED", "CV"), "the status")
-        self.network._links.extend(len(ids), ids, status=status != "CLOSED", check_valve=status == "CV", **columns)
+        status = self.keywords(section, 7 - early, _PIPE_STATUSES, "the status", "OPEN")
+        closed, check_valve = _PIPE_STATUSES.index("CLOSED"), _PIPE_STATUSES.index("CV")
+        self.network._links.extend(len(section), status=status != closed, check_valve=status == check_valve, **columns)
 
     def pumps(self) -> None:
-        section, ids, columns = self.links("PUMPS", "head curve or power")
+        if not len(self.sections["PUMPS"]):
+            return
+        section, columns = self.links("PUMPS", "head curve or power")
         defaults = {"curve": None, "pattern": None, "power": 0.0, "setting": 1.0}
         pumps: list[dict[str, Any]] = []
         for line, row in section:
@@ -215,7 +225,7 @@ class _Reader:
                 given = self.pump_properties(line, row[3:]) if row[3][:1].isalpha() else self.old_pump(row[0], row[3:])
             pumps.append(defaults | given)
         columns |= {name: [pump[name] for pump in pumps] for name in defaults}
-        self.network._links.extend(len(ids), ids, kind="pump", **columns)
+        self.network._links.extend(len(section), kind="pump", **columns)
 
     def pump_properties(self, line: int, words: list[str]) -> dict[str, Any]:
         if len(words) % 2:
@@ -248,21 +258,21 @@ class _Reader:
         return {"curve": id}
 
     def valves(self) -> None:
-        section, ids, columns = self.links("VALVES", "diameter", "type", "setting")
-        kind = self.keywords(section, section.words(4), VALVES, "the type of valve")
-        # A GPV has a curve in place of its setting, and a PCV may have one after its minor loss.
-        general = kind == "GPV"
+        if not len(self.sections["VALVES"]):
+            return
+        section, columns = self.links("VALVES", "diameter", "type", "setting")
+        kind = self.keywords(section, 4, VALVES, "the type of valve")
+        general, kinds = kind == VALVES.index("GPV"), [VALVES[code] for code in kind.tolist()]
         setting = section.numbers(np.where(general, -1, 5), "setting")
         self.network._links.extend(
-            len(ids),
-            ids,
+            len(section),
             **columns,
-            kind=kind,
-            diameter=section.numbers(3, "diameter") * self.units.diameter,
-            setting=setting * [self.units.setting(name) for name in kind.tolist()],
+            kind=kinds,
+            diameter=section.numbers(3, "diameter", self.units.diameter),
+            setting=setting * [self.units.setting(name) for name in kinds],
             minor_loss=section.numbers(6, "minor loss"),
-            curve=_names(section, np.where(general, 5, np.where(kind == "PCV", 7, -1))),
-            status=np.where(general, LinkStatus.OPEN, LinkStatus.ACTIVE),
+            curve=section.names(np.array([_CURVE_COLUMNS.get(name, -1) for name in kinds]), None, _BLANKS),
+            status=np.where(general, int(LinkStatus.OPEN), int(LinkStatus.ACTIVE)),
         )
 
     def convert_curves(self) -> None:
@@ -277,32 +287,42 @@ class _Reader:
 
     def demands(self) -> None:
         """A junction's rows in [DEMANDS] replace the demand in its own row."""
-        network, own = self.network, self.sections["JUNCTIONS"]
-        listed = self.sections["DEMANDS"].complete("junction", "demand")
-        found = positions(network._nodes.index, listed.words(0))
-        multiplies = found < 0
-        multiplies[multiplies] = [word.upper().startswith("MULT") for word in listed.select(multiplies).words(0)]
-        for factor in listed.select(multiplies).numbers(1, "demand multiplier"):
-            network.options.demand_multiplier = float(factor)
-        listed.blame((found < 0) & ~multiplies, "there is no node {}", 0)
+        own = self.sections["JUNCTIONS"]
+        listed, found = self.listed_demands(len(own))
+        columns = self.demand_columns(own, 2, np.arange(len(own)), np.empty(len(own), object))
+        if len(listed):
+            more = self.demand_columns(listed, 1, found, np.fromiter(listed.comments(";"), object, len(listed)))
+            columns = {name: np.concatenate([column, more[name]]) for name, column in columns.items()}
+            used = np.ones(len(own) + len(listed), bool)
+            used[found] = False
+            order = used.nonzero()[0][columns["node"][used].argsort(kind="stable")]
+            columns = {name: column[order] for name, column in columns.items()}
+        self.lines["demand"] = columns.pop("line")
+        self.network._demands.extend(len(columns["node"]), **columns)
 
-        at_junction = (found >= 0) & (found < len(own))
-        listed, found = listed.select(at_junction), found[at_junction]
-        nodes = np.concatenate([np.arange(len(own)), found])
-        used = np.ones(len(nodes), bool)
-        used[found] = False
-        order = np.flatnonzero(used)[np.argsort(nodes[used], kind="stable")]
-        default = self.default_pattern if self.default_pattern in network.patterns else None
-        base = np.concatenate([own.numbers(2, "demand"), listed.numbers(1, "demand")])
-        patterns = self.pattern_names(own, 3, default) + self.pattern_names(listed, 2, default)
-        network._demands.extend(
-            len(order),
-            node=nodes[order],
-            base=base[order] * self.units.flow,
-            pattern=np.array(patterns, object)[order],
-            category=np.array([None] * len(own) + listed.comments(";"), object)[order],
-        )
-        self.lines["demand"] = np.concatenate([own.lines, listed.lines])[order]
+    def listed_demands(self, n_junctions: int) -> tuple[Rows, Any]:
+        """The rows of [DEMANDS] that are at a junction, and the position of that."""
+        listed = self.sections["DEMANDS"].complete("junction", "demand")
+        found = listed.positions(0, self.network._nodes.index)
+        for k in (found < 0).nonzero()[0].tolist():
+            word, factor, *_ = listed.row(k)
+            if word.upper().startswith("MULT"):
+                factors = self.faults.numbers([factor], [listed.lines[k]], "the demand multiplier")
+                self.network.options.demand_multiplier = float(factors[0])
+            else:
+                self.faults.add(listed.lines[k], f"there is no node {word[:40]!r}")
+        at_junction = (found >= 0) & (found < n_junctions)
+        return listed.select(at_junction), found[at_junction]
+
+    def demand_columns(self, section: Rows, column: int, nodes: Any, categories: Any) -> dict[str, Any]:
+        default = self.default_pattern if self.default_pattern in self.network.patterns else None
+        return {
+            "node": nodes,
+            "base": section.numbers(column, "demand", self.units.flow),
+            "pattern": self.pattern_names(section, column + 1, default),
+            "category": categories,
+            "line": section.lines,
+        }
 
     def outflows(self) -> None:
         network, units = self.network, self.units
@@ -318,16 +338,4 @@ class _Reader:
             used = found >= 0
             used[used] = table["kind"][found[used]] == kind
             for k, (column, scale) in enumerate(scales.items(), 1):
-                table[column][found[used]] = section.numbers(k, column.replace("_", " "))[used] * scale
-
-
-def _distinct(names: list[str]) -> tuple[list[str], Indices]:
-    """Each name once, and the position of each row's name among those."""
-    index = {name: k for k, name in enumerate(dict.fromkeys(names))}
-    return list(index), positions(index, names)
-
-
-def _names(section: Rows, column: Place, default: str | None = None) -> list[str | None]:
-    """Optional ids, for which a star holds the place."""
-    names = section.words(column, default)
-    return names if {"", "*"}.isdisjoint(names) else [default if name in ("", "*") else name for name in names]
+                table[column][found[used]] = section.numbers(k, column.replace("_", " "), scale)[used]

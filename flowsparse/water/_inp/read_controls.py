@@ -1,5 +1,7 @@
 """The [CONTROLS] and [RULES] of an INP file."""
 
+from typing import Any
+
 from ..._files.faults import Faults, to_number
 from ..._files.rows import Rows
 from .._elements.network_data import NetworkData
@@ -19,39 +21,38 @@ _RELATIONS |= {"IS": "=", "NOT": "<>", "BELOW": "<", "ABOVE": ">"}
 
 
 def _action(network: NetworkData, link: str, word: str, statuses: tuple[str, ...]) -> str | float:
-    kind = network.link_kind[network.link_index(link)]
+    index = network.link_index(link)
     if word[:1].isalpha():
         return keyword(word, statuses, "the status").lower()
-    return to_number(word, "the setting") * network.options._units().setting(kind)
+    return to_number(word, "the setting") * network.options._units().setting(network.link_kind[index])
 
 
-def _control(network: NetworkData, words: list[str]) -> tuple[Control, list[str]]:
+def _control(network: NetworkData, words: list[str], node_kinds: Any) -> tuple[Control, list[str]]:
     """The control, and the words that are left over."""
     enabled = not words[-1].upper().startswith("DISABLED")
     words = words if enabled else words[:-1]
     if len(words) < 6:
         raise ValueError("a control reads LINK id status IF NODE id ABOVE|BELOW value, or LINK id status AT TIME time")
-    control = Control(words[1], _action(network, words[1], words[2], ("OPEN", "CLOSED")), enabled=enabled)
-    if words[4].upper().startswith(("TIME", "CLOCK")):
-        name = "time" if words[4].upper().startswith("TIME") else "clock_time"
-        setattr(control, name, read_trigger_time(words[5:7]))
-        return control, words[7:]
+    action = _action(network, words[1], words[2], ("OPEN", "CLOSED"))
+    trigger: dict[str, Any]
+    if (about := words[4].upper()).startswith(("TIME", "CLOCK")):
+        trigger = {"time" if about.startswith("TIME") else "clock_time": read_trigger_time(words[5:7])}
+        return Control(words[1], action, enabled=enabled, **trigger), words[7:]
     if len(words) < 8:
         raise ValueError("this control is cut short: it needs a node, ABOVE or BELOW, and a value")
     units = network.options._units()
-    junction = network.node_kind[network.node_index(words[5])] == "junction"
+    junction = node_kinds.item(network.node_index(words[5])) == "junction"
     mark = to_number(words[7], "the level or pressure") * (units.pressure if junction else units.length)
-    control.node = words[5]
-    setattr(control, keyword(words[6], ("ABOVE", "BELOW"), "the comparison").lower(), mark)
-    return control, words[8:]
+    trigger = {keyword(words[6], ("ABOVE", "BELOW"), "the comparison").lower(): mark}
+    return Control(words[1], action, node=words[5], enabled=enabled, **trigger), words[8:]
 
 
 def read_controls(network: NetworkData, section: Rows) -> list[int]:
     """Add the controls, and return the line of each."""
-    lines = []
+    lines, node_kinds = [], network.node_kind
     for line, words in section:
         with section.faults.at(line):
-            control, rest = _control(network, words)
+            control, rest = _control(network, words, node_kinds)
             if rest:
                 section.faults.doubt(line, spare(rest))
             network.controls.append(control)

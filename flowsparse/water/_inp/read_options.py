@@ -8,7 +8,7 @@ from ..._files.rows import Rows
 from .._elements.network_data import NetworkData
 from .._elements.records import FORMULAS, Options
 from .._elements.units import DIFFUSIVITY, FLOWS, PRESSURES, QUALITY_TOLERANCE, VISCOSITY, quality_unit
-from .sections import at_least_zero, keyword, tolerant
+from .sections import at_least_zero, keyword
 from .times import read_time
 
 # They tune EPANET's solver, or belong to its reports. They are kept for `write_inp` only.
@@ -30,6 +30,7 @@ _NUMERIC = {
     "PRES": "pressure_exponent",
 }
 _OPTIONS = ("UNIT", "HEADL", "PATT", "VISC", "BACK", *_NUMERIC)
+_ANY_OPTION = _KEPT_OPTIONS + _OPTIONS
 _TIMES = {
     "DURA": "duration",
     "HYDR": "hydraulic_step",
@@ -53,7 +54,7 @@ def _word(words: list[str], place: int) -> str:
 def _option(words: list[str]) -> tuple[str, Any] | None:
     """The field that a row sets and its value in the file's units; None for a row that is only kept."""
     first = words[0].upper()
-    if not first.startswith(_KEPT_OPTIONS + _OPTIONS):
+    if not first.startswith(_ANY_OPTION):
         raise ValueError(f"{words[0][:40]!r} is not an option")
     second = _word(words, 1).upper()
     if first.startswith(_KEPT_OPTIONS):
@@ -144,10 +145,11 @@ def read_quality_options(network: NetworkData, sections: dict[str, Rows]) -> Non
     for name in _QUALITY_OPTIONS:
         for line, words in sections[name]:
             if len(words) > 1 and is_quality_option(name, words[0]):
-                with tolerant(sections[name]) as rows, rows.faults.at(line):
-                    vars(options).update(
-                        {"quality_step": _time(words)} if name == "TIMES" else _quality(network, words)
-                    )
+                try:
+                    given = {"quality_step": _time(words)} if name == "TIMES" else _quality(network, words)
+                    vars(options).update(given)
+                except ValueError as error:
+                    sections[name].faults.doubt(line, f"{error}, so the row is ignored")
     if options.quality_tolerance is not None:
         options.quality_tolerance *= quality_unit(options.quality)
 

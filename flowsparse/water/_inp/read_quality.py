@@ -16,7 +16,7 @@ from .._elements.network_data import NetworkData
 from .._elements.quality import correlated_wall_rates
 from .._elements.units import DAY, KILOWATT, KILOWATT_HOUR, US_FLOWS, quality_unit, source_unit
 from .read_options import read_quality_options
-from .sections import id_range, keyword, positions, tolerant
+from .sections import id_range, keyword, tolerant
 
 SOURCE_WORDS = {"CONCEN": "concentration", "MASS": "mass", "SETPOINT": "setpoint", "FLOWPACED": "flow_paced"}
 MIXING_WORDS = {"MIXED": "mixed", "2COMP": "two_compartment", "FIFO": "fifo", "LIFO": "lifo"}
@@ -66,10 +66,11 @@ def _fill(table: Table, column: str, section: Rows, first: int, place: Offsets, 
         rows.blame(place <= first, "this row is cut short")
         values = rows.numbers(place, what)
         rows.blame((values < 0) & (not signed), f"the {what} is negative")
-        found = positions(table.index, rows.words(first))
+        found = rows.positions(first, table.index)
         rows.blame((place == first + 1) & (found < 0), f"there is no {table.noun} {{}}", first)
-    sound = ~np.isin(section.lines, rows.faults.lines())
-    section, found, values = section.select(sound), found[sound], values[sound]
+    if faulty := rows.faults.lines():
+        sound = ~np.isin(section.lines, faulty)
+        section, found, values = section.select(sound), found[sound], values[sound]
     start = 0
     for k in np.flatnonzero(section.lengths > first + 2).tolist():
         table[column][found[start:k]] = values[start:k]
@@ -126,13 +127,16 @@ def _reaction_option(network: NetworkData, row: list[str]) -> None:
 
 def _reactions(network: NetworkData, section: Rows) -> None:
     options, nodes, links = network.options, network._nodes, network._links
-    starts = np.array([word[:4].upper() for word in section.words(0)], "U4")
     columns = {"BULK": (links, "bulk_reaction"), "WALL": (links, "wall_reaction"), "TANK": (nodes, "tank_reaction")}
-    _each_row(network, section.select(~np.isin(starts, list(columns))), 3, _reaction_option)
+    words, owners = section.distinct(0)
+    starts = [word[:4].upper()[:4] for word in words]
+    general = np.array([start not in columns for start in starts])
+    _each_row(network, section.select(general[owners]), 3, _reaction_option)
     # The order of the wall reaction sets its unit, and may come last.
     wall = options._units().wall_reaction(options.wall_order)
     for word, (table, column) in columns.items():
-        if len(rows := section.select(starts == word)):
+        if word in starts:
+            rows = section.select(np.array([start == word for start in starts])[owners])
             _fill(table, column, rows, 1, rows.lengths - 1, signed=True)
             table[column][:] *= wall if word == "WALL" else 1 / DAY
             table[column][table["kind"] != ("tank" if word == "TANK" else "pipe")] = np.nan
@@ -174,7 +178,7 @@ def _energy(network: NetworkData, row: list[str]) -> None:
 
 def _pump_energy(network: NetworkData, id: str, name: str, value: str) -> None:
     pump = network.link_index(id)
-    if network.link_kind[pump] != "pump":
+    if network.link_kind.item(pump) != "pump":
         raise ValueError(f"link {id} is not a pump")
     if name == "PRICE":
         # To EPANET a price of 0 is none.

@@ -7,6 +7,7 @@ from .._elements.records import VALVES, LinkStatus
 from .sections import id_range, keyword
 
 _WITHOUT_SETTING = ("pipe", "GPV")
+_STATUSES = tuple(LinkStatus.__members__)
 
 
 def read_statuses(network: NetworkData, section: Rows) -> None:
@@ -16,7 +17,7 @@ def read_statuses(network: NetworkData, section: Rows) -> None:
             word = row[-1]
             value: LinkStatus | float
             if word[:1].isalpha():
-                value = LinkStatus[keyword(word, LinkStatus.__members__, "the status")]
+                value = LinkStatus[keyword(word, _STATUSES, "the status")]
             else:
                 value = to_number(word, "the setting")
             if len(row) == 2:
@@ -33,11 +34,11 @@ def read_statuses(network: NetworkData, section: Rows) -> None:
 
 
 def _set(network: NetworkData, index: int, value: LinkStatus | float) -> None:
-    kind = network.link_kind[index]
+    kind = network.link_kind.item(index)
     if isinstance(value, LinkStatus):
         if kind == "pump" and value == LinkStatus.OPEN:
             network.setting[index] = 1
-        network.status[index] = value if kind in VALVES else min(value, LinkStatus.OPEN)
+        network.status[index] = int(value if kind in VALVES else min(value, LinkStatus.OPEN))
     elif kind in _WITHOUT_SETTING:
         raise ValueError(f"{kind} {network.link_ids[index]} can be OPEN or CLOSED, but has no setting")
     else:

@@ -3,8 +3,6 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -18,6 +16,7 @@ INTERPRETED = (
     *("PATTERNS", "CURVES", "CONTROLS", "RULES", "TIMES", "OPTIONS", "COORDINATES", "VERTICES", "TAGS"),
     *("ENERGY", "QUALITY", "SOURCES", "REACTIONS", "MIXING"),
 )
+ELEMENTS = {"node": ("JUNCTIONS", "RESERVOIRS", "TANKS"), "link": ("PIPES", "PUMPS", "VALVES")}
 _VERBATIM = ("TITLE", "REPORT", "ROUGHNESS", "LABELS", "BACKDROP")
 _KNOWN = INTERPRETED + _VERBATIM
 _BRACKET = re.compile(r"\[([^\]\n;]*)\]?.*")
@@ -26,8 +25,9 @@ _LEADING_INTEGER = re.compile(r"[+-]?[0-9]{1,99}")
 
 def keyword(word: str, choices: Iterable[str], what: str) -> str:
     """The choice that a word starts with, whatever its case, as EPANET matches keywords."""
+    upper = word.upper()
     for choice in choices:
-        if word.upper().startswith(choice):
+        if upper.startswith(choice):
             return choice
     raise ValueError(f"{what} is {word[:40]!r}, but must be one of {', '.join(choices)}")
 
@@ -53,23 +53,19 @@ def label(text: Any) -> str:
 @contextmanager
 def tolerant(section: Rows) -> Iterator[Rows]:
     """The same rows, whose faults are only warned of."""
-    rows = replace(section, faults=Faults(section.faults.path))
+    rows = section.reporting_to(Faults(section.faults.path))
     yield rows
     # One cause is enough for a row.
     for line, cause in sorted(dict(reversed(rows.faults._found)).items()):
         section.faults.doubt(line, f"{cause}, so the row is ignored")
 
 
-def positions(index: dict[str, int], ids: list[str]) -> Indices:
-    return np.fromiter(map(index.get, ids, repeat(-1)), np.int32, len(ids))
-
-
 def by_name(names: Sequence[str], owners: Indices, values: Floats) -> dict[str, Floats]:
     """Gather values under the names at the positions `owners`."""
     counts = np.bincount(owners)
-    used = np.flatnonzero(counts)
-    stops = np.cumsum(counts[used]).tolist()
-    values = values[np.argsort(owners, kind="stable")]
+    used = counts.nonzero()[0]
+    stops = counts[used].cumsum().tolist()
+    values = values.take(owners.argsort(kind="stable"), axis=0)
     return {names[k]: values[start:stop] for k, start, stop in zip(used.tolist(), [0, *stops], stops, strict=False)}
 
 
@@ -109,12 +105,11 @@ def split_sections(text: str, faults: Faults) -> tuple[dict[str, Rows], dict[str
     headers = list(_headers(text))
     if not headers:
         faults.add(None, "there is no section such as [JUNCTIONS], so this is not an EPANET input file")
-    line, position, name = 1, 0, ""
+    rows, name = Rows.split(faults, text, 0, len(text), 1, comment=";"), ""
     stops = [*(text.rfind("\n", 0, header.start()) for header in headers[1:]), len(text)]
+    line, counted = 1, 0
     for header, stop in zip(headers, stops, strict=False):
-        line += text.count("\n", position, header.start())
-        position, start = header.start(), header.end()
-        word = header[1].strip().upper()
+        start, word = header.end(), header[1].strip().upper()
         if word == "END":
             break
         if section := _section(word):
@@ -122,12 +117,13 @@ def split_sections(text: str, faults: Faults) -> tuple[dict[str, Rows], dict[str
         elif name == "TITLE" and not header[0].rstrip().endswith("]"):
             start = header.start()
         else:
+            line, counted = line + text.count("\n", counted, start), start
             faults.add(line, f"[{header[1][:40]}] is not a section of an EPANET input file")
             continue
         if name in _VERBATIM:
             body = text[start:stop].removeprefix("\n").rstrip()
             verbatim.setdefault(name, []).extend(body.split("\n") if body else [])
         else:
-            parts.setdefault(name, []).append(Rows.split(faults, text, start, stop, line, comment=";"))
-    nothing = Rows.split(faults, text, 0, 0, 0, comment=";")
-    return {name: Rows.join(parts.get(name, [nothing])) for name in INTERPRETED}, verbatim
+            parts.setdefault(name, []).append(rows.between(start, stop))
+    nothing = rows.between(0, 0)
+    return {name: Rows.join(parts[name]) if name in parts else nothing for name in INTERPRETED}, verbatim
