@@ -123,7 +123,7 @@ def test_each_edit_takes_effect(before):
 def test_the_analysis_outlives_edits_that_leave_the_graph_alone(monkeypatch):
     network = TOWN.copy()
     first = network.solve()
-    monkeypatch.delattr(_layout, "Skeleton")
+    monkeypatch.delattr(_layout, "Numbering")
     EDITS["setting"](network)
     second = network.solve()
     monkeypatch.delattr(_plan, "validate")
