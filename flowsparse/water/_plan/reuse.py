@@ -4,8 +4,6 @@ Columns are edited in place, so an edit can be seen only by comparing them with 
 needs neither checking nor compiling again. Every solve still starts afresh: no flow or head is kept.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ..._utils.arrays import Mask
@@ -23,6 +21,15 @@ _REVISABLE = {
     **dict.fromkeys(("demand base", "demand_multiplier"), _DEMANDS),
     "patterns": _PATTERNS,
 }
+_FIXED = ("kind", "start", "end", "node")
+_COLUMNS = {
+    noun: {name: _REVISABLE.get(f"{noun} {name}", _OTHER) for name in names if name not in _FIXED}
+    for noun, names in HYDRAULIC_COLUMNS.items()
+}
+_OPTIONS, _CONTAINERS = (
+    {name: _REVISABLE.get(name, _OTHER) for name in names}
+    for names in (HYDRAULIC_OPTIONS, ("patterns", "curves", "controls", "rules"))
+)
 
 
 def plan_of(
@@ -61,20 +68,11 @@ def _revised(first: Plan, network: NetworkData, changes: int) -> Plan | None:
 def _watch(network: NetworkData) -> Watch:
     """All that a plan depends on. The fixed columns change with a table's size, or drop the plans."""
     watch, own = Watch(), vars(network)
-
-    def follow(mapping: dict[str, Any], name: str) -> None:
-        watch.entry(mapping, name, _REVISABLE.get(name, _OTHER))
-        watch.whole(mapping[name], _REVISABLE.get(name, _OTHER))
-
     for table in network._nodes, network._links, network._demands:
         watch.entry(vars(table), "size", _OTHER)
         watch.entry(vars(table), "_columns", _OTHER)
-        for name in HYDRAULIC_COLUMNS[table.noun]:
-            if name not in ("kind", "start", "end", "node"):
-                watch.column(table[name], _REVISABLE.get(f"{table.noun} {name}", _OTHER))
+        watch.columns(table._columns, table.size, _COLUMNS[table.noun])
     watch.entry(own, "options", _OTHER)
-    for name in HYDRAULIC_OPTIONS:
-        follow(vars(network.options), name)
-    for name in "patterns", "curves", "controls", "rules":
-        follow(own, name)
+    watch.follow(vars(network.options), _OPTIONS)
+    watch.follow(own, _CONTAINERS)
     return watch

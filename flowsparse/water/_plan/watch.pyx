@@ -1,7 +1,5 @@
 """Seeing edits that were made in place, by comparing arrays and containers with copies of what they held."""
 
-from dataclasses import is_dataclass
-
 import numpy as np
 
 cimport cython
@@ -10,12 +8,16 @@ from cpython.dict cimport PyDict_GetItem, PyDict_Next
 from cpython.object cimport PyObject
 from libc.string cimport memcmp
 
-cdef tuple _IMMUTABLE = (str, int, float, type(None), np.generic)
+cdef object ndarray = np.ndarray, generic = np.generic
+
+
+cdef inline bint _is_immutable(thing) except -1:
+    return thing is None or isinstance(thing, (str, int, float)) or isinstance(thing, generic)
 
 
 cdef inline bint _same(now, then) except -1:
     """Types count, since an action of 1 is a setting and LinkStatus.OPEN, which equals it, is not."""
-    return now is then or (type(now) is type(then) and isinstance(then, _IMMUTABLE) and now == then)
+    return now is then or (type(now) is type(then) and _is_immutable(then) and now == then)
 
 
 cdef class _Part:
@@ -148,22 +150,29 @@ cdef class Watch:
         """That this key keeps its value, but not what is inside that."""
         self.add(_Entry(mapping, key), label)
 
-    def column(self, array, int label):
-        """A contiguous array that keeps its memory."""
-        self.add(_Memory(array), label)
+    def columns(self, dict columns, size, dict labels):
+        """The first `size` rows of contiguous arrays that keep their memory."""
+        for name, label in labels.items():
+            self.add(_Memory(columns[name][:size]), label)
 
-    cpdef whole(self, thing, int label):
+    def follow(self, dict mapping, dict labels):
+        """That these keys keep their values, with all that is inside those."""
+        for key, label in labels.items():
+            self.add(_Entry(mapping, key), label)
+            self.whole(mapping[key], label)
+
+    cdef whole(self, thing, int label):
         """All that is inside it."""
-        if isinstance(thing, _IMMUTABLE):
+        if _is_immutable(thing):
             return
-        if is_dataclass(thing):
+        if type(thing) is not ndarray and hasattr(thing, "__dataclass_fields__"):
             thing = vars(thing)
         if type(thing) is dict:
             self.add(_Mapping(thing), label)
             thing = tuple(thing.values())
         elif type(thing) is list:
             self.add(_List(thing), label)
-        elif type(thing) is np.ndarray and thing.dtype.kind in "biuf":
+        elif type(thing) is ndarray and thing.dtype.kind in "biuf":
             return self.add(_Array(thing), label)
         elif not isinstance(thing, tuple):
             # A container of a kind of the user's own cannot be vouched for.
