@@ -1,4 +1,4 @@
 """Fill-reducing orderings: minimum degree, nested dissection and METIS, and the choice among them.
 
-Others may import: `choice`, `dissection`.
+Others may import: `amd`, `choice`, `dissection`.
 """

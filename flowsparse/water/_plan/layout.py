@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._utils.arrays import Indices, Mask
 from ...linalg._numeric.analysis import Analysis
-from ...linalg._ordering.choice import order
+from ...linalg._ordering.amd import minimum_degree
 from ...linalg._symbolic.graph import Graph
 from ...linalg._symbolic.tree import Tree
 from .numbering import Numbering
@@ -57,5 +57,5 @@ def _analyse(rows: Indices, columns: Indices, ground: int) -> Analysis:
     """The ground comes last."""
     graph = Graph.from_pairs(ground + 1, rows, columns)
     perm = np.arange(ground + 1, dtype=np.int32)
-    perm[:ground] = order(graph.induced(perm[:ground]), "amd").perm
+    perm[:ground] = minimum_degree(graph.induced(perm[:ground]))
     return Analysis(Tree(graph, perm, "amd"), rows, columns)
