@@ -9,7 +9,7 @@ from hydraulics import crowded_network
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flowsparse.datasets import sample_path
+from flowsparse.datasets import make_water_network, sample_path
 from flowsparse.water import Condition, Control, LinkStatus, Rule, read_inp
 from flowsparse.water._elements.columns import Column
 from flowsparse.water._plan import layout as _layout
@@ -145,6 +145,17 @@ def test_a_pattern_of_any_kind_is_watched(kind):
     assert before != outcome(network) == outcome(network.copy())
 
 
+@pytest.mark.parametrize("rows", [0, 1, 63, 64, 65, 127, 128, 129, -3, slice(128), slice(129), slice(-2)])
+@pytest.mark.parametrize(("column", "value"), [("emitter", 1e-4), ("demand_pattern", None)])
+def test_an_edit_is_seen_anywhere_in_a_column_of_one_value(column, value, rows):
+    network = make_water_network(12)
+    network.patterns["day"][0] = 2
+    before = network.solve()
+    getattr(network, column)[rows] = value
+    assert np.array_equal(network.solve().head, network.copy().solve().head)
+    assert not np.array_equal(network.solve().head, before.head)
+
+
 def test_a_result_is_its_own():
     network = TOWN.copy()
     first, expected = network.solve(), TOWN.copy().solve()
@@ -171,6 +182,15 @@ def test_edits_are_seen_after_an_element_was_refused():
     network.diameter *= 0.8
     assert np.array_equal(network.solve().head, network.copy().solve().head)
     assert np.array_equal(diameter, network.diameter)
+
+
+def test_an_element_that_is_refused_leaves_nothing_to_the_next():
+    network = TOWN.copy()
+    network.add_pipe("first", "mill", "farm", length=1, diameter=1, roughness=100)
+    with pytest.raises(ValueError, match="roughness"):
+        network.add_pipe("new", "mill", "farm", length=1, diameter=1, roughness="smooth", check_valve=True)
+    pump = network.add_pump("new", "mill", "farm", power=1)
+    assert (network.length[pump], network.diameter[pump], network.check_valve[pump]) == (0, 0, False)
 
 
 def test_a_junction_that_is_refused_is_not_added():

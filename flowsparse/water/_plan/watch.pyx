@@ -8,6 +8,10 @@ from cpython.dict cimport PyDict_GetItem, PyDict_Next
 from cpython.object cimport PyObject
 from libc.string cimport memcmp
 
+cdef enum:
+    # Rows that one call of memcmp compares while the even part of a column is measured.
+    STRETCH = 64
+
 cdef object ndarray = np.ndarray, generic = np.generic
 
 
@@ -79,22 +83,41 @@ cdef class _List(_Part):
 
 @cython.final
 cdef class _Memory(_Part):
-    """Objects are compared by their addresses, which no other can take while the copy holds them."""
+    """The first `size` rows of a column.
+
+    Objects are compared by their addresses, which no other can take while the copy holds them.
+    Most columns hold one value in all but their last rows. Those before the copy are compared with each other.
+    """
 
     cdef object copy
     cdef Py_buffer now, then
+    cdef Py_ssize_t width, skipped
 
-    def __init__(self, target):
-        self.target, self.copy = target, target.copy()
+    def __init__(self, target, Py_ssize_t size):
+        cdef Py_ssize_t first = 0
+        self.target, self.width, size = target, target.itemsize, min(size, len(target))
         PyObject_GetBuffer(target, &self.now, PyBUF_SIMPLE)
+        while first + STRETCH < size and self.is_even(first * self.width, STRETCH * self.width):
+            first += STRETCH
+        self.skipped = first * self.width
+        if target.dtype.hasobject:
+            self.copy = target[first:size].copy()
+        else:
+            self.copy = (<char*>self.now.buf)[self.skipped:size * self.width]
         PyObject_GetBuffer(self.copy, &self.then, PyBUF_SIMPLE)
+
+    cdef inline bint is_even(self, Py_ssize_t start, Py_ssize_t n_bytes) noexcept:
+        """Whether each of these rows equals the next."""
+        return memcmp(<char*>self.now.buf + start, <char*>self.now.buf + start + self.width, n_bytes) == 0
 
     def __dealloc__(self):
         PyBuffer_Release(&self.now)
         PyBuffer_Release(&self.then)
 
     cdef bint holds(self) except -1:
-        return memcmp(self.now.buf, self.then.buf, self.now.len) == 0
+        return self.is_even(0, self.skipped) and not memcmp(
+            <char*>self.now.buf + self.skipped, self.then.buf, self.then.len
+        )
 
 
 @cython.final
@@ -153,7 +176,7 @@ cdef class Watch:
     def columns(self, dict columns, size, dict labels):
         """The first `size` rows of contiguous arrays that keep their memory."""
         for name, label in labels.items():
-            self.add(_Memory(columns[name][:size]), label)
+            self.add(_Memory(columns[name], size), label)
 
     def follow(self, dict mapping, dict labels):
         """That these keys keep their values, with all that is inside those."""
