@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any
+from typing import Any, TypeVar
 
 from ..._utils.pickling import Versioned
 from ..._utils.strict import Strict
@@ -17,6 +17,14 @@ RELATIONS = ("=", "<>", "<", "<=", ">", ">=")
 NODE_ATTRIBUTES = ("head", "pressure", "level", "demand", "fill_time", "drain_time")
 LINK_ATTRIBUTES = ("flow", "status", "setting")
 SYSTEM_ATTRIBUTES = ("demand", "time", "clock_time")
+_Record = TypeVar("_Record")
+
+
+def altered(record: _Record, **fields: Any) -> _Record:
+    """`dataclasses.replace` for names known to be right, in a fraction of the time that checking each takes."""
+    new = object.__new__(type(record))
+    vars(new).update(vars(record), **fields)
+    return new
 
 
 class LinkStatus(IntEnum):
@@ -139,6 +147,8 @@ class Options(Strict, Versioned):
         return Units.of(self.flow_units, self.pressure_units, self.specific_gravity, self.headloss)
 
 
+# Only to be `altered`.
+DEFAULT_OPTIONS = Options()
 _FIELDS = tuple(Options.__dataclass_fields__)
 # Those of quality and energy come last.
 HYDRAULIC_OPTIONS = _FIELDS[: _FIELDS.index("quality")]

@@ -11,7 +11,7 @@ from ..._utils.pickling import Versioned
 from ..._utils.strict import Strict
 from ..._utils.validation import real_array
 from .columns import Column, Table
-from .records import Condition, Control, LinkStatus, Options, Rule
+from .records import DEFAULT_OPTIONS, Condition, Control, LinkStatus, Options, Rule, altered
 
 _ZERO, _UNSET, _NAME = (float, 0.0), (float, np.nan), (object, None)
 _NODES = {
@@ -110,7 +110,7 @@ class NetworkTables(Strict, Versioned):
         self._nodes = Table("node", _NODES | _NODE_EXTRAS)
         self._links = Table("link", _LINKS | _LINK_EXTRAS)
         self._demands = Table("demand", _DEMANDS)
-        self.title, self.options = "", Options(**options)
+        self.title, self.options = "", Options(**options) if options else altered(DEFAULT_OPTIONS)
         self.patterns: dict[str, Any] = {}
         self.curves: dict[str, Any] = {}
         self.controls: list[Control] = []

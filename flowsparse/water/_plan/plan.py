@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._utils.arrays import Floats, Indices, Mask
 from .._elements.network_data import NetworkData
-from .._elements.records import FORMULAS
+from .._elements.records import FORMULAS, altered
 from .._elements.validation import LARGEST, SMALLEST, least_roughness, validate
 from .._steady.devices import DEVICE, Kind
 from .._steady.sizes import Sizes
@@ -63,8 +63,7 @@ class Plan:
         earlier: "Plan | None" = None,
     ) -> None:
         validate(network)
-        self.options = options = object.__new__(type(network.options))
-        vars(options).update(vars(network.options))
+        self.options = options = altered(network.options)
         self.formula = FORMULAS.index(options.headloss)
         self.hydraulic_step = int(min(options.hydraulic_step, options.pattern_step, options.report_step))
         self.rule_step = int(max(min(options.rule_step or self.hydraulic_step // 10, self.hydraulic_step), 1))
