@@ -1,4 +1,4 @@
 """What every reader and writer needs: decoding, words, rows, tables, faults by line, and writing that loses nothing.
 
-Others may import: `csv`, `faults`, `rows`, `safe_io`, `table`.
+Others may import: `csv`, `faults`, `index`, `rows`, `safe_io`, `table`, `tokens`.
 """

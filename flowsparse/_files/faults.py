@@ -1,7 +1,6 @@
 """What is wrong with a file, gathered line by line."""
 
 import os
-import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -11,10 +10,7 @@ from .._utils.arrays import Floats
 from .._utils.warnings import warn
 from ..exceptions import FileFormatError
 from .safe_io import FilePath
-
-# From here up a number counts as infinite, since the first product that it entered would overflow.
-_HUGE = 1e100
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+from .tokens import HUGE, to_number
 
 
 class Faults:
@@ -42,17 +38,22 @@ class Faults:
         """Convert a column. A word that is not a finite number is a fault, and stands as 1 meanwhile."""
         try:
             values = np.array(words, dtype=np.float64)
-            if np.all(np.abs(values) < _HUGE) and "_" not in "".join(words):
+            if np.all(np.abs(values) < HUGE) and "_" not in "".join(words):
                 return values
         except ValueError:
             pass
-        values = np.ones(len(words))
-        for k, word in enumerate(words):
-            try:
-                values[k] = to_number(word, what)
-            except ValueError as error:
-                self.add(lines[k], str(error))
-        return values
+        return np.array([self.number(word, line, what) for word, line in zip(words, lines, strict=True)])
+
+    def number(self, word: str, line: int, what: str) -> float:
+        """One of `numbers`. Beyond `to_number` it takes the digits of any script."""
+        try:
+            if abs(value := float(word)) < HUGE and "_" not in word:
+                return value
+        except ValueError:
+            pass
+        with self.at(line):
+            return to_number(word, what)
+        return 1.0
 
     def at(self, line: int | None) -> "_Line":
         """Take a ValueError in the block as a fault of that line."""
@@ -87,9 +88,3 @@ def warn_once(files: Iterable[Faults]) -> None:
     """Tell of the doubts about several files in one warning."""
     if text := "\n".join(filter(None, (faults.doubts() for faults in files))):
         warn(text)
-
-
-def to_number(word: str, what: str) -> float:
-    if not _NUMBER.fullmatch(word.strip()) or not abs(value := float(word)) < _HUGE:
-        raise ValueError(f"{what} is {word[:40]!r}, which is not a finite number")
-    return value

@@ -1,22 +1,19 @@
 """The rows of a text file, read column by column, with each fault tied to its line.
 
 Words stay spans of the text until they are wanted as strings, as numbers or as positions. A `column` is the position
-of a word in every row, or an array with that in each; -1 stands for none.
+of a word in every row; -1 stands for none. For `words` and `numbers` it may be an array, with a position for each row.
 """
 
 import numpy as np
 
 cimport cython
-from cpython.dict cimport PyDict_GetItemWithError
-from cpython.object cimport PyObject
-from cpython.unicode cimport PyUnicode_Substring
-from libc.math cimport isnan
 from libc.stdint cimport int64_t
 from libc.string cimport memcmp
 
-from flowsparse._files.tokens cimport Text, letter_at, letters_of, plain_number, tokenize
+from flowsparse._files.index cimport Index
+from flowsparse._files.tokens cimport Text, letter_at, letters_of, tokenize
 
-cdef object empty = np.empty, INT32 = np.dtype(np.int32), INT64 = np.dtype(np.int64), OBJECT = np.dtype(object)
+cdef object empty = np.empty, INT32 = np.dtype(np.int32), INT64 = np.dtype(np.int64)
 
 
 @cython.final
@@ -26,12 +23,6 @@ cdef class Rows:
     Each word is one of the `spans` of `text`. Rows are made only by `split` and from other rows, so that every span
     is known to lie in the text.
     """
-
-    cdef readonly object faults, spans, starts, lengths, lines
-    cdef readonly str text
-    cdef const int64_t[:, ::1] span
-    cdef const int64_t[::1] start, length, line
-    cdef Py_ssize_t size
 
     def __init__(self):
         raise TypeError("rows come from Rows.split")
@@ -68,14 +59,13 @@ cdef class Rows:
 
     cdef Rows others(self, starts, lengths, lines):
         cdef Rows rows = self.blank()
-        rows.starts, rows.lengths, rows.lines, rows.size = starts, lengths, lines, len(lines)
+        rows.arrays, rows.size = (starts, lengths, lines), len(lines)
         rows.start, rows.length, rows.line = starts, lengths, lines
         return rows
 
     cdef Rows run(self, Py_ssize_t first, Py_ssize_t stop):
         cdef Rows rows = self.blank()
-        rows.starts, rows.lengths = self.starts[first:stop], self.lengths[first:stop]
-        rows.lines, rows.size = self.lines[first:stop], stop - first
+        rows.arrays, rows.first, rows.size = self.arrays, self.first + first, stop - first
         rows.start, rows.length, rows.line = self.start[first:stop], self.length[first:stop], self.line[first:stop]
         return rows
 
@@ -99,14 +89,23 @@ cdef class Rows:
     def __len__(self):
         return self.size
 
-    cdef inline str word(self, int64_t place):
-        return PyUnicode_Substring(self.text, self.span[place, 0], self.span[place, 1])
+    @property
+    def starts(self):
+        return self.arrays[0][self.first:self.first + self.size]
+
+    @property
+    def lengths(self):
+        return self.arrays[1][self.first:self.first + self.size]
+
+    @property
+    def lines(self):
+        return self.arrays[2][self.first:self.first + self.size]
 
     cpdef list row(self, Py_ssize_t k):
-        cdef int64_t place
+        cdef int64_t column
         if not 0 <= k < self.size:
             raise IndexError(f"there is no row {k} among {self.size}")
-        return [self.word(place) for place in range(self.start[k], self.start[k] + self.length[k])]
+        return [word_at(self, k, column) for column in range(self.length[k])]
 
     def __iter__(self):
         cdef Py_ssize_t k
@@ -163,81 +162,65 @@ cdef class Rows:
         return self if whole else self.select(self.lengths >= needed)
 
     def words(self, column, default=""):
-        cdef _Cells cells = _cells(self, column)
-        cdef Py_ssize_t k
-        return [cells.word() if cells.move(k) else default for k in range(self.size)]
-
-    def names(self, column, default=None, tuple blanks=()):
-        """An array of words, with `default` for those that are missing or among the `blanks`."""
-        cdef _Cells cells = _cells(self, column)
-        cdef Py_ssize_t k
-        names = empty(self.size, OBJECT)
-        cdef object[::1] found = names
-        name = None
+        """A run of equal words shares one string, which saves memory and hashing."""
+        cdef _Column columns = _Column(self, column)
+        cdef Text text = letters_of(self.text)
+        cdef const char* raw = <char*>text.letters
+        cdef int64_t k, start, stop, last_start = 0, last_size = -1
+        cdef list words = [default] * self.size
+        word = None
         for k in range(self.size):
-            if not cells.move(k):
-                found[k] = default
-                continue
-            if cells.is_new():
-                name = default if cells.last in blanks else cells.last
-            found[k] = name
-        return names
+            if has_word(self, k, columns.at(k)):
+                start, stop = span_at(self, k, columns.at(k))
+                start, stop = start * text.width, stop * text.width
+                if stop - start != last_size or memcmp(raw + start, raw + last_start, last_size):
+                    word, last_start, last_size = word_at(self, k, columns.at(k)), start, stop - start
+                words[k] = word
+        return words
 
-    def positions(self, column, dict index not None):
-        """What `index` holds for each word, or -1."""
-        cdef _Cells cells = _cells(self, column)
+    def positions(self, int64_t column, Index index not None):
+        """That of each word in the `index`, or -1."""
         cdef Py_ssize_t k
-        cdef PyObject* known
+        cdef int guess = 0
         positions = empty(self.size, INT32)
         cdef int[::1] found = positions
         for k in range(self.size):
-            known = PyDict_GetItemWithError(index, cells.word() if cells.move(k) else "")
-            found[k] = -1 if known == NULL else <object>known
+            # Such rows mostly come in the order of the ids.
+            found[k] = guess if is_word(self, k, column, index, guess) else position_at(self, k, column, index)
+            guess = found[k] + 1
         return positions
 
-    def distinct(self, column, default=""):
+    def distinct(self, int64_t column):
         """Each word once, with the first row that has it; and the position of each row's word among those."""
-        cdef _Cells cells = _cells(self, column)
-        cdef dict firsts = {}, index = {}
+        cdef Index index = Index.__new__(Index)
+        cdef dict firsts = {}
         cdef Py_ssize_t k
-        cdef int owner = 0
         owners = empty(self.size, INT32)
         cdef int[::1] found = owners
-        last = firsts
         for k in range(self.size):
-            word = cells.word() if cells.move(k) else default
-            if word is not last:
-                last, owner = word, index.setdefault(word, len(index))
-                if owner == len(firsts):
-                    firsts[word] = k
-            found[k] = owner
+            found[k] = enter_word(self, k, column, index)
+            if found[k] == len(firsts):
+                firsts[index.words[found[k]]] = k
         return firsts, owners
 
-    def matches(self, column, str keyword not None):
+    def matches(self, int64_t column, str keyword not None):
         """Where a column holds an upper-case keyword, in any case."""
-        cdef _Cells cells = _cells(self, column)
-        cdef Py_ssize_t k
+        cdef int64_t k, start, stop
         matches = empty(self.size, bool)
         cdef unsigned char[::1] found = matches
         for k in range(self.size):
-            found[k] = cells.move(k) and cells.stop - cells.start == len(keyword) and cells.word().upper() == keyword
+            start, stop = span_at(self, k, column)
+            found[k] = stop - start == len(keyword) and word_at(self, k, column).upper() == keyword
         return matches
 
-    def numbers(self, column, what, double unit=1):
+    def numbers(self, column, str what, double unit=1):
         """A column of numbers times their `unit`, in which a row that is too short has 0."""
-        cdef _Cells cells = _cells(self, column)
+        cdef _Column columns = _Column(self, column)
         cdef Py_ssize_t k
-        cdef list unusual = [], words = []
         values = empty(self.size)
         cdef double[::1] found = values
         for k in range(self.size):
-            found[k] = plain_number(cells.text, cells.start, cells.stop) * unit if cells.move(k) else 0
-            if isnan(found[k]):
-                unusual.append(k)
-                words.append(cells.word())
-        if unusual:
-            rows = np.array(unusual)
-            values[rows] = self.faults.numbers(words, self.lines[rows], f"the {what}") * unit
+            found[k] = number_at(self, k, columns.at(k), what) * unit
         return values
 
     def integers(self, column, what):
@@ -272,50 +255,19 @@ cdef class Rows:
 
 
 @cython.final
-cdef class _Cells:
-    """A column, on one row at a time."""
-
-    cdef Rows rows
-    cdef Text text
+cdef class _Column:
     cdef bint varies
     cdef int64_t common
     cdef const int64_t[::1] own
-    # The span of the present word, and that of the `last` one that became a string.
-    cdef int64_t start, stop, last_start, last_size
-    cdef str last
 
-    cdef inline bint move(self, Py_ssize_t k) noexcept:
-        """Return whether that row has a word here."""
-        cdef int64_t column = self.own[k] if self.varies else self.common
-        if not 0 <= column < self.rows.length[k]:
-            return False
-        column += self.rows.start[k]
-        self.start, self.stop = self.rows.span[column, 0], self.rows.span[column, 1]
-        return True
+    def __init__(self, Rows rows, column):
+        self.varies = isinstance(column, np.ndarray)
+        if not self.varies:
+            self.common = column
+        elif len(column) == rows.size:
+            self.own = np.ascontiguousarray(column, INT64)
+        else:
+            raise IndexError(f"{len(column)} columns were given for {rows.size} rows")
 
-    cdef inline bint is_new(self) except -1:
-        """Make the word `last`. A run of equal words shares one string, which saves memory and hashing."""
-        cdef const char* raw = <char*>self.text.letters
-        cdef int64_t size = self.stop - self.start, width = self.text.width
-        if size == self.last_size and not memcmp(raw + self.start * width, raw + self.last_start * width, size * width):
-            return False
-        self.last = PyUnicode_Substring(self.rows.text, self.start, self.stop)
-        self.last_start, self.last_size = self.start, size
-        return True
-
-    cdef inline str word(self):
-        self.is_new()
-        return self.last
-
-
-cdef _Cells _cells(Rows rows, column):
-    cdef _Cells cells = _Cells.__new__(_Cells)
-    cells.rows, cells.last_size, cells.varies = rows, -1, isinstance(column, np.ndarray)
-    cells.text = letters_of(rows.text)
-    if cells.varies:
-        cells.own = np.ascontiguousarray(column, INT64)
-        if cells.own.shape[0] != rows.size:
-            raise IndexError(f"{cells.own.shape[0]} columns were given for {rows.size} rows")
-    else:
-        cells.common = column
-    return cells
+    cdef inline int64_t at(self, Py_ssize_t k) noexcept:
+        return self.own[k] if self.varies else self.common

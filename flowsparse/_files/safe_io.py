@@ -72,7 +72,8 @@ def source_name(source: Source) -> str:
 
 def _content(source: Source, name: str, encoding: str | None) -> tuple[str, str]:
     if not hasattr(source, "read"):
-        return _decode(Path(source).read_bytes(), name, encoding)
+        with open(Path(source), "rb", buffering=0) as file:
+            return _decode(file.readall(), name, encoding)
     try:
         content = source.read()
     except UnicodeDecodeError as error:

@@ -6,7 +6,7 @@ cdef struct Text:
     void* letters
 
 
-cdef inline Text letters_of(str text):
+cdef inline Text letters_of(text) noexcept:
     return Text(PyUnicode_KIND(text), PyUnicode_DATA(text))
 
 
@@ -15,4 +15,4 @@ cdef inline unsigned letter_at(Text text, int64_t i, int64_t stop) noexcept:
 
 
 cdef tuple tokenize(str whole, int64_t start, int64_t stop, int64_t line, str comment, str blanks)
-cdef double plain_number(Text text, int64_t i, int64_t stop) noexcept
+cdef double number_in(str whole, int64_t start, int64_t stop) except? -1

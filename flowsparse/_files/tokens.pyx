@@ -1,38 +1,42 @@
-"""The loops over the letters of a text: its line endings, its words, and the numbers that they spell."""
+"""The loops over the letters of a text: its line endings, its words, and the numbers and keywords they spell."""
 
 import numpy as np
 
-from cpython.unicode cimport PyUnicode_DATA, PyUnicode_FindChar, PyUnicode_New, PyUnicode_WRITE
-from libc.math cimport NAN
-from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from cpython.object cimport PyObject
+from cpython.ref cimport Py_XDECREF
+from cpython.unicode cimport PyUnicode_DATA, PyUnicode_FindChar, PyUnicode_WRITE
+from libc.math cimport NAN, fabs, isnan
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy
 
 
 cdef extern from "Python.h":
     Py_UCS4 PyUnicode_MAX_CHAR_VALUE(str text)
+    PyObject* PyUnicode_New(Py_ssize_t size, Py_UCS4 largest) except NULL
+    int PyUnicode_Resize(PyObject** text, Py_ssize_t size) except -1
 
 cdef enum:
-    WORD, QUOTE, BLANK, COMMENT, NEWLINE
+    BLANK, WORD, QUOTE, COMMENT, NEWLINE
 
 ctypedef fused Letter:
     uint8_t
     uint16_t
     uint32_t
 
+# From here up a number counts as infinite, since the first product that it entered would overflow.
+HUGE = 1e100
+# A double holds every integer below this. An exponent is read no further either, since any such is out of range.
+cdef int64_t EXACT = 1LL << 53
 # The powers of ten that a double holds exactly.
 cdef double[23] TENS = [float(10**exponent) for exponent in list(range(23))]
 
 
-def plain_endings(str whole):
+def plain_endings(str whole not None):
     """The text with "\\n" in place of "\\r\\n" and of any other "\\r"."""
     cdef Text text = letters_of(whole)
-    cdef Py_ssize_t start = 0, stop = len(whole), size = stop, end = PyUnicode_FindChar(whole, "\r", 0, stop, 1)
-    while end >= 0:
-        size -= end + 1 < stop and letter_at(text, end + 1, stop) == c"\n"
-        end = PyUnicode_FindChar(whole, "\r", end + 1, stop, 1)
-    plain = PyUnicode_New(size, PyUnicode_MAX_CHAR_VALUE(whole))
-    cdef char* letters = <char*>PyUnicode_DATA(plain)
-    size = 0
+    cdef Py_ssize_t end, start = 0, size = 0, stop = len(whole)
+    cdef PyObject* plain = PyUnicode_New(stop, PyUnicode_MAX_CHAR_VALUE(whole))
+    cdef char* letters = <char*>PyUnicode_DATA(<object>plain)
     while start < stop:
         end = PyUnicode_FindChar(whole, "\r", start, stop, 1)
         end = stop if end < 0 else end
@@ -41,7 +45,11 @@ def plain_endings(str whole):
         if end < stop:
             PyUnicode_WRITE(text.width, letters, size, "\n")
             size, start = size + 1, start + (letter_at(text, start, stop) == c"\n")
-    return plain
+    try:
+        PyUnicode_Resize(&plain, size)
+        return <object>plain
+    finally:
+        Py_XDECREF(plain)
 
 
 cdef inline int _kind(const unsigned char* kinds, uint32_t letter) noexcept nogil:
@@ -52,34 +60,36 @@ cdef (int64_t, int64_t) _scan(const Letter* letters, int64_t i, int64_t stop, in
                               const unsigned char* kinds, int64_t* spans, int64_t* starts,
                               int64_t* lines) noexcept nogil:
     """Return the number of words and of rows."""
-    cdef int64_t start, n_words = 0, n_rows = 0
-    cdef int kind
+    cdef int64_t n_edges = 0, n_rows = 0
+    cdef int kind, before
     starts[0] = 0
     while i <= stop:
-        while i < stop and _kind(kinds, letters[i]) == BLANK:
-            i += 1
-        kind, start = _kind(kinds, letters[i]) if i < stop else NEWLINE, i
+        # Words and blanks alternate too irregularly for a branch. A word is open while the number of edges is odd.
+        kind = before = n_edges & 1
+        while i < stop and (kind := _kind(kinds, letters[i])) <= WORD:
+            spans[n_edges] = i
+            n_edges, before, i = n_edges + (kind ^ before), kind, i + 1
+        kind = kind if i < stop else NEWLINE
+        if kind != QUOTE:
+            spans[n_edges] = i
+            n_edges += n_edges & 1
         i += 1
-        if kind == WORD:
-            while i < stop and _kind(kinds, letters[i]) <= QUOTE:
-                i += 1
-            spans[2 * n_words], spans[2 * n_words + 1] = start, i
-            n_words += 1
-        elif kind == NEWLINE:
-            if n_words > starts[n_rows]:
-                lines[n_rows], starts[n_rows + 1] = line, n_words
+        if kind == NEWLINE:
+            if n_edges // 2 > starts[n_rows]:
+                lines[n_rows], starts[n_rows + 1] = line, n_edges // 2
                 n_rows += 1
             line += 1
         elif kind == COMMENT:
             while i < stop and letters[i] != c"\n":
                 i += 1
-        else:
+        elif not n_edges & 1:
+            spans[n_edges] = i
             while i < stop and letters[i] != c'"' and letters[i] != c"\n":
                 i += 1
-            spans[2 * n_words], spans[2 * n_words + 1] = start + 1, i
-            n_words += 1
+            spans[n_edges + 1] = i
+            n_edges += 2
             i += i < stop and letters[i] == c'"'
-    return n_words, n_rows
+    return n_edges // 2, n_rows
 
 
 cdef tuple tokenize(str whole, int64_t start, int64_t stop, int64_t line, str comment, str blanks):
@@ -91,8 +101,9 @@ cdef tuple tokenize(str whole, int64_t start, int64_t stop, int64_t line, str co
     cdef unsigned char[256] kinds
     cdef int64_t k, n_words, n_rows, most = (stop - start) // 2 + 2
     # Room that is never written takes no memory.
-    cdef int64_t[:, ::1] spans = np.empty((most, 2), np.int64)
-    cdef int64_t[::1] starts = np.empty(most, np.int64), lines = np.empty(most, np.int64)
+    room = np.empty((2, most, 2), np.int64)
+    cdef int64_t[:, ::1] spans = room[0]
+    cdef int64_t[::1] starts = room[1].ravel()[:most], lines = room[1].ravel()[most:]
     for k in range(256):
         kinds[k] = BLANK if k <= 32 else WORD
     for blank in blanks:
@@ -107,38 +118,60 @@ cdef tuple tokenize(str whole, int64_t start, int64_t stop, int64_t line, str co
     return spans.base[:n_words], starts.base[:n_rows + 1], lines.base[:n_rows]
 
 
-cdef double plain_number(Text text, int64_t i, int64_t stop) noexcept:
-    """A decimal whose digits and power of ten are both exact, so that one rounding is right (Clinger); else NaN."""
-    cdef uint64_t digits = 0
-    cdef int64_t point = -1, first
-    cdef int scale = 0, exponent = 0
-    cdef unsigned letter = letter_at(text, i, stop)
-    cdef double sign = -1 if letter == c"-" else 1
+cdef inline int64_t _with_digit(int64_t value, unsigned letter) noexcept:
+    return 10 * value + (letter - c"0") if value < EXACT else value
+
+
+cdef double number_in(str whole, int64_t start, int64_t stop) except? -1:
+    """The decimal that a span spells in ASCII, with an exponent or without; NaN for anything else, or a huge one."""
+    cdef Text text = letters_of(whole)
+    cdef int64_t digits = 0, exponent = 0, scale = 0, point = -1
+    cdef unsigned letter = letter_at(text, start, stop)
+    cdef double value, sign = -1 if letter == c"-" else 1
+    cdef int64_t first = start + (letter == c"-" or letter == c"+"), i = first
     cdef bint shrinks
-    first = i = i + (letter == c"-" or letter == c"+")
-    while i < stop and digits < 1ULL << 53:
+    while i < stop:
         letter = letter_at(text, i, stop)
         if c"0" <= letter <= c"9":
-            digits = 10 * digits + (letter - c"0")
+            digits = _with_digit(digits, letter)
         elif letter == c"." and point < 0:
             point = i
         else:
             break
         i += 1
-    if digits >= 1ULL << 53 or not 0 < i - first - (point >= 0) < 100:
+    if i - first == (point >= 0):
         return NAN
     if point >= 0:
         scale = point + 1 - i
     if i < stop:
         shrinks = letter_at(text, i + 1, stop) == c"-"
         i += 1 + (shrinks or letter_at(text, i + 1, stop) == c"+")
-        if letter | 32 != c"e" or not 0 < stop - i <= 3:
+        if letter | 32 != c"e" or i >= stop:
             return NAN
         for i in range(i, stop):
             if not c"0" <= letter_at(text, i, stop) <= c"9":
                 return NAN
-            exponent = 10 * exponent + (letter_at(text, i, stop) - c"0")
+            exponent = _with_digit(exponent, letter_at(text, i, stop))
         scale += -exponent if shrinks else exponent
-    if abs(scale) > 22:
-        return NAN
-    return sign * (<double>digits * TENS[scale] if scale >= 0 else <double>digits / TENS[-scale])
+    if digits < EXACT and -22 <= scale <= 22:
+        # The digits and the power of ten are both exact, so one rounding is right (Clinger).
+        return sign * (<double>digits * TENS[scale] if scale >= 0 else <double>digits / TENS[-scale])
+    value = float(whole[start:stop])
+    return value if fabs(value) < HUGE else NAN
+
+
+def to_number(word, what):
+    cdef str plain = str(word.strip())
+    cdef double value = number_in(plain, 0, len(plain))
+    if isnan(value):
+        raise ValueError(f"{what} is {word[:40]!r}, which is not a finite number")
+    return value
+
+
+def keyword(str word not None, choices, what):
+    """The choice that a word starts with, whatever its case."""
+    cdef str upper = word.upper()
+    for choice in choices:
+        if upper.startswith(choice):
+            return choice
+    raise ValueError(f"{what} is {word[:40]!r}, but must be one of {', '.join(choices)}")

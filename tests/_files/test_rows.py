@@ -1,6 +1,7 @@
 """The words and numbers of a text file, against Python's own."""
 
 import io
+import re
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flowsparse._files.faults import Faults
+from flowsparse._files.index import Index
 from flowsparse._files.rows import Rows
 from flowsparse._files.tokens import plain_endings
 
@@ -47,14 +49,13 @@ def test_damaged_text_of_any_width_is_cut_as_split_cuts_it(text):
 
 
 @settings(max_examples=150)
-@given(st.text("ab* \n;ж😀", max_size=40), st.integers(-1, 2), st.integers(-1, 41), st.integers(-1, 41))
+@given(st.text("ab \n;ж😀", max_size=40), st.integers(-1, 2), st.integers(-1, 41), st.integers(-1, 41))
 def test_damaged_text_gives_the_columns_that_lists_give(text, column, after, until):
     rows = split(text)
     table = [words for _, words in rows]
     words = [row[column] if 0 <= column < len(row) else "" for row in table]
-    index = {"a": 4, "ж": 0, "ab": 7}
-    assert rows.positions(column, index).tolist() == [index.get(word, -1) for word in words]
-    assert rows.names(column, None, ("*",)).tolist() == [None if word in ("", "*") else word for word in words]
+    index = {"a": 0, "ж": 1, "ab": 2}
+    assert rows.positions(column, Index(index)).tolist() == [index.get(word, -1) for word in words]
     assert rows.matches(column, "AB").tolist() == [word == "ab" for word in words]
     firsts, owners = rows.distinct(column)
     assert firsts == {word: words.index(word) for word in words} and [list(firsts)[k] for k in owners] == words
@@ -68,6 +69,14 @@ def test_damaged_text_gives_the_columns_that_lists_give(text, column, after, unt
     part = rows.between(after, until)
     assert list(part) == [row for row, kept in zip(rows, inside, strict=True) if kept]
     assert sorted(Rows.join([rows.select(~inside), part])) == list(rows)
+
+
+@settings(max_examples=200)
+@given(st.text('a" \n;', max_size=16))
+def test_damaged_quotes_hold_blanks_only_from_the_start_of_a_word(text):
+    lines = [re.findall(r'"([^"]*)"?|([^ ;]+)|(;).*', line) for line in text.split("\n")]
+    expected = [[quoted or plain for quoted, plain, comment in line if not comment] for line in lines]
+    assert list(split(text)) == [(k, words) for k, words in enumerate(expected, 1) if words]
 
 
 @settings(max_examples=150)

@@ -2,20 +2,31 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._files.index import Index
+
+
+@cache
+def _no_rows(dtype: Any) -> NDArray[Any]:
+    return np.empty(0, dtype)
+
 
 class Table:
-    """`schema` gives each column's dtype and default. A table with `noun` also has an id for each row."""
+    """`schema` gives each column's dtype and default. A table with `noun` also has an id for each row.
+
+    The room beyond the last row holds the defaults.
+    """
 
     def __init__(self, noun: str, schema: Mapping[str, tuple[Any, Any]]) -> None:
         self.noun, self._schema, self.size = noun, schema, 0
-        self._columns = {name: np.empty(0, dtype) for name, (dtype, _) in schema.items()}
-        self.index: dict[str, int] = {}
+        self._columns = {name: _no_rows(dtype) for name, (dtype, _) in schema.items()}
+        self.index = Index()
         self._ids: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> NDArray[Any]:
@@ -24,49 +35,43 @@ class Table:
     @property
     def ids(self) -> tuple[str, ...]:
         if len(self._ids) != len(self.index):
-            self._ids = tuple(self.index)
+            self._ids = self.index.keys()
         return self._ids
 
     def find(self, id: str) -> int:
         try:
             return self.index[id]
-        except (KeyError, TypeError):
+        except KeyError:
             raise ValueError(f"there is no {self.noun} {id!r}") from None
 
-    def reserve(self, count: int) -> None:
-        """Make room for that many more rows."""
-        self._columns = self._with_room(self.size + count)
-
     def _with_room(self, size: int) -> dict[str, NDArray[Any]]:
-        if all(size <= len(column) for column in self._columns.values()):
-            return self._columns
-        room = max(size, 2 * self.size)
-        columns = {name: np.empty(room, column.dtype) for name, column in self._columns.items()}
-        for name, column in columns.items() if self.size else ():
-            column[: self.size] = self[name]
+        columns = self._columns.copy()
+        for name, (dtype, default) in self._schema.items():
+            if size > len(columns[name]):
+                column = columns[name] = (np.zeros if default == 0 else np.empty)(max(size, 2 * self.size), dtype)
+                if default:
+                    column.fill(default)
+                if self.size:
+                    column[: self.size] = self[name]
         return columns
-
-    def claim(self, ids: Sequence[str]) -> bool:
-        """If these ids are all new and none is empty, give them to the rows that `extend` adds next."""
-        self.index.update(zip(ids, range(self.size, self.size + len(ids)), strict=True))
-        if len(self.index) == self.size + len(ids) and all(ids):
-            return True
-        self.index = dict(zip(self.index, range(self.size), strict=False))
-        return False
 
     def extend(self, count: int, ids: Sequence[str] = (), **values: Any) -> None:
         """Add rows, whose ids the caller knows to be new. Nothing is added if a value does not fit its column."""
         if not count:
             return
-        rows = slice(self.size, self.size + count)
+        rows, given = slice(self.size, self.size + count), [name for name in values if name in self._schema]
         # A column moves only if the size changes too, which is how a kept plan learns of it.
         columns = self._with_room(rows.stop)
-        for name, (_, default) in self._schema.items():
-            try:
-                columns[name][rows] = values.get(name, default)
-            except (TypeError, ValueError) as error:
+        try:
+            for name in given:
+                columns[name][rows] = values[name]
+        except Exception as error:
+            for other in given:
+                columns[other][rows] = self._schema[other][1]
+            if isinstance(error, TypeError | ValueError):
                 raise ValueError(f"{name} cannot take that value: {error}") from None
-        self.index.update(zip(ids, range(rows.start, rows.stop), strict=bool(ids)))
+            raise
+        self.index.extend(ids)
         self._columns, self.size = columns, rows.stop
 
     def require_new(self, id: str) -> None:
@@ -84,7 +89,7 @@ class Table:
         """The columns and the index are made anew, so whatever holds the old ones keeps them."""
         self._columns = {name: column[~gone] for name, column in self.columns().items()}
         self._ids = tuple(compress(self.ids, (~gone).tolist()))
-        self.index = {id: k for k, id in enumerate(self._ids)}
+        self.index = Index(self._ids)
         self.size -= int(gone.sum())
 
     def detach(self, *names: str) -> None:

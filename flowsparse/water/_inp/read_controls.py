@@ -4,11 +4,13 @@ from typing import Any
 
 from ..._files.faults import Faults, to_number
 from ..._files.rows import Rows
+from ..._files.tokens import keyword
 from .._elements.network_data import NetworkData
-from .._elements.records import VALVES, Condition, Control, Rule
-from .sections import keyword, spare
+from .._elements.records import VALVES, Condition, Control, Rule, altered
+from .sections import spare
 from .times import read_hours, read_trigger_time
 
+_CONTROL = Control("", "open")
 _CLAUSES = ("IF", "AND", "OR", "THEN", "ELSE", "PRIO", "DISABLED")
 _NODE_WORDS = ("NODE", "JUNC", "RESER", "TANK")
 _LINK_WORDS = ("LINK", "PIPE", "PUMP", "VALVE", *VALVES)
@@ -37,14 +39,14 @@ def _control(network: NetworkData, words: list[str], node_kinds: Any) -> tuple[C
     trigger: dict[str, Any]
     if (about := words[4].upper()).startswith(("TIME", "CLOCK")):
         trigger = {"time" if about.startswith("TIME") else "clock_time": read_trigger_time(words[5:7])}
-        return Control(words[1], action, enabled=enabled, **trigger), words[7:]
+        return altered(_CONTROL, link=words[1], action=action, enabled=enabled, **trigger), words[7:]
     if len(words) < 8:
         raise ValueError("this control is cut short: it needs a node, ABOVE or BELOW, and a value")
     units = network.options._units()
     junction = node_kinds.item(network.node_index(words[5])) == "junction"
     mark = to_number(words[7], "the level or pressure") * (units.pressure if junction else units.length)
     trigger = {keyword(words[6], ("ABOVE", "BELOW"), "the comparison").lower(): mark}
-    return Control(words[1], action, node=words[5], enabled=enabled, **trigger), words[8:]
+    return altered(_CONTROL, link=words[1], action=action, node=words[5], enabled=enabled, **trigger), words[8:]
 
 
 def read_controls(network: NetworkData, section: Rows) -> list[int]:

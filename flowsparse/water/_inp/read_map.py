@@ -44,4 +44,4 @@ def _tags(network: NetworkData, section: Rows) -> None:
             tagged = rows.select(nouns == table.noun).complete("kind", "id", "tag")
             found = tagged.positions(1, table.index)
             tagged.blame(found < 0, f"there is no {table.noun} {{}}", 1)
-            table["tag"][found[found >= 0]] = tagged.select(found >= 0).names(2, None, ("",))
+            table["tag"][found[found >= 0]] = [tag or None for tag in tagged.select(found >= 0).words(2)]

@@ -1,14 +1,14 @@
 """The [OPTIONS] and [TIMES] of an INP file."""
 
-from itertools import dropwhile
 from typing import Any
 
 from ..._files.faults import to_number
 from ..._files.rows import Rows
+from ..._files.tokens import keyword
 from .._elements.network_data import NetworkData
-from .._elements.records import FORMULAS, Options
+from .._elements.records import DEFAULT_OPTIONS, FORMULAS, Options, altered
 from .._elements.units import DIFFUSIVITY, FLOWS, PRESSURES, QUALITY_TOLERANCE, VISCOSITY, quality_unit
-from .sections import at_least_zero, keyword
+from .sections import at_least_zero
 from .times import read_time
 
 # They tune EPANET's solver, or belong to its reports. They are kept for `write_inp` only.
@@ -93,7 +93,11 @@ def _time_option(words: list[str]) -> tuple[str, int] | None:
 
 
 def _time(words: list[str]) -> int:
-    return read_time(list(dropwhile(lambda word: not any(map(str.isdigit, word)), words[1:])) or words[-1:])
+    """It starts at the first word after the name that has a digit."""
+    for k in range(1, len(words)):
+        if not words[k].isalpha() and any(map(str.isdigit, words[k])):
+            return read_time(words[k:])
+    return read_time(words[-1:])
 
 
 def read_options(sections: dict[str, Rows], verbatim: dict[str, list[str]]) -> tuple[Options, str, dict[str, int]]:
@@ -124,7 +128,7 @@ def read_options(sections: dict[str, Rows], verbatim: dict[str, list[str]]) -> t
     values["report_step"] = values.get("report_step", 3600) or values["pattern_step"]
     pattern = values.pop("pattern", "1")
     viscosity = values.pop("viscosity", 1.0)
-    options = Options(**values)
+    options = altered(DEFAULT_OPTIONS, **values)
     if options.specific_gravity > 0:
         units = options._units()
         # EPANET takes a value this small for the viscosity itself, and a larger one as relative to water's.

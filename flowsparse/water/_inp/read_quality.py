@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._files.faults import to_number
 from ..._files.rows import Rows
+from ..._files.tokens import keyword
 from ..._utils.arrays import Offsets
 from .._elements.columns import Table
 from .._elements.curves import curve_uses
@@ -16,7 +17,7 @@ from .._elements.network_data import NetworkData
 from .._elements.quality import correlated_wall_rates
 from .._elements.units import DAY, KILOWATT, KILOWATT_HOUR, US_FLOWS, quality_unit, source_unit
 from .read_options import read_quality_options
-from .sections import id_range, keyword, tolerant
+from .sections import id_range, tolerant
 
 SOURCE_WORDS = {"CONCEN": "concentration", "MASS": "mass", "SETPOINT": "setpoint", "FLOWPACED": "flow_paced"}
 MIXING_WORDS = {"MIXED": "mixed", "2COMP": "two_compartment", "FIFO": "fifo", "LIFO": "lifo"}
@@ -34,9 +35,10 @@ def read_quality(network: NetworkData, sections: dict[str, Rows]) -> None:
 def read_energy(network: NetworkData, section: Rows, *, converted: bool = False) -> None:
     """The curves of tanks and links must be in SI by now, and those of efficiency are if `converted`."""
     units = network.options._units()
-    others = {name: use for name, use, _, _ in curve_uses(network)} if len(section) else {}
     _each_row(network, section, 3, _energy)
-    for name in dict.fromkeys(filter(None, network.efficiency_curve.tolist())):
+    uses = curve_uses(network) if len(section) else []
+    others = {name: use for name, use, _, _ in uses if use != "efficiency"}
+    for name in dict.fromkeys(name for name, use, _, _ in uses if use == "efficiency"):
         if name in others:
             # A curve has one pair of units, so one that serves twice is copied.
             copy = name

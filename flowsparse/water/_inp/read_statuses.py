@@ -2,9 +2,10 @@
 
 from ..._files.faults import to_number
 from ..._files.rows import Rows
+from ..._files.tokens import keyword
 from .._elements.network_data import NetworkData
 from .._elements.records import VALVES, LinkStatus
-from .sections import id_range, keyword
+from .sections import id_range
 
 _WITHOUT_SETTING = ("pipe", "GPV")
 _STATUSES = tuple(LinkStatus.__members__)

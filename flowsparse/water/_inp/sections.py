@@ -1,7 +1,7 @@
 """An INP file cut into sections, rows and words."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,20 +16,10 @@ INTERPRETED = (
     *("PATTERNS", "CURVES", "CONTROLS", "RULES", "TIMES", "OPTIONS", "COORDINATES", "VERTICES", "TAGS"),
     *("ENERGY", "QUALITY", "SOURCES", "REACTIONS", "MIXING"),
 )
-ELEMENTS = {"node": ("JUNCTIONS", "RESERVOIRS", "TANKS"), "link": ("PIPES", "PUMPS", "VALVES")}
 _VERBATIM = ("TITLE", "REPORT", "ROUGHNESS", "LABELS", "BACKDROP")
 _KNOWN = INTERPRETED + _VERBATIM
 _BRACKET = re.compile(r"\[([^\]\n;]*)\]?.*")
 _LEADING_INTEGER = re.compile(r"[+-]?[0-9]{1,99}")
-
-
-def keyword(word: str, choices: Iterable[str], what: str) -> str:
-    """The choice that a word starts with, whatever its case, as EPANET matches keywords."""
-    upper = word.upper()
-    for choice in choices:
-        if upper.startswith(choice):
-            return choice
-    raise ValueError(f"{what} is {word[:40]!r}, but must be one of {', '.join(choices)}")
 
 
 def spare(words: list[str]) -> str:

@@ -5,8 +5,8 @@ and rules, so that 4:06 is 14,759 s there. The arithmetic here keeps its order, 
 """
 
 from ..._files.faults import to_number
+from ..._files.tokens import keyword
 from ..._utils.messages import clock
-from .sections import keyword
 
 _LONGEST_HOURS = 1e15 / 3600
 
