@@ -1,5 +1,5 @@
 project(
-  'flowsparse', 'c', 'cython',
+  'flowsparse', 'c',
   meson_version: '>=1.3',
   default_options: ['buildtype=release', 'c_std=gnu11'],
 )

@@ -1,7 +1,7 @@
 # Cython's memoryview support is compiled once and shared by all the extensions.
 cyutility = custom_target(
   output: '_cyutility.c',
-  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+  command: [py, '-m', 'cython', '-3', '--generate-shared=@OUTPUT@'],
 )
 py.extension_module('_cyutility', cyutility, subdir: 'flowsparse', install: true)
 
@@ -23,13 +23,25 @@ root = pathlib.Path(sys.argv[1])
 print(*sorted(path.relative_to(root).as_posix() for path in root.glob(sys.argv[2])))
 '''
 here = meson.current_source_dir()
-foreach source : run_command(py, '-c', find, here, '**/*.pyx', check: true).stdout().split()
+sources = run_command(py, '-c', find, here, '**/*.pyx', check: true).stdout().split()
+outputs = []
+foreach source : sources
+  outputs += fs.stem(source) + '.c'
+endforeach
+translated = custom_target(
+  'translate',
+  input: sources,
+  output: outputs,
+  depfile: 'translate.d',
+  command: [py, files('../tools/translate.py'), '@OUTDIR@', '@INPUT@', '--', cython_args],
+)
+
+foreach k : range(sources.length())
   py.extension_module(
-    fs.stem(source), source,
-    cython_args: cython_args,
+    fs.stem(sources[k]), translated[k],
     include_directories: include_directories('.'),
     dependencies: [openmp, libm],
-    subdir: 'flowsparse' / fs.parent(source),
+    subdir: 'flowsparse' / fs.parent(sources[k]),
     install: true,
   )
 endforeach
