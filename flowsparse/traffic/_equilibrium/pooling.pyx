@@ -46,7 +46,7 @@ cdef int renew_bundle(Bundle* bundle, Workspace* space, Roads roads, const doubl
     """A pair without paths puts all its trips on the tree."""
     cdef Store* new = &space.store
     cdef int k, sink
-    cdef long double total = 0
+    cdef double total = 0, lost = 0, term, before
     grow(&space.tree, roads, costs, bundle.source)
     _compare_trees(bundle, space)
     new.n_pools = new.n_paths = new.n_arcs = 0
@@ -56,12 +56,15 @@ cdef int renew_bundle(Bundle* bundle, Workspace* space, Roads roads, const doubl
         if space.tree.distance[sink] == INFINITY:
             bundle.choices[k] = NO_ROUTE
             continue
-        total += space.tree.distance[sink] * bundle.trips[k]
+        # Kahan's sum, since the gap is a small difference of such totals.
+        term, before = space.tree.distance[sink] * bundle.trips[k] + lost, total
+        total += term
+        lost = term - (total - before) if total < INFINITY else 0
         if bundle.choices[k] == NO_ROUTE or (bundle.choices[k] == ON_TREE and space.lost[sink] < 0):
             bundle.choices[k] = ON_TREE
         elif _restate_pair(bundle, k, space, roads.n_nodes):
             return -1
-    bundle.least_cost, bundle.excess = <double>total, _excess(space, costs)
+    bundle.least_cost, bundle.excess = total, _excess(space, costs)
     if reserve(new, 0, 0, roads.n_nodes):
         return -1
     _keep_tree(bundle, space, roads.n_nodes)
