@@ -1,43 +1,45 @@
 /* Dense kernels for blocks too small to pay for a BLAS call. Matrices are stored by columns. */
-#include <stddef.h>
-
-#include "_runtime/machine.h"
+#include "_runtime/simd.h"
 
 #define FS_MOST_DEPTH 256
 
-/* Columns are mostly short, and a compiler's own reductions spend longer on their ends than on their middles. */
-typedef double fs_quad __attribute__((vector_size(32), aligned(8), may_alias));
-typedef long long fs_quad_bits __attribute__((vector_size(32), aligned(8), may_alias));
-#define FS_QUAD(address) (*(fs_quad *)(address))
-
-/* The last four of the m entries of x, with zeros for all but the `count % 4` that whole quads leave over. */
+/* The last four of the m entries of x, with zeros for all but the `count % 4` that whole quads leave over.
+   Columns are mostly short, and a compiler's own reductions spend longer on their ends than on their middles. */
 FS_INLINE fs_quad fs_last(const double *x, int m, int count) {
-    static const long long masks[] = {0, 0, 0, 0, -1, -1, -1};
-    return (fs_quad)(*(const fs_quad_bits *)(x + m - 4) & *(const fs_quad_bits *)(masks + (count & 3)));
+    static const int64_t masks[] = {0, 0, 0, 0, -1, -1, -1};
+    return fs_quad_masked(fs_quad_at(x + m - 4), masks + (count & 3));
 }
 
-FS_INLINE double fs_total(fs_quad sum) { return (sum[0] + sum[2]) + (sum[1] + sum[3]); }
-
+#if FS_WIDE
 #define NAME fs_update_avx512
 #define TARGET FS_AVX512
-#define LANES 8
+#define VECTOR fs_octet
+#define STACK 2
 #include "linalg/_numeric/tile.h"
 #define NAME fs_update_avx2
 #define TARGET FS_AVX2
-#define LANES 4
+#define VECTOR fs_quad
+#define STACK 2
 #include "linalg/_numeric/tile.h"
+#endif
 #define NAME fs_update_baseline
 #define TARGET
-#define LANES 2
+#define VECTOR fs_pair
+/* ARM has 32 vector registers, twice those of SSE2, so it can keep twice the sums going. */
+#define STACK (FS_ARM ? 4 : 2)
 #include "linalg/_numeric/tile.h"
 
 /* c[place[i], place[j]] -= sum_l a[i, l] pivots[l] a[j, l] for j < n and j <= i < m; no `place` is the identity.
    Some entries above the diagonal of c are overwritten too. */
 static inline void fs_update(int m, int n, int k, const double *a, ptrdiff_t lda, const double *pivots, double *c,
                              ptrdiff_t ldc, const int *place) {
+#if FS_WIDE
     int level = fs_simd_level();
     (level == 2 ? fs_update_avx512 : level ? fs_update_avx2 : fs_update_baseline)(m, n, k, a, lda, pivots, c, ldc,
                                                                                    place);
+#else
+    fs_update_baseline(m, n, k, a, lda, pivots, c, ldc, place);
+#endif
 }
 
 /* y -= a x */
@@ -72,19 +74,19 @@ FS_INLINE void fs_backward_body(int m, int n, const double *a, double *x) {
     for (; n >= 4; n -= 4) {
         const double *a0 = a + (ptrdiff_t)(n - 4) * m, *a1 = a0 + m, *a2 = a1 + m, *a3 = a2 + m;
         fs_quad last = fs_last(x, m, m - n);
-        fs_quad s0 = last * fs_last(a0, m, m - n), s1 = last * fs_last(a1, m, m - n);
-        fs_quad s2 = last * fs_last(a2, m, m - n), s3 = last * fs_last(a3, m, m - n);
+        fs_quad s0 = fs_quad_times(last, fs_last(a0, m, m - n)), s1 = fs_quad_times(last, fs_last(a1, m, m - n));
+        fs_quad s2 = fs_quad_times(last, fs_last(a2, m, m - n)), s3 = fs_quad_times(last, fs_last(a3, m, m - n));
         for (int i = n; i + 4 <= m; i += 4) {
-            s0 += FS_QUAD(a0 + i) * FS_QUAD(x + i);
-            s1 += FS_QUAD(a1 + i) * FS_QUAD(x + i);
-            s2 += FS_QUAD(a2 + i) * FS_QUAD(x + i);
-            s3 += FS_QUAD(a3 + i) * FS_QUAD(x + i);
+            s0 = fs_quad_plus_times(s0, fs_quad_at(a0 + i), fs_quad_at(x + i));
+            s1 = fs_quad_plus_times(s1, fs_quad_at(a1 + i), fs_quad_at(x + i));
+            s2 = fs_quad_plus_times(s2, fs_quad_at(a2 + i), fs_quad_at(x + i));
+            s3 = fs_quad_plus_times(s3, fs_quad_at(a3 + i), fs_quad_at(x + i));
         }
-        double x3 = x[n - 1] - fs_total(s3);
-        double x2 = x[n - 2] - fs_total(s2) - a2[n - 1] * x3;
-        double x1 = x[n - 3] - fs_total(s1) - a1[n - 1] * x3 - a1[n - 2] * x2;
-        double x0 = x[n - 4] - fs_total(s0) - a0[n - 1] * x3 - a0[n - 2] * x2 - a0[n - 3] * x1;
-        FS_QUAD(x + n - 4) = (fs_quad){x0, x1, x2, x3};
+        double x3 = x[n - 1] - fs_quad_total(s3);
+        double x2 = x[n - 2] - fs_quad_total(s2) - a2[n - 1] * x3;
+        double x1 = x[n - 3] - fs_quad_total(s1) - a1[n - 1] * x3 - a1[n - 2] * x2;
+        double x0 = x[n - 4] - fs_quad_total(s0) - a0[n - 1] * x3 - a0[n - 2] * x2 - a0[n - 3] * x1;
+        fs_quad_put(x + n - 4, x0, x1, x2, x3);
     }
     /* The columns that are left take the rows below them all at once, and then their own triangle. */
     for (int j = 0; j < n; j++) {
@@ -93,9 +95,9 @@ FS_INLINE void fs_backward_body(int m, int n, const double *a, double *x) {
             for (int i = n; i < m; i++) x[j] -= a0[i] * x[i];
             continue;
         }
-        fs_quad sum = fs_last(x, m, m - n) * fs_last(a0, m, m - n);
-        for (int i = n; i + 4 <= m; i += 4) sum += FS_QUAD(a0 + i) * FS_QUAD(x + i);
-        x[j] -= fs_total(sum);
+        fs_quad sum = fs_quad_times(fs_last(x, m, m - n), fs_last(a0, m, m - n));
+        for (int i = n; i + 4 <= m; i += 4) sum = fs_quad_plus_times(sum, fs_quad_at(a0 + i), fs_quad_at(x + i));
+        x[j] -= fs_quad_total(sum);
     }
     for (int j = n - 2; j >= 0; j--)
         for (int i = j + 1; i < n; i++) x[j] -= a[i + (ptrdiff_t)j * m] * x[i];
@@ -105,8 +107,8 @@ FS_DISPATCH(void, fs_backward, (int m, int n, const double *a, double *x), (m, n
 FS_INLINE double fs_sum_body(int m, const double *x) {
     if (m < 4) return (m > 0 ? x[0] : 0) + (m > 1 ? x[1] : 0) + (m > 2 ? x[2] : 0);
     fs_quad sum = fs_last(x, m, m);
-    for (int i = 0; i + 4 <= m; i += 4) sum += FS_QUAD(x + i);
-    return fs_total(sum);
+    for (int i = 0; i + 4 <= m; i += 4) sum = fs_quad_plus(sum, fs_quad_at(x + i));
+    return fs_quad_total(sum);
 }
 FS_DISPATCH(double, fs_sum, (int m, const double *x), (m, x))
 

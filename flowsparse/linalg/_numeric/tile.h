@@ -1,39 +1,41 @@
-/* One instance of the small-block update. The includer defines NAME, TARGET and LANES. */
+/* One instance of the small-block update. The includer defines its NAME and TARGET, its type of VECTOR, and how many
+   of those STACK up in each of a tile's four columns. */
 
 TARGET static void NAME(int m, int n, int k, const double *a, ptrdiff_t lda, const double *pivots, double *c,
                         ptrdiff_t ldc, const int *place) {
-    typedef double vector __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+    enum { LANES = sizeof(VECTOR) / sizeof(double), HEIGHT = STACK * LANES };
     double scaled[4 * FS_MOST_DEPTH];
     for (int j = 0; j < n; j += 4) {
         int width = n - j < 4 ? n - j : 4;
         double *column[4];
         for (int s = 0; s < width; s++) column[s] = c + (place ? place[j + s] : j + s) * ldc;
-        for (int l = 0; l < k; l++) FS_QUAD(scaled + 4 * l) = FS_QUAD(a + j + l * lda) * pivots[l];
-        for (int i = j; i < m; i += 2 * LANES) {
-            int height = m - i < 2 * LANES ? m - i : 2 * LANES;
-            vector sum[4][2] = {{{0}}};
+        for (int l = 0; l < k; l++) fs_quad_scale(scaled + 4 * l, a + j + l * lda, pivots[l]);
+        for (int i = j; i < m; i += HEIGHT) {
+            int height = m - i < HEIGHT ? m - i : HEIGHT;
+            VECTOR sum[4][STACK];
+            for (int s = 0; s < 4; s++)
+                for (int v = 0; v < STACK; v++) sum[s][v] = FS_ZERO(VECTOR);
             const double *source = a + i;
             /* Lanes past the last row or column hold whatever follows in memory, and are never stored. */
             for (int l = 0; l < k; l++, source += lda) {
-                vector upper = *(const vector *)source, lower = *(const vector *)(source + LANES);
-                for (int s = 0; s < 4; s++) {
-                    sum[s][0] += upper * scaled[4 * l + s];
-                    sum[s][1] += lower * scaled[4 * l + s];
-                }
+                VECTOR rows[STACK];
+                for (int v = 0; v < STACK; v++) rows[v] = FS_LOAD(VECTOR, source + v * LANES);
+                for (int s = 0; s < 4; s++)
+                    for (int v = 0; v < STACK; v++)
+                        sum[s][v] = FS_PLUS_TIMES(sum[s][v], rows[v], FS_SPREAD(scaled[4 * l + s]));
             }
             int first = place ? place[i] : i;
-            if (width == 4 && height == 2 * LANES && (!place || place[i + height - 1] == first + height - 1)) {
-                for (int s = 0; s < 4; s++) {
-                    *(vector *)(column[s] + first) -= sum[s][0];
-                    *(vector *)(column[s] + first + LANES) -= sum[s][1];
-                }
+            if (width == 4 && height == HEIGHT && (!place || place[i + height - 1] == first + height - 1)) {
+                for (int s = 0; s < 4; s++)
+                    for (int v = 0; v < STACK; v++) {
+                        double *to = column[s] + first + v * LANES;
+                        FS_STORE(VECTOR, to, FS_MINUS(FS_LOAD(VECTOR, to), sum[s][v]));
+                    }
                 continue;
             }
-            double tile[4][2 * LANES];
-            for (int s = 0; s < 4; s++) {
-                *(vector *)tile[s] = sum[s][0];
-                *(vector *)(tile[s] + LANES) = sum[s][1];
-            }
+            double tile[4][HEIGHT];
+            for (int s = 0; s < 4; s++)
+                for (int v = 0; v < STACK; v++) FS_STORE(VECTOR, tile[s] + v * LANES, sum[s][v]);
             if (width == 4) {
                 for (int r = 0; r < height; r++) {
                     int row = place ? place[i + r] : i + r;
@@ -49,4 +51,5 @@ TARGET static void NAME(int m, int n, int k, const double *a, ptrdiff_t lda, con
 
 #undef NAME
 #undef TARGET
-#undef LANES
+#undef VECTOR
+#undef STACK

@@ -5,7 +5,7 @@
 
 FS_INLINE double fs_dot_body(int n, const double *x, const double *y) {
     double sum = 0;
-#pragma omp simd reduction(+ : sum)
+    FS_SIMD_WITH(reduction(+ : sum))
     for (int i = 0; i < n; i++) sum += x[i] * y[i];
     return sum;
 }
@@ -13,7 +13,7 @@ FS_DISPATCH(double, fs_dot, (int n, const double *x, const double *y), (n, x, y)
 
 FS_INLINE double fs_largest_body(int n, const double *x) {
     double largest = 0;
-#pragma omp simd reduction(max : largest)
+    FS_SIMD_WITH(reduction(max : largest))
     for (int i = 0; i < n; i++) largest = fabs(x[i]) > largest ? fabs(x[i]) : largest;
     return largest;
 }
@@ -28,7 +28,7 @@ FS_DISPATCH(void, fs_add, (int n, double factor, const double *x, double *y), (n
 /* Take a step, leave a copy of the new residual in `image`, and return its largest entry. */
 FS_INLINE double fs_advance_body(int n, double step, const double *direction, double *image, double *x, double *r) {
     double largest = 0;
-#pragma omp simd reduction(max : largest)
+    FS_SIMD_WITH(reduction(max : largest))
     for (int i = 0; i < n; i++) {
         double residual = r[i] - step * image[i];
         x[i] += step * direction[i];

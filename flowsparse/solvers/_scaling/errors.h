@@ -23,7 +23,7 @@ FS_INLINE double fs_min(double a, double b) { return a < b ? a : b; }
 FS_INLINE fs_cost_errors fs_measure_costs_body(int n, fs_variables v, double flow, double tol, double nudge,
                                                double price, double rounding) {
     double paid = 0, worth = 0, wrong = 0, saving = 0, excess = 0, poison = 0;
-#pragma omp simd reduction(max : paid, wrong, excess) reduction(+ : worth, saving, poison)
+    FS_SIMD_WITH(reduction(max : paid, wrong, excess) reduction(+ : worth, saving, poison))
     for (int j = 0; j < n; j++) {
         double x = v.x[j], reduced = v.reduced[j], cost = fabs(v.marginal[j]), slope = v.slope[j], unit = v.unit[j];
         double below = x - v.lower[j], above = v.upper[j] - x, room = reduced > 0 ? below : above;

@@ -11,7 +11,7 @@ FS_INLINE void fs_remainders_body(int n, const int *indptr, const int *indices, 
         double high = 0, low = 0, size = 0;
         for (int p = indptr[k]; p < indptr[k + 1]; p++) {
             const double *value = v + (size_t)stride * indices[p];
-            double product = data[p] * value[0];
+            double product = fs_rounded_product(data[p], value[0]);
             /* What the sum rounds away (Knuth's two-sum) and what the product does are gathered in `low`. */
             double sum = high + product;
             double taken = sum - high;

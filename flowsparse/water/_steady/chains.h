@@ -8,7 +8,7 @@ FS_INLINE void fs_chain_flows_body(int n_ranks, const int *rank_start, const dou
                                    double *flow) {
     for (int rank = 1; rank < n_ranks; rank++) {
         int chains = rank_start[0], first = rank_start[rank], n = rank_start[rank + 1] - first;
-#pragma omp simd
+        FS_SIMD
         for (int p = 0; p < n; p++) flow[first + p] = (flow[chains + p] - offset[first + p]) + low[chains + p];
     }
 }
@@ -20,11 +20,11 @@ FS_DISPATCH(void, fs_chain_flows,
 FS_INLINE void fs_chain_sums_body(int n_ranks, const int *rank_start, const double *pipe_loss, const double *pipe_slope,
                                   double *loss, double *size, double *slope) {
     int chains = rank_start[0], n_arcs = rank_start[1];
-#pragma omp simd
+    FS_SIMD
     for (int p = 0; p < n_arcs; p++) loss[p] = pipe_loss[p], size[p] = fabs(pipe_loss[p]), slope[p] = pipe_slope[p];
     for (int rank = 1; rank < n_ranks; rank++) {
         int first = rank_start[rank], n = rank_start[rank + 1] - first;
-#pragma omp simd
+        FS_SIMD
         for (int p = 0; p < n; p++) {
             loss[chains + p] += pipe_loss[first + p];
             size[chains + p] += fabs(pipe_loss[first + p]);

@@ -10,11 +10,11 @@ FS_INLINE void fs_coefficients_body(int formula, int n, double viscosity, const 
     double *restrict relative = rows + 3 * n, *restrict unit_loss = rows + 4 * n;
     if (formula == 0) {
         double scale = 4.727 * pow(FS_FOOT, 4.871 - 3 * 1.852);
-#pragma omp simd
+        FS_SIMD
         for (int i = 0; i < n; i++)
             resistance[i] = scale * length[i] * fs_exp2(-1.852 * fs_log2(relative[i]) - 4.871 * fs_log2(unit_loss[i]));
     } else if (formula == 1) {
-#pragma omp simd
+        FS_SIMD
         for (int i = 0; i < n; i++) {
             double inverse = 1 / unit_loss[i], squared = inverse * inverse;
             resistance[i] = 8 / (32.2 * FS_FOOT * M_PI * M_PI) * length[i] * squared * squared * inverse;
@@ -22,14 +22,14 @@ FS_INLINE void fs_coefficients_body(int formula, int n, double viscosity, const 
             relative[i] = length[i] > 0 ? relative[i] * inverse / 3.7 : 0;
         }
     } else {
-#pragma omp simd
+        FS_SIMD
         for (int i = 0; i < n; i++) {
             double root = 4 * relative[i] / (1.49 * M_PI * FS_FOOT * unit_loss[i] * unit_loss[i]);
             resistance[i] = root * root * fs_exp2(-1.333 * fs_log2(unit_loss[i] / (4 * FS_FOOT))) * length[i];
         }
     }
     for (int i = 0; i < (formula == 1 ? 0 : n); i++) reynolds[i] = 1, relative[i] = 0;
-#pragma omp simd
+    FS_SIMD
     for (int i = 0; i < n; i++) {
         double squared = unit_loss[i] * unit_loss[i];
         /* The loss in metres at 1 m3/s, for a loss factor of 1. */
