@@ -53,6 +53,7 @@ __all__ = [
     "exceptions",
     "linalg",
     "plot",
+    "show_config",
     "solve",
     "traffic",
     "water",
@@ -61,6 +62,18 @@ __all__ = [
 _PARTS = ("costs", "datasets", "exceptions", "linalg", "plot", "solvers", "traffic", "water")
 
 _sys.meta_path.append(_MovedModules())
+
+
+def show_config() -> None:
+    """Print how the package was built, and what it finds on this machine.
+
+    That is the compiler, the vector instructions in use, whether there is OpenMP, the default number of threads, the
+    memory that a result may take, the BLAS, and the versions of the packages that do numerical work.
+    """
+    from ._runtime.config import describe
+
+    for name, value in {"flowsparse": __version__, **describe()}.items():
+        print(f"{name:<12}{value}")
 
 
 def __getattr__(name: str) -> object:

@@ -1,4 +1,4 @@
 """The machine and the process: threads, vector width, memory, progress bars, and scenarios on executors.
 
-Others may import: `fork`, `machine`, `memory`, `progress`, `random`, `scenarios`, `threads`.
+Others may import: `config`, `fork`, `machine`, `memory`, `progress`, `random`, `scenarios`, `threads`.
 """

@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import errno
 import importlib
 import json
 import os
@@ -10,6 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .. import __version__
+from .._runtime.machine import has_openmp
 from ..exceptions import ConvergenceWarning
 from ._output import for_json
 
@@ -26,7 +28,8 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
         epilog=f"Exit codes: 0 verified, {BAD_INPUT} bad input, {NOT_CONVERGED} not converged.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"flowsparse {__version__}")
+    serial = "" if has_openmp() else " (built without OpenMP)"
+    parser.add_argument("--version", action="version", version=f"flowsparse {__version__}{serial}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, source, purpose in (
         ("solve", "_water", "find the steady state of a pipe network"),
@@ -55,7 +58,7 @@ def _show(text: str) -> None:
     except OSError as error:
         # Python must not try to flush the rest at exit. A broken pipe only means that the reader has had enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):
+        if error.errno != errno.EPIPE and (sys.platform, error.errno) != ("win32", errno.EINVAL):
             raise OSError(error.errno, error.strerror, "standard output") from error
 
 

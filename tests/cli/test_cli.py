@@ -167,7 +167,7 @@ def test_no_convergence_exits_with_3(tmp_path, capsys):
 
 def test_as_a_program(tmp_path):
     printed = subprocess.check_output([sys.executable, "-m", "flowsparse", "--version"], cwd=tmp_path, text=True)
-    assert printed.split() == ["flowsparse", fs.__version__]
+    assert printed.split()[:2] == ["flowsparse", fs.__version__]
 
 
 def solve_into(stdout):
@@ -177,9 +177,12 @@ def solve_into(stdout):
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
-def test_a_full_disk_is_an_error_and_a_closed_pipe_is_not():
+def test_a_full_disk_is_an_error():
     with open("/dev/full", "w") as full:
         assert solve_into(full) == (2, "flowsparse: standard output: No space left on device\n")
+
+
+def test_a_closed_pipe_is_no_error():
     reader, writer = os.pipe()
     os.close(reader)
     with open(writer, "w") as pipe:
