@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import sys
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -112,6 +113,7 @@ def test_a_thread_pool_needs_no_pickles():
         check_unpicklable_costs(pool)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_a_pool_forked_after_openmp_has_run():
     assign(make_city(12, 40), n_threads=2)

@@ -65,6 +65,7 @@ def test_narrower_vector_instructions(level):
     )
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_a_forked_child_does_not_hang():
     B = mesh(20, 20, 20)

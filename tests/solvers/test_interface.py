@@ -87,6 +87,7 @@ def test_callback_stops_and_verbose_prints(Solver, capsys):
     assert len(capsys.readouterr().out.splitlines()) == 4
 
 
+@pytest.mark.skipif(not hasattr(signal, "SIGALRM"), reason="needs an alarm")
 def test_an_interrupt_ends_a_long_solve():
     solver = fs.InteriorPointSolver(method="affine", eps=1e-300, max_iter=10**6).fit(pipes(make_grid_network(150)))
     previous = signal.signal(signal.SIGALRM, signal.default_int_handler)

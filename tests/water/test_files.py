@@ -1,4 +1,5 @@
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -193,6 +194,7 @@ def test_an_efficiency_curve_is_written_in_the_new_units(tmp_path):
     assert "e  600  75" in (tmp_path / "out.inp").read_text()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs file modes")
 def test_a_replaced_file_keeps_its_permissions(tmp_path):
     (tmp_path / "out.inp").touch(mode=0o600)
     write_inp(read(tmp_path, TOWN), tmp_path / "out.inp")

@@ -65,6 +65,7 @@ def test_absurd_runs_are_refused_at_once(town):
         town.simulate(duration=10**12, max_steps=10**12)
 
 
+@pytest.mark.skipif(not hasattr(signal, "SIGALRM"), reason="needs an alarm")
 def test_an_interrupt_ends_a_long_run():
     network = make_water_network(40)
     previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
