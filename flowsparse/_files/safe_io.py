@@ -129,8 +129,13 @@ def replacing(path: FilePath, inputs: Iterable[FilePath] = ()) -> Iterator[Path]
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
-        if target.exists():
+        # On Windows the mode only says whether a file is read-only, and such a file could not be removed again.
+        if target.exists() and os.name != "nt":
             shutil.copymode(target, temporary)
-        temporary.replace(target)
+        try:
+            temporary.replace(target)
+        except PermissionError as error:
+            cause = "it cannot be replaced; it may be protected, or open in another program"
+            raise PermissionError(error.errno, cause, os.fspath(path)) from error
     finally:
         temporary.unlink(missing_ok=True)
