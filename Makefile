@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint docs benchmark-check sanitize floors tools clean
+.PHONY: demo test lint docs benchmark-check sanitize floors clang aarch64 wine tools clean
 
 demo: $(VENV)/.installed
 	flowsparse solve flowsparse/datasets/town.inp
@@ -28,7 +28,7 @@ benchmark-check: $(VENV)/.lint
 	FLOWSPARSE_BENCHMARK_SMALL=1 asv run --environment existing --quick --dry-run --show-stderr --bench track_
 
 sanitize: $(VENV)/.test
-	.ci/sanitize $(VENV)
+	.ci/sanitize $(VENV) $(ARGS)
 
 # The tests on the oldest versions that pyproject.toml allows, in an environment of their own.
 floors:
@@ -37,6 +37,11 @@ floors:
 		| sed 's/>=/==/' > $(VENV)/floors/oldest.txt
 	$(VENV)/floors/bin/pip install --quiet --constraint $(VENV)/floors/oldest.txt '.[test]'
 	$(VENV)/floors/bin/pytest
+
+# Other compilers and systems, as far as Debian can stand in for them. ARGS go to pytest.
+clang aarch64 wine: $(VENV)/.test
+	ninja -C $(VENV)/build flowsparse/_cyutility.c flowsparse/machine.c
+	$(MAKE) --no-print-directory --file .ci/foreign/Makefile VENV=$(VENV) TARGET=$@
 
 # Every check's tools in one install, after which the checks can run side by side.
 tools: $(VENV)/.test,lint,docs
