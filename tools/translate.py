@@ -28,7 +28,8 @@ def translate(source: str, output: Path, options: list[str]) -> list[str]:
     if Main.compile(sources, settings).num_errors:
         sys.exit(1)
     _, *lines = Path(f"{output}.dep").read_text().splitlines()
-    return [Path(line.removesuffix("\\").strip()).resolve().as_posix() for line in lines]
+    names = (line.removesuffix("\\").strip().replace("\\ ", " ") for line in lines)
+    return [Path(name).resolve(strict=True).as_posix() for name in names]
 
 
 def main(folder: Path, sources: list[str], options: list[str]) -> None:
