@@ -3,7 +3,7 @@
 
 FS_INLINE void fs_sum_demands_body(int n, const double *required, const double *head, double *drawn, double *injected) {
     double out = 0, in = 0;
-#pragma omp simd reduction(+ : out, in)
+    FS_SIMD_WITH(reduction(+ : out, in))
     for (int i = 0; i < n; i++) {
         double demand = required[i] * (head[i] == head[i]);
         out += demand > 0 ? demand : 0;

@@ -37,18 +37,18 @@ FS_INLINE void fs_lanes_gather(ptrdiff_t w, const double *const *arrays, int i, 
 
 /* to += factor x */
 FS_INLINE void fs_lanes_add(ptrdiff_t w, double *to, double factor, const double *x) {
-#pragma omp simd
+    FS_SIMD
     for (int l = 0; l < w; l++) to[l] += factor * x[l];
 }
 
 /* to -= x y */
 FS_INLINE void fs_lanes_subtract(ptrdiff_t w, double *to, const double *x, const double *y) {
-#pragma omp simd
+    FS_SIMD
     for (int l = 0; l < w; l++) to[l] -= x[l] * y[l];
 }
 
 FS_INLINE void fs_lanes_product(ptrdiff_t w, double *to, const double *x, const double *y) {
-#pragma omp simd
+    FS_SIMD
     for (int l = 0; l < w; l++) to[l] = x[l] * y[l];
 }
 
@@ -59,7 +59,7 @@ FS_INLINE void fs_lanes_assemble_in(ptrdiff_t w, int n_sides, const fs_circuits 
     for (int i = 0; i < c.n_core; i++)
         for (int l = 0; l < stride; l++) c.sides[i * stride + l] = l < w ? -c.load[l][i] : 0;
     for (int first = 0; first < w; first += 4) {
-#pragma omp simd
+        FS_SIMD
         for (int k = 0; k < c.n_arcs; k++)
             for (int l = first; l < first + 4; l++) {
                 double entry = entries[k * w + l] = -1 / (c.slope[l][k] + least_slope);
@@ -124,7 +124,7 @@ FS_INLINE void fs_lanes_move_in(ptrdiff_t w, int n_sides, const fs_circuits *cir
     for (int k = 0; k < c.n_arcs; k++) {
         const double *tail = c.sides + c.tails[k] * stride, *head = c.sides + c.heads[k] * stride;
         double flow[FS_MOST_LANES];
-#pragma omp simd
+        FS_SIMD
         for (int l = 0; l < w; l++) flow[l] = c.pushed[k * w + l] - c.entries[k * w + l] * (tail[l] - head[l]);
         for (int l = 0; l < w; l++) c.flow[l][k] = flow[l];
     }

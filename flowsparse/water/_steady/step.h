@@ -22,7 +22,7 @@ FS_DISPATCH(void, fs_weigh, (int n, const double *slope, double least, double *w
 FS_INLINE void fs_excess_body(const fs_step *step, double *restrict excess) {
     const fs_step s = *step;
     for (int i = 0; i < s.n_core; i++) s.sums[2 * i] = -s.load[i], s.sums[2 * i + 1] = 0;
-#pragma omp simd
+    FS_SIMD
     for (int k = 0; k < s.n_arcs; k++)
         s.scratch[k] = s.weights[k] * (s.drop[k] - s.loss[k]) * (s.tails[k] != s.heads[k]);
     for (int k = 0; k < s.n_arcs; k++) {
@@ -44,10 +44,10 @@ FS_INLINE void fs_add_in_parts(double *high, double *low, double change) {
 FS_INLINE void fs_take_step_body(const fs_step *step, const double *change, double length) {
     const fs_step s = *step;
     for (int k = 0; k < s.n_arcs; k++) s.scratch[k] = change[s.tails[k]] - change[s.heads[k]];
-#pragma omp simd
+    FS_SIMD
     for (int k = 0; k < s.n_arcs; k++)
         fs_add_in_parts(s.flow + k, s.flow_low + k, length * s.weights[k] * ((s.drop[k] - s.loss[k]) + s.scratch[k]));
-#pragma omp simd
+    FS_SIMD
     for (int i = 0; i < s.ground; i++) fs_add_in_parts(s.head + i, s.head_low + i, length * change[i]);
 }
 FS_DISPATCH(void, fs_take_step, (const fs_step *step, const double *change, double length), (step, change, length))
