@@ -12,7 +12,8 @@ ENTRY = np.asarray(<Entry[:1]>&_entry).dtype
 cdef class Journal(Records):
     def __init__(self, n_elements):
         Records.__init__(self, ENTRY)
-        self.latest = np.zeros((N_EVENTS, n_elements), np.intp)
+        # Whatever is here at first is harmless, since `note` checks the entry that it points to.
+        self.latest = np.empty((N_EVENTS, n_elements), np.intp)
 
     cdef void begin(self, int run) noexcept nogil:
         self.run, self.run_start = run, self.size

@@ -56,7 +56,8 @@ cdef class Simulation:
         self.elevations, self.hydraulic_step = plan.elevations, plan.hydraulic_step
         self.report_step = plan.options.report_step
         self.coefficients = plan.coefficients
-        self.first_devices = self.circuit.devices.base.copy()
+        self.first_devices = np.empty_like(plan.devices)
+        self.first_devices[:] = self.circuit.devices
         self.source_heads = plan.sources["head"]
         self.first_flow = np.zeros(self.circuit.n_pipes + 1)
         self.first_head, self.delivered, self.leaked = np.zeros((3, self.circuit.n_nodes))

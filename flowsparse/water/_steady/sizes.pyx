@@ -19,10 +19,19 @@ cdef class Sizes:
     """
 
     def __init__(self, network, layout, int formula, limits):
-        links = np.append(layout.links, -1)
-        self.formula, self.viscosity, self.links = formula, network.options.viscosity, links.astype(np.int32)
-        self.length = np.append(np.where(network.link_kind == "pipe", network.length, 0), 0)[links]
-        self.has_bore = np.append(network.link_kind != "pump", False)[links].view(np.uint8)
+        cdef const Py_ssize_t[::1] links = layout.links
+        cdef const double[::1] lengths = network.length
+        cdef const unsigned char[::1] pipe = (network.link_kind == "pipe").view(np.uint8)
+        cdef const unsigned char[::1] pump = (network.link_kind == "pump").view(np.uint8)
+        cdef int k, link, n = links.shape[0] + 1
+        cdef int[::1] own = np.empty(n, np.int32)
+        cdef double[::1] length = np.empty(n)
+        cdef unsigned char[::1] has_bore = np.empty(n, np.uint8)
+        for k in range(n):
+            link = own[k] = links[k] if k < n - 1 else -1
+            length[k], has_bore[k] = lengths[link] if link >= 0 and pipe[link] else 0, link >= 0 and not pump[link]
+        self.formula, self.viscosity = formula, network.options.viscosity
+        self.links, self.length, self.has_bore = own, length, has_bore
         self.smallest, self.largest, self.smoothest = limits
 
     cdef bint fill(self, const double* diameter, const double* roughness, const double* minor_loss,

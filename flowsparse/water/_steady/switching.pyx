@@ -62,9 +62,12 @@ cdef class Switches:
     """
 
     def __init__(self, Circuit circuit, Zones zones):
+        cdef int k
         self.circuit, self.zones, self.stale = circuit, zones, True
         self.refuses, self.dead, self.starved = np.zeros((3, circuit.n_core), np.uint8)
-        self.throttles = np.tile([-np.inf, np.inf], (circuit.n_devices, 1))
+        self.throttles = np.empty((circuit.n_devices, 2))
+        for k in range(circuit.n_devices):
+            self.throttles[k, 0], self.throttles[k, 1] = -INFINITY, INFINITY
         self.wanted = np.zeros(circuit.n_devices, np.int32)
         self.ways = np.zeros((circuit.n_core + 1, N_WAYS), _WAY)
         self.has_outlets = circuit.n_devices and circuit.devices[circuit.n_devices - 1].kind >= OUTLET

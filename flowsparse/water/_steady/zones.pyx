@@ -24,15 +24,20 @@ cdef class Zones:
     """`pins` and the island numbers in `zone` count from 1. `holder` is the valve that holds a node, or -1."""
 
     def __init__(self, Circuit circuit, layout):
+        cdef int[::1] ends = np.empty(2 * circuit.n_arcs, np.int32)
+        cdef int k
         self.circuit, self.anchors = circuit, layout.anchors
-        ends = np.column_stack([layout.tails[:circuit.n_arcs], layout.arc_heads]).ravel()
+        for k in range(circuit.n_arcs):
+            ends[2 * k], ends[2 * k + 1] = circuit.tails[k], circuit.arc_heads[k]
         by_node, self.arc_start = group_by(ends, circuit.n_core)
         self.arcs = by_node >> 1
         self.zone, self.holder, self.queue, self.pins, self.holding = np.full((5, circuit.n_core + 1), -1, np.int32)
-        self.supplied = np.ones(circuit.n_core, np.uint8)
-        is_source, devices = np.arange(circuit.n_core) > circuit.ground, circuit.devices.base
-        is_source[devices["tail"][devices["kind"] == STORAGE]] = True
-        self.is_source = is_source.view(np.uint8)
+        self.supplied, self.is_source = np.empty(circuit.n_core, np.uint8), np.empty(circuit.n_core, np.uint8)
+        for k in range(circuit.n_core):
+            self.supplied[k], self.is_source[k] = True, k > circuit.ground
+        for k in range(circuit.n_devices):
+            if circuit.devices[k].kind == STORAGE:
+                self.is_source[circuit.devices[k].tail] = True
 
     cdef inline int far_end(self, int arc, int node) noexcept nogil:
         return self.circuit.tails[arc] + self.circuit.arc_heads[arc] - node

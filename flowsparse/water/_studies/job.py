@@ -89,9 +89,10 @@ class Job:
         if not is_real(max_steps) or not max_steps >= 0:
             raise ValueError(f"max_steps must be a number of steps, not {max_steps!r}")
         self.names = Namer(network.node_ids, network.link_ids, plan.layout)
-        self._limits = level_tol, int(min(max_steps, np.iinfo(np.int64).max))
+        self._limits = level_tol, int(min(max_steps, 2**63 - 1))
         self.nodes = positions(network._nodes, nodes)
         self.links = positions(network._links, links)
+        self._ids = _chosen(network.node_ids, self.nodes, nodes), _chosen(network.link_ids, self.links, links)
         self.quality = _flag(quality, "quality")
         self.quantities, self._all_heads = _kept(quantities, self.quality), nodes is None
         self._all_heads &= "head" in self.quantities
@@ -161,7 +162,7 @@ class Job:
             arrays["leakage"] = np.zeros((*arrays["head"].shape[:2], len(self.nodes)))
         axes = (0 if single else slice(None), 0 if self.duration is None else slice(None))
         kept = {name: arrays[name][axes] if name in self.quantities else None for name in _RECORDED}
-        fields = {"success": summaries["outcome"] == Outcome.SOLVED, "n_steps": summaries["n_steps"]}
+        fields = {"success": summaries["outcome"] == int(Outcome.SOLVED), "n_steps": summaries["n_steps"]}
         fields |= {"head_residual": summaries["head_error"], "flow_residual": summaries["flow_error"]}
         fields |= {"n_iter": summaries["n_iter"]}
         columns = ("kind", "length", "diameter", *(("start", "end") * self._all_heads))
@@ -177,8 +178,8 @@ class Job:
             message=messages,
             warnings=warnings,
             times=self.start if self.duration is None else times,
-            node_ids=_chosen(network.node_ids, self.nodes),
-            link_ids=_chosen(network.link_ids, self.links),
+            node_ids=self._ids[0],
+            link_ids=self._ids[1],
             _elevation=network.elevation[self.nodes],
             _links={name: network._links[name].take(self.links) for name in columns},
         )
@@ -222,5 +223,5 @@ def blank(arrays: dict[str, Any], place: Any) -> None:
         array[place] = -1 if name == "link_status" else np.nan
 
 
-def _chosen(ids: tuple[str, ...], chosen: Indices) -> tuple[str, ...]:
-    return ids if np.array_equal(chosen, np.arange(len(ids))) else tuple(ids[k] for k in chosen.tolist())
+def _chosen(ids: tuple[str, ...], chosen: Indices, given: Names) -> tuple[str, ...]:
+    return ids if given is None else tuple(ids[k] for k in chosen.tolist())
