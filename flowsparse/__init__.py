@@ -8,7 +8,7 @@ from ._runtime import fork as _fork  # noqa: F401 - it must look at the process 
 from ._utils.moved import MovedModules as _MovedModules
 
 if TYPE_CHECKING:
-    from . import costs, datasets, exceptions, linalg, plot, traffic, water
+    from . import costs, datasets, exceptions, gis, linalg, plot, traffic, water
     from .exceptions import (
         ConvergenceWarning,
         FileFormatError,
@@ -51,16 +51,30 @@ __all__ = [
     "costs",
     "datasets",
     "exceptions",
+    "gis",
     "linalg",
     "plot",
+    "show_config",
     "solve",
     "traffic",
     "water",
 ]
 
-_PARTS = ("costs", "datasets", "exceptions", "linalg", "plot", "solvers", "traffic", "water")
+_PARTS = ("costs", "datasets", "exceptions", "gis", "linalg", "plot", "solvers", "traffic", "water")
 
 _sys.meta_path.append(_MovedModules())
+
+
+def show_config() -> None:
+    """Print how the package was built, and what it finds on this machine.
+
+    That is the compiler, the vector instructions in use, whether there is OpenMP, the default number of threads, the
+    memory that a result may take, the BLAS, and the versions of the packages that do numerical work.
+    """
+    from ._runtime.config import describe
+
+    for name, value in {"flowsparse": __version__, **describe()}.items():
+        print(f"{name:<12}{value}")
 
 
 def __getattr__(name: str) -> object:

@@ -1,9 +1,7 @@
 """What is wrong with a file, gathered line by line."""
 
 import os
-import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,10 +10,7 @@ from .._utils.arrays import Floats
 from .._utils.warnings import warn
 from ..exceptions import FileFormatError
 from .safe_io import FilePath
-
-# From here up a number counts as infinite, since the first product that it entered would overflow.
-_HUGE = 1e100
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+from .tokens import HUGE, to_number
 
 
 class Faults:
@@ -43,25 +38,26 @@ class Faults:
         """Convert a column. A word that is not a finite number is a fault, and stands as 1 meanwhile."""
         try:
             values = np.array(words, dtype=np.float64)
-            if np.all(np.abs(values) < _HUGE) and "_" not in "".join(words):
+            if np.all(np.abs(values) < HUGE) and "_" not in "".join(words):
                 return values
         except ValueError:
             pass
-        values = np.ones(len(words))
-        for k, word in enumerate(words):
-            try:
-                values[k] = to_number(word, what)
-            except ValueError as error:
-                self.add(lines[k], str(error))
-        return values
+        return np.array([self.number(word, line, what) for word, line in zip(words, lines, strict=True)])
 
-    @contextmanager
-    def at(self, line: int | None) -> Iterator[None]:
-        """Take a ValueError in the block as a fault of that line."""
+    def number(self, word: str, line: int, what: str) -> float:
+        """One of `numbers`. Beyond `to_number` it takes the digits of any script."""
         try:
-            yield
-        except ValueError as error:
-            self.add(line, str(error))
+            if abs(value := float(word)) < HUGE and "_" not in word:
+                return value
+        except ValueError:
+            pass
+        with self.at(line):
+            return to_number(word, what)
+        return 1.0
+
+    def at(self, line: int | None) -> "_Line":
+        """Take a ValueError in the block as a fault of that line."""
+        return _Line(self, line)
 
     def lines(self) -> list[int]:
         return [line for line, _ in self._found if line]
@@ -71,13 +67,24 @@ class Faults:
             raise FileFormatError(self.path, sorted(dict.fromkeys(self._found), key=lambda fault: fault[0] or 0))
 
 
+class _Line:
+    """It is entered for each row, where `contextmanager` would take longer than the row."""
+
+    __slots__ = "_faults", "_line"
+
+    def __init__(self, faults: Faults, line: int | None) -> None:
+        self._faults, self._line = faults, line
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: Any, error: BaseException | None, trace: Any) -> bool:
+        if isinstance(error, ValueError):
+            self._faults.add(self._line, str(error))
+        return isinstance(error, ValueError)
+
+
 def warn_once(files: Iterable[Faults]) -> None:
     """Tell of the doubts about several files in one warning."""
     if text := "\n".join(filter(None, (faults.doubts() for faults in files))):
         warn(text)
-
-
-def to_number(word: str, what: str) -> float:
-    if not _NUMBER.fullmatch(word.strip()) or not abs(value := float(word)) < _HUGE:
-        raise ValueError(f"{what} is {word[:40]!r}, which is not a finite number")
-    return value

@@ -1,7 +1,6 @@
 """Reading text as people save it, and writing files so that nothing is lost."""
 
 import codecs
-import io
 import os
 import secrets
 import shutil
@@ -12,6 +11,7 @@ from typing import IO
 
 from .._utils.warnings import warn
 from ..exceptions import FileFormatError
+from .tokens import plain_endings
 
 FilePath = str | os.PathLike[str]
 Source = FilePath | IO[str] | IO[bytes]
@@ -59,7 +59,7 @@ def _plain_endings(text: str) -> str:
     # Text that was converted twice ends every line with two returns.
     if text.startswith("\r\r\n", text.index("\r")):
         text = text.replace("\r\r\n", "\n")
-    return io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
+    return plain_endings(text)
 
 
 def source_name(source: Source) -> str:
@@ -72,7 +72,8 @@ def source_name(source: Source) -> str:
 
 def _content(source: Source, name: str, encoding: str | None) -> tuple[str, str]:
     if not hasattr(source, "read"):
-        return _decode(Path(source).read_bytes(), name, encoding)
+        with open(Path(source), "rb", buffering=0) as file:
+            return _decode(file.readall(), name, encoding)
     try:
         content = source.read()
     except UnicodeDecodeError as error:
@@ -110,7 +111,7 @@ def extends_ascii(encoding: str) -> bool:
 
 def resolved(*paths: FilePath | None) -> tuple[str, ...]:
     """Inputs by names that outlast a change of the working folder, for `replacing` to protect."""
-    return tuple(str(Path(path).resolve()) for path in paths if path is not None)
+    return tuple(os.path.realpath(path) for path in paths if path is not None)
 
 
 @contextmanager
@@ -129,8 +130,13 @@ def replacing(path: FilePath, inputs: Iterable[FilePath] = ()) -> Iterator[Path]
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
-        if target.exists():
+        # On Windows the mode only says whether a file is read-only, and such a file could not be removed again.
+        if target.exists() and os.name != "nt":
             shutil.copymode(target, temporary)
-        temporary.replace(target)
+        try:
+            temporary.replace(target)
+        except PermissionError as error:
+            cause = "it cannot be replaced; it may be protected, or open in another program"
+            raise PermissionError(error.errno, cause, os.fspath(path)) from error
     finally:
         temporary.unlink(missing_ok=True)

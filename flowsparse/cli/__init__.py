@@ -1,16 +1,18 @@
 """The command line."""
 
 import argparse
+import errno
 import importlib
 import json
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 
 from .. import __version__
+from .._runtime.machine import has_openmp
 from ..exceptions import ConvergenceWarning
+from ._destinations import add_destinations
 from ._output import for_json
 
 __all__ = ["main"]
@@ -26,7 +28,8 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
         epilog=f"Exit codes: 0 verified, {BAD_INPUT} bad input, {NOT_CONVERGED} not converged.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"flowsparse {__version__}")
+    serial = "" if has_openmp() else " (built without OpenMP)"
+    parser.add_argument("--version", action="version", version=f"flowsparse {__version__}{serial}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, source, purpose in (
         ("solve", "_water", "find the steady state of a pipe network"),
@@ -39,8 +42,7 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
             continue
         module = importlib.import_module(f".{source}", __name__)
         module.add_arguments(command, name)
-        command.add_argument("--output", metavar="DIR", type=Path, help="write the results to this folder")
-        command.add_argument("--plot", metavar="FILE", type=Path, help="save a picture, as PNG, PDF or SVG")
+        add_destinations(command)
         command.add_argument("--json", action="store_true", help="print the summary as JSON")
         command.add_argument("--threads", metavar="N", type=int, help="use at most this many")
         command.add_argument("--encoding", help="of the input, if not UTF-8, UTF-16 or Windows-1252")
@@ -55,7 +57,7 @@ def _show(text: str) -> None:
     except OSError as error:
         # Python must not try to flush the rest at exit. A broken pipe only means that the reader has had enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):
+        if error.errno != errno.EPIPE and (sys.platform, error.errno) != ("win32", errno.EINVAL):
             raise OSError(error.errno, error.strerror, "standard output") from error
 
 

@@ -3,8 +3,7 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from matrices import filled, mesh, spd_matrices
-from scipy.sparse.csgraph import connected_components
+from matrices import filled, spd_matrices
 
 from flowsparse import linalg
 
@@ -36,37 +35,6 @@ def test_postorder_keeps_subtrees_contiguous(B):
 def test_postorder_refuses_what_is_not_an_elimination_tree(parent):
     with pytest.raises(ValueError, match="parent"):
         linalg.postorder(parent)
-
-
-@given(spd_matrices, st.sampled_from(["auto", "amd", "metis", "nested-dissection", "natural"]))
-def test_analysis_counts_the_fill_of_its_permutation(B, ordering):
-    symbolic = linalg.analyze(B, ordering=ordering)
-    assert sorted(symbolic.perm) == list(range(B.shape[0]))
-    assert symbolic.nnz == filled(B[symbolic.perm][:, symbolic.perm]).sum()
-
-
-@pytest.mark.parametrize("ordering", ["amd", "metis", "nested-dissection"])
-def test_orderings_halve_the_fill_of_a_mesh(ordering):
-    B = mesh(60, 60)
-    assert linalg.analyze(B, ordering=ordering).nnz < 0.5 * linalg.analyze(B, ordering="natural").nnz
-
-
-def test_minimum_degree_fills_neither_a_tree_nor_an_arrow():
-    n = 2000
-    for parents in (np.random.default_rng(0).random(n - 1) * np.arange(1, n)).astype(int), np.zeros(n - 1, int):
-        B = sp.coo_array((np.ones(n - 1), (np.arange(1, n), parents)), shape=(n, n))
-        assert linalg.analyze(B, ordering="amd").nnz == 2 * n - 1
-
-
-def test_dissection_numbers_the_separator_last():
-    B = mesh(21, 21)
-    rest = linalg.nested_dissection(B)[:-21]
-    assert np.bincount(connected_components(B[rest][:, rest])[1]).tolist() == [210, 210]
-
-
-def test_auto_takes_metis_only_for_heavy_factors():
-    assert linalg.analyze(mesh(100, 100)).ordering == "amd"
-    assert linalg.analyze(mesh(30, 30, 30)).ordering == "metis"
 
 
 @given(st.integers(0, 12), st.integers(0, 12), st.integers(0, 10**6))

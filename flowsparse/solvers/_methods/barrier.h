@@ -12,7 +12,7 @@ typedef struct {
 FS_INLINE fs_lengths fs_follow_body(ptrdiff_t n, const double *slack_step, const double *inverse, const double *dual,
                                     const double *target, double *restrict dual_step) {
     double slack_rate = 0, dual_rate = 0;
-#pragma omp simd reduction(max : slack_rate, dual_rate)
+    FS_SIMD_WITH(reduction(max : slack_rate, dual_rate))
     for (ptrdiff_t k = 0; k < n; k++) {
         double relative = slack_step[k] * inverse[k], step = target[k] - dual[k] * (1 + relative);
         dual_step[k] = step;
@@ -30,7 +30,7 @@ FS_DISPATCH(fs_lengths, fs_follow,
 FS_INLINE double fs_products_body(ptrdiff_t n, const double *slack, const double *slack_step, const double *dual,
                                   const double *dual_step, fs_lengths step) {
     double total = 0;
-#pragma omp simd reduction(+ : total)
+    FS_SIMD_WITH(reduction(+ : total))
     for (ptrdiff_t k = 0; k < n; k++)
         total += (slack[k] + step.primal * slack_step[k]) * (dual[k] + step.dual * dual_step[k]);
     return total;

@@ -21,7 +21,7 @@ typedef struct {
 FS_INLINE fs_cost_errors fs_measure_costs_body(int n, fs_variables v, double flow, double tol, double nudge,
                                                double price, double rounding) {
     double paid = 0, worth = 0, wrong = 0, saving = 0, excess = 0, poison = 0;
-#pragma omp simd reduction(max : paid, wrong, excess) reduction(+ : worth, saving, poison)
+    FS_SIMD_WITH(reduction(max : paid, wrong, excess) reduction(+ : worth, saving, poison))
     for (int j = 0; j < n; j++) {
         double x = v.x[j], reduced = v.reduced[j], cost = fabs(v.marginal[j]), slope = v.slope[j], unit = v.unit[j];
         double below = x - v.lower[j], above = v.upper[j] - x, room = reduced > 0 ? below : above;
@@ -46,7 +46,7 @@ FS_DISPATCH(fs_cost_errors, fs_measure_costs,
 FS_INLINE double fs_measure_rows_body(int n, const double *imbalance, const double *allowed, const double *scale,
                                       double share) {
     double unmet = 0, poison = 0;
-#pragma omp simd reduction(max : unmet) reduction(+ : poison)
+    FS_SIMD_WITH(reduction(max : unmet) reduction(+ : poison))
     for (int i = 0; i < n; i++) {
         double excess = (fabs(imbalance[i]) - share * allowed[i]) * scale[i];
         unmet = fs_max(excess, unmet);

@@ -19,7 +19,7 @@ typedef struct {
 /* The sizes of the bounds that x is at, other than zero. */
 FS_INLINE fs_extremes fs_bounds_reached_body(int n, const double *x, const double *lower, const double *upper) {
     double least = INFINITY, most = 0;
-#pragma omp simd reduction(min : least) reduction(max : most)
+    FS_SIMD_WITH(reduction(min : least) reduction(max : most))
     for (int j = 0; j < n; j++) {
         double size = fabs(x[j]), below = x[j] == lower[j] ? size : 0, above = x[j] == upper[j] ? size : 0;
         size = fs_max(below, above);
@@ -40,7 +40,7 @@ typedef struct {
 FS_INLINE fs_least_flows fs_least_in_rows_body(int n, const double *b, const double *terms, const double *unit,
                                                double most) {
     double through = INFINITY, demand = INFINITY;
-#pragma omp simd reduction(min : through, demand)
+    FS_SIMD_WITH(reduction(min : through, demand))
     for (int i = 0; i < n; i++) {
         double size = fabs(b[i]), flow = terms[i] / unit[i], own = size / unit[i];
         through = fs_min(size > 0 ? flow : INFINITY, through);

@@ -13,14 +13,14 @@ FS_INLINE double fs_min(double a, double b) { return a < b ? a : b; }
 FS_INLINE double fs_peak_body(int n, const double *x, const double *scale) {
     double peak = 0, total = 0;
     if (scale) {
-#pragma omp simd reduction(max : peak) reduction(+ : total)
+        FS_SIMD_WITH(reduction(max : peak) reduction(+ : total))
         for (int i = 0; i < n; i++) {
             double size = fabs(x[i] * scale[i]);
             peak = fs_max(size, peak);
             total += size;
         }
     } else {
-#pragma omp simd reduction(max : peak) reduction(+ : total)
+        FS_SIMD_WITH(reduction(max : peak) reduction(+ : total))
         for (int i = 0; i < n; i++) {
             peak = fs_max(fabs(x[i]), peak);
             total += fabs(x[i]);

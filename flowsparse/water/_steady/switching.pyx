@@ -4,6 +4,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
 
 from flowsparse.water._steady.circuit cimport MINOR
 from flowsparse.water._steady.devices cimport (
@@ -61,9 +62,12 @@ cdef class Switches:
     """
 
     def __init__(self, Circuit circuit, Zones zones):
+        cdef int k
         self.circuit, self.zones, self.stale = circuit, zones, True
         self.refuses, self.dead, self.starved = np.zeros((3, circuit.n_core), np.uint8)
-        self.throttles = np.tile([-np.inf, np.inf], (circuit.n_devices, 1))
+        self.throttles = np.empty((circuit.n_devices, 2))
+        for k in range(circuit.n_devices):
+            self.throttles[k, 0], self.throttles[k, 1] = -INFINITY, INFINITY
         self.wanted = np.zeros(circuit.n_devices, np.int32)
         self.ways = np.zeros((circuit.n_core + 1, N_WAYS), _WAY)
         self.has_outlets = circuit.n_devices and circuit.devices[circuit.n_devices - 1].kind >= OUTLET
@@ -89,8 +93,8 @@ cdef class Switches:
         cdef int k, state
         cdef Device* device
         self.iteration = 0
-        for k in range(self.circuit.n_core):
-            self.dead[k] = self.starved[k] = False
+        memset(&self.dead[0], False, self.circuit.n_core)
+        memset(&self.starved[0], False, self.circuit.n_core)
         for k in range(self.circuit.n_devices):
             self.circuit.devices[k].spills = False
             self.set_bounds(k)

@@ -89,9 +89,10 @@ class Job:
         if not is_real(max_steps) or not max_steps >= 0:
             raise ValueError(f"max_steps must be a number of steps, not {max_steps!r}")
         self.names = Namer(network.node_ids, network.link_ids, plan.layout)
-        self._limits = level_tol, int(min(max_steps, np.iinfo(np.int64).max))
+        self._limits = level_tol, int(min(max_steps, 2**63 - 1))
         self.nodes = positions(network._nodes, nodes)
         self.links = positions(network._links, links)
+        self._ids = _chosen(network.node_ids, self.nodes, nodes), _chosen(network.link_ids, self.links, links)
         self.quality = _flag(quality, "quality")
         self.quantities, self._all_heads = _kept(quantities, self.quality), nodes is None
         self._all_heads &= "head" in self.quantities
@@ -99,6 +100,8 @@ class Job:
             self.quantities -= {"drop"}
         self.logged = duration is not None and "changes" in self.quantities
         self.tariff = tariff_of(network, plan) if _flag(energy, "energy") else None
+        # One simulation serves all jobs with the same settings, unless it holds prices or quality, which may change.
+        self.settings = None if self.tariff or self.quality else (tol, self._limits, self.logged)
         shortest = plan.rule_step if plan.orders.n_rules else plan.hydraulic_step
         if (duration or 0) // shortest > max_steps:
             raise ValueError(
@@ -116,7 +119,7 @@ class Job:
         return Simulation(self.plan, self.tol, *self._limits, self.logged, self.tariff, transport)
 
     def allocate(self, n_runs: int) -> dict[str, Any]:
-        """The arrays of a `Recorder`."""
+        """The arrays of a `Recorder`. What a run does not fill must be made `blank`."""
         widths = dict.fromkeys(_AT_NODES, len(self.nodes)) | dict.fromkeys(_IN_LINKS, len(self.links))
         if self.quality:
             widths |= {"quality": len(self.nodes), "link_quality": len(self.links)}
@@ -127,7 +130,7 @@ class Job:
         advice = "keep fewer nodes, links or quantities, or lengthen the report step"
         require_memory(n_runs * self.n_rows * row_bytes, "the result", advice)
         arrays = {
-            name: np.zeros((n_runs, self.n_rows, width), np.int8 if name == "link_status" else np.float64)
+            name: np.empty((n_runs, self.n_rows, width), np.int8 if name == "link_status" else np.float64)
             for name, width in widths.items()
         }
         if self.tariff:
@@ -135,7 +138,7 @@ class Job:
         return arrays
 
     def recorder(self, arrays: dict[str, Any]) -> Recorder:
-        return Recorder(self.plan.layout, self.nodes, self.links, **arrays)
+        return Recorder(self.plan, self.nodes, self.links, **arrays)
 
     def run(
         self, simulations: list[Simulation], arrays: dict[str, Any], lanes: Lanes | None = None, **changes: Any
@@ -159,7 +162,7 @@ class Job:
             arrays["leakage"] = np.zeros((*arrays["head"].shape[:2], len(self.nodes)))
         axes = (0 if single else slice(None), 0 if self.duration is None else slice(None))
         kept = {name: arrays[name][axes] if name in self.quantities else None for name in _RECORDED}
-        fields = {"success": summaries["outcome"] == Outcome.SOLVED, "n_steps": summaries["n_steps"]}
+        fields = {"success": summaries["outcome"] == int(Outcome.SOLVED), "n_steps": summaries["n_steps"]}
         fields |= {"head_residual": summaries["head_error"], "flow_residual": summaries["flow_error"]}
         fields |= {"n_iter": summaries["n_iter"]}
         columns = ("kind", "length", "diameter", *(("start", "end") * self._all_heads))
@@ -175,22 +178,21 @@ class Job:
             message=messages,
             warnings=warnings,
             times=self.start if self.duration is None else times,
-            node_ids=_chosen(network.node_ids, self.nodes),
-            link_ids=_chosen(network.link_ids, self.links),
+            node_ids=self._ids[0],
+            link_ids=self._ids[1],
             _elevation=network.elevation[self.nodes],
             _links={name: network._links[name].take(self.links) for name in columns},
         )
 
     def run_again(self, *, progress: bool) -> WaterResult:
         """`run_once`, in the simulation of the last such job if there was one."""
-        if self.tariff or self.quality:
+        if not self.settings:
             return self.run_once(progress=progress)
-        settings = self.tol, self._limits, self.logged
         kept, simulation = self.plan.workspaces.pop("period", (None, None))
-        simulation = simulation if kept == settings else self.simulation()
+        simulation = simulation if kept == self.settings else self.simulation()
         simulation.revise(self.plan)
         result = self.run_once(simulation, progress=progress)
-        simulation.on_progress, self.plan.workspaces["period"] = None, (settings, simulation)
+        simulation.on_progress, self.plan.workspaces["period"] = None, (self.settings, simulation)
         return result
 
     def run_once(self, simulation: Simulation | None = None, *, progress: bool = False) -> WaterResult:
@@ -221,5 +223,5 @@ def blank(arrays: dict[str, Any], place: Any) -> None:
         array[place] = -1 if name == "link_status" else np.nan
 
 
-def _chosen(ids: tuple[str, ...], chosen: Indices) -> tuple[str, ...]:
-    return ids if np.array_equal(chosen, np.arange(len(ids))) else tuple(ids[k] for k in chosen.tolist())
+def _chosen(ids: tuple[str, ...], chosen: Indices, given: Names) -> tuple[str, ...]:
+    return ids if given is None else tuple(ids[k] for k in chosen.tolist())
