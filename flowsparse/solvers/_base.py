@@ -50,7 +50,7 @@ class Solver(Versioned, ABC):
         Seconds for each solve, looked at between factorisations. The analysis in `fit` does not count.
     linear_solver : {"auto", "cholesky", "cg"}, default="auto"
         "auto" chooses by predicted cost. If conjugate gradients stall, the factor takes over.
-    ordering : {"auto", "amd", "metis", "nested-dissection", "natural"}, default="auto"
+    ordering : {"auto", "amd", "multilevel", "metis", "nested-dissection", "natural"}, default="auto"
         The ordering of the factor.
     n_threads : int, optional
         All cores by default.

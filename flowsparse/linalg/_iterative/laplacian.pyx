@@ -149,28 +149,29 @@ cdef class LaplacianSolver:
 
     def __init__(self, n, tails, heads, method, ordering, n_threads, rooted=False):
         self.n, self.n_edges, self.ends, self.ordering, self.rooted = n, len(tails), (tails, heads), ordering, rooted
-        self.planned = method if isinstance(method, Method) else self._choose(method, n_threads)
+        self.n_threads = n_threads
+        self.planned = method if isinstance(method, Method) else self._choose(method)
         self.entry_array = np.empty(self.n_edges)
         self.entries = floats(self.entry_array, self.n_edges)
         self.reset(n_threads)
 
     def _order(self, graph, ordering):
         if not self.rooted:
-            return order(graph, ordering)
-        others = order(graph.induced(np.arange(self.n - 1, dtype=np.int32)), ordering)
+            return order(graph, ordering, self.n_threads)
+        others = order(graph.induced(np.arange(self.n - 1, dtype=np.int32)), ordering, self.n_threads)
         return Tree(graph, np.append(others.perm, np.int32(self.n - 1)), others.name)
 
-    def _choose(self, method, n_threads):
+    def _choose(self, method):
         graph = Graph.from_pairs(self.n, *self.ends)
         if method == "cholesky" or (method == "auto" and graph.n**3 <= 3 * _TRIVIAL_FLOPS):
-            return _Direct(Analysis(self._order(graph, self.ordering), *self.ends), n_threads)
+            return _Direct(Analysis(self._order(graph, self.ordering), *self.ends), self.n_threads)
         reduction = Reduction(graph)
         budget = _CG_FLOPS_PER_EDGE * reduction.core.n_edges + _TRIVIAL_FLOPS
         # A separator of s vertices alone costs s**3 / 3, so a wide graph is never ordered.
         if method == "auto" and reduction.widest**3 <= 3 * budget:
             tree = self._order(graph, "amd" if self.ordering == "auto" else self.ordering)
             if tree.flops <= budget:
-                return _Direct(Analysis(tree, *self.ends), n_threads)
+                return _Direct(Analysis(tree, *self.ends), self.n_threads)
         return _iterative(reduction, *self.ends)
 
     cdef LaplacianSolver fork(self, int n_threads):

@@ -53,7 +53,7 @@ cdef struct Step:
 
 def general_system(constraints, flat, ordering, n_threads):
     """`flat` marks the free variables without curvature."""
-    return GeneralSystem(constraints, _Pattern(constraints, flat, ordering), n_threads)
+    return GeneralSystem(constraints, _Pattern(constraints, flat, ordering, n_threads), n_threads)
 
 
 cdef double _most_entries(A, const Lines* columns) except -1:
@@ -94,7 +94,7 @@ cdef class _Pattern:
     cdef int* diagonal
     cdef const int* order
 
-    def __init__(self, constraints, flat, ordering):
+    def __init__(self, constraints, flat, ordering, n_threads):
         self.rows, self.columns = lines_of(constraints.rows), lines_of(constraints.A)
         cdef int m = self.rows.n, n = self.columns.n
         self.row_scale, self.unit = floats(constraints.row_scale, m), floats(constraints.unit, n)
@@ -102,7 +102,8 @@ cdef class _Pattern:
         self.storage = [_scale(&self.rows, self.row_scale, self.unit), _scale(&self.columns, self.unit, self.row_scale)]
         self.split(flags(flat, n), _most_entries(constraints.A, &self.columns))
         rows, columns = self.pairs()
-        self.analysis = Analysis(order(Graph.from_pairs(m + self.n_kept, rows, columns), ordering), rows, columns)
+        tree = order(Graph.from_pairs(m + self.n_kept, rows, columns), ordering, n_threads)
+        self.analysis = Analysis(tree, rows, columns)
         self.order = integers(self.analysis.order, m + self.n_kept)
 
     cdef int* new_integers(self, Py_ssize_t size) except NULL:
