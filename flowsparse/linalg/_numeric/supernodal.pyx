@@ -198,8 +198,12 @@ cdef class SupernodalFactorization(Factorization):
         cdef int* progress = <int*>calloc(self.layout.n_panels + 1, sizeof(int))
         if progress == NULL:
             return -1
-        for _thread in prange(n_threads, num_threads=n_threads, schedule="static"):
-            failed += self.take_tasks(entries, progress)
+        # Even a team of one makes a system call, which is much of the time of a small factor.
+        if n_threads == 1:
+            failed = self.take_tasks(entries, progress)
+        else:
+            for _thread in prange(n_threads, num_threads=n_threads, schedule="static"):
+                failed += self.take_tasks(entries, progress)
         free(progress)
         return -1 if failed else 0
 
@@ -269,8 +273,11 @@ cdef class SupernodalFactorization(Factorization):
         if scratch == NULL:
             return -1
         if forward:
-            for group in prange(n_groups, num_threads=n_threads, schedule="static"):
-                self.forward_group(group, x, n_sides, scratch + group * stride)
+            if n_groups == 1:
+                self.forward_group(0, x, n_sides, scratch)
+            else:
+                for group in prange(n_groups, num_threads=n_threads, schedule="static"):
+                    self.forward_group(group, x, n_sides, scratch + group * stride)
             for task in range(self.n_subtrees, self.tasks.shape[0]):
                 start = self.columns_before(task, 0) * sides
                 stop = self.columns_before(task, 1) * sides
@@ -282,8 +289,11 @@ cdef class SupernodalFactorization(Factorization):
         if backward:
             for task in range(self.tasks.shape[0] - 1, self.n_subtrees - 1, -1):
                 self.backward(task, x, n_sides, scratch)
-            for group in prange(n_groups, num_threads=n_threads, schedule="static"):
-                self.backward_group(group, x, n_sides, scratch + group * stride)
+            if n_groups == 1:
+                self.backward_group(0, x, n_sides, scratch)
+            else:
+                for group in prange(n_groups, num_threads=n_threads, schedule="static"):
+                    self.backward_group(group, x, n_sides, scratch + group * stride)
         free(scratch)
         return 0
 
