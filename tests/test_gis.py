@@ -144,7 +144,7 @@ def test_doubts_are_told(tmp_path):
     with pytest.warns(UserWarning, match="not converged"):
         write_layers(town(), run, path := tmp_path / "short.gpkg", crs=MERCATOR, time=48 * 3600)
     nodes = gpd.read_file(path, layer="nodes")
-    assert "min_pressure_m" not in nodes and nodes[["pressure_m", "cut_off"]].isna().all(axis=None)
+    assert "min_pressure_m" not in nodes and nodes[["pressure_m", "leakage_m3_s", "cut_off"]].isna().all(axis=None)
     assert query(path, "select description from gpkg_contents")[0][0].startswith("town.inp at 48:00:00; not converged")
 
 
@@ -164,3 +164,30 @@ def test_a_new_run_keeps_other_layers_and_no_open_file_or_input_is_touched(tmp_p
     shutil.copy(fs.datasets.sample_path("town.inp"), path)
     with pytest.raises(ValueError, match="never overwritten"):
         write_layers(fs.water.read_inp(path), None, path, crs=MERCATOR)
+
+
+@pytest.mark.parametrize("kind", ["cut short", "text", "database", "Nodes"])
+def test_a_file_that_cannot_take_the_layers_stays_as_it_is(tmp_path, kind):
+    path = tmp_path / "mine.gpkg"
+    if kind == "database":
+        query(path, "create table notes (text)")
+    else:
+        to_frames(town(), crs=MERCATOR)[0].to_file(path, layer="Nodes" if kind == "Nodes" else "mine")
+    path.write_bytes(before := {"cut short": path.read_bytes()[:-4096], "text": b"notes"}.get(kind, path.read_bytes()))
+    with pytest.raises(ValueError, match="choose another name"):
+        write_layers(town(), None, path, crs=MERCATOR)
+    assert path.read_bytes() == before
+
+
+def test_results_are_not_labelled_by_another_network_or_analysis():
+    network = town()
+    run = network.simulate(quality=True, duration=3600)
+    network.options.quality = "age"
+    for show in to_frames, lambda *pair: fs.plot.water_map(*pair, "quality"):
+        with pytest.raises(ValueError, match="its options now ask for another"):
+            show(network, run)
+    fire = network.fire_flow(["mill"])
+    network.add_junction("more", elevation=0)
+    for show in to_frames, fs.plot.fire_map:
+        with pytest.raises(ValueError, match="of this network"):
+            show(network, fire)

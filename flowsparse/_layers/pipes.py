@@ -8,7 +8,7 @@ import numpy as np
 from .._utils.validation import require_type
 from ..water import FireFlow, LinkStatus, WaterNetwork, WaterResult
 from ..water._elements.tables import vertices_of
-from ..water._measures import LINK_COLORS, NODE_COLORS, measure
+from ..water._measures import LINK_COLORS, NODE_COLORS, measure, require_run_of
 from .layer import Field, Layer, Scene, source_title
 
 _STATUSES = tuple(status.name.lower() for status in LinkStatus)
@@ -26,6 +26,7 @@ def pipe_scene(network: WaterNetwork, result: Any, file_units: bool) -> Scene:
     scene = Scene("pipes", source_title(network._sources), nodes, links, network._sources)
     if result is not None:
         require_type(result, "result", WaterResult, FireFlow)
+        require_run_of(network, result)
         (_add_fire if isinstance(result, FireFlow) else _add_run)(scene, network, result, file_units)
         scene.times = np.atleast_1d(result.time if isinstance(result, FireFlow) else result.times).tolist()
         scene.failure = "" if np.all(result.success) else result.message
@@ -55,15 +56,11 @@ def _measured(network: WaterNetwork, name: str, values: Any, file_units: bool) -
     item = Field.of_numbers(name, values, shown.unit, shown.size)
     if "quality" not in name:
         return item
-    if network.options.quality not in _QUALITIES:
-        raise ValueError("the result has a quality, but the network's options no longer say of what")
     item = Field.of_numbers(name, values, shown.unit, shown.size, _QUALITIES[network.options.quality])
     return replace(item, label=Field.of_numbers(name, values, shown.unit, noun=shown.name).label)
 
 
 def _add_run(scene: Scene, network: WaterNetwork, result: WaterResult, file_units: bool) -> None:
-    if (result.node_ids, result.link_ids) != (network.node_ids, network.link_ids) or np.ndim(result.success):
-        raise ValueError("the result must be of one run of this network, and keep every node and link")
     for layer, names in (scene.nodes, NODE_COLORS), (scene.links, LINK_COLORS):
         kept = {name: values for name in names if (values := getattr(result, name, None)) is not None}
         layer.fields += [_measured(network, name, values, file_units) for name, values in kept.items()]

@@ -44,6 +44,8 @@ class Destinations:
             elif path.exists() and not path.is_dir():
                 raise ValueError(f"--output needs a folder, a .gpkg or a .geojson, but {path} is another file")
             else:
+                if self.folder:
+                    warn(f"--output takes one folder, so {path} is written and {self.folder} is not")
                 self.folder = path
         if self.folder and self.folder.suffix.lower() in _OTHER_LAYERS and not self.folder.is_dir():
             warn(f"{self.folder} will be a folder of tables; for a GIS, end the name in .gpkg or .geojson")
@@ -99,11 +101,11 @@ class Destinations:
         from ..plot._html import write_page
 
         scene = scene_of(network, result, file_units=True, title=title or None)
-        for path in self.layers:
-            write_scene(scene, path, self._system, time)
         if self.page:
             for note in write_page(scene, self.page, time=time, **look):
                 warn(note)
+        for path in self.layers:
+            write_scene(scene, path, self._system, time)
 
     def save_picture(self, draw: Callable[..., Any]) -> None:
         assert self.picture

@@ -2,7 +2,9 @@
 
 import json
 import shutil
+import sqlite3
 import warnings
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -64,11 +66,34 @@ def check_layers(scene: Scene, path: Path, crs: Any, option: str = "crs") -> tup
             )
         return system, doubts
     require_extra("pyogrio", "gis")
+    _require_extensible(path)
+    unknown = f"{path.name} has no coordinate system, so a GIS cannot place it over other maps; pass {option}"
+    return system, doubts + [unknown] * (system is None)
+
+
+def _require_closed(path: Path) -> None:
     # SQLite would apply these to the new file, and ruin it.
     if any(Path(f"{path.resolve()}-{journal}").exists() for journal in ("wal", "journal")):
         raise ValueError(f"{path} is open in another program; close it there, or choose another name")
-    unknown = f"{path.name} has no coordinate system, so a GIS cannot place it over other maps; pass {option}"
-    return system, doubts + [unknown] * (system is None)
+
+
+def _require_extensible(path: Path) -> None:
+    """GDAL starts afresh from a file that it cannot open, which would lose whatever is there."""
+    _require_closed(path)
+    if not path.is_file() or not path.stat().st_size:
+        return
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)) as database:
+            database.execute("select * from gpkg_contents, gpkg_spatial_ref_sys limit 1")
+            names = [name for (name,) in database.execute("select name from sqlite_master")]
+            (fault,) = database.execute("pragma quick_check(1)").fetchone()
+    except sqlite3.Error as error:
+        fault = str(error)
+    if fault != "ok":
+        raise ValueError(f"{path} is no sound GeoPackage ({fault}), so it is never overwritten; choose another name")
+    for name in names:
+        if name != name.lower() in ("nodes", "links"):
+            raise ValueError(f"{path} has a layer {name}, which leaves no room for {name.lower()}; choose another name")
 
 
 def write_scene(scene: Scene, path: Path, system: Any, time: int | None) -> None:
@@ -85,6 +110,7 @@ def write_scene(scene: Scene, path: Path, system: Any, time: int | None) -> None
 def _write_geopackage(temporary: Path, path: Path, frames: dict[str, Any], about: str) -> None:
     pyogrio = require_extra("pyogrio", "gis")
     # The user's other layers, and the styles that QGIS keeps in the file, outlast a new run.
+    _require_extensible(path)
     if path.exists():
         shutil.copyfile(path, temporary)
     options = {"driver": "GPKG", "dataset_options": {"VERSION": _GEOPACKAGE_VERSION}}
@@ -96,6 +122,7 @@ def _write_geopackage(temporary: Path, path: Path, frames: dict[str, Any], about
                 pyogrio.write_dataframe(frame, temporary, **layer, **options, layer_options={"DESCRIPTION": about})
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise OSError(f"{path} could not be written: {error}") from None
+    _require_closed(path)
 
 
 def _write_geojson(path: Path, frames: list[Any], about: str) -> None:

@@ -9,7 +9,7 @@ from .._utils.arrays import Floats
 from .._utils.extras import require_extra
 from .._utils.validation import require_choice, require_type
 from ..water import FireFlow, WaterNetwork, WaterResult
-from ..water._measures import FIRE_COLORS, LINK_COLORS, NODE_COLORS, measure
+from ..water._measures import FIRE_COLORS, LINK_COLORS, NODE_COLORS, measure, require_run_of
 from ._canvas import axes_of, draw_links, finish_map, middles, plain, thickness
 from ._style import CUT_OFF, SHORT, SKEWED, color_limits, fire_shades, link_shades
 
@@ -104,9 +104,8 @@ def _tagged(tags: Any) -> list[tuple[str, list[int]]]:
 def _values(network: WaterNetwork, result: WaterResult | None, quantity: str, time: int | None) -> Floats:
     require_type(result, "result", WaterResult)
     assert result is not None
-    values = getattr(result, quantity)
-    whole = (result.node_ids, result.link_ids) == (network.node_ids, network.link_ids)
-    if values is None or not whole or np.ndim(result.success):
+    require_run_of(network, result)
+    if (values := getattr(result, quantity)) is None:
         raise ValueError(f"the result must be of one run of this network, and keep the {quantity} of every element")
     if time is not None and time not in np.atleast_1d(result.times):
         raise ValueError(f"the result has nothing for the time {time}")
@@ -202,6 +201,7 @@ def fire_map(
     """
     require_type(network, "network", WaterNetwork)
     require_type(fire, "fire", FireFlow)
+    require_run_of(network, fire)
     require_choice(color, "color", FIRE_COLORS)
     if (values := getattr(fire, color)) is None:
         raise ValueError("there is no pressure_at_required without a required_flow")

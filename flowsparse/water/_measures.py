@@ -1,6 +1,8 @@
 """The units in which results are shown to people."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ._elements.records import Options
 from ._elements.units import quality_unit
@@ -21,6 +23,21 @@ class Measure(NamedTuple):
     @property
     def label(self) -> str:
         return f"{self.name} ({self.unit})"
+
+
+def analysis_of(options: Options) -> tuple[str, str] | None:
+    return None if options.quality in (None, "none") else measure(options, "quality")[:2]
+
+
+def require_run_of(network: Any, result: Any) -> None:
+    """A map takes its places, names and units from the network, and only its values from the result."""
+    if hasattr(result, "_all_nodes"):
+        if result._all_nodes != network.node_ids:
+            raise ValueError("the fire flow must be of this network")
+    elif (result.node_ids, result.link_ids) != (network.node_ids, network.link_ids) or np.ndim(result.success):
+        raise ValueError("the result must be of one run of this network, and keep every node and link")
+    elif result._analysis and result._analysis != analysis_of(network.options):
+        raise ValueError(f"the result has the {result._analysis[0]} of the water, but its options now ask for another")
 
 
 def measure(options: Options, quantity: str, file_units: bool = True) -> Measure:

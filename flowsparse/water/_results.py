@@ -134,6 +134,8 @@ class WaterResult(Versioned):
     # "start" and "end" among the kept nodes from which it follows.
     _links: dict[str, Any] | None = field(default=None, repr=False)
     _drop: Any = field(default=None, repr=False)
+    # The name and the unit of what `quality` is of.
+    _analysis: tuple[str, str] | None = field(default=None, repr=False)
 
     @cached_property
     def pressure(self) -> Any:

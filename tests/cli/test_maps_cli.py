@@ -1,6 +1,8 @@
 """Pages and GIS layers from the command line."""
 
+import sqlite3
 import sys
+from contextlib import closing
 
 import geopandas as gpd
 import pandas as pd
@@ -93,5 +95,25 @@ def test_a_map_that_cannot_be_made_fails_before_the_run(words, lacking, message,
 
 
 def test_a_name_of_another_gis_format_stays_a_folder(tmp_path, capsys):
-    assert main(["solve", str(TOWN), "--output", str(tmp_path / "map.shp")]) == 0
+    assert run("solve", TOWN, "--output", "map.shp") == 0
     assert (tmp_path / "map.shp" / "nodes.csv").exists() and ".gpkg or .geojson" in capsys.readouterr().err
+
+
+def test_a_second_folder_replaces_the_first_and_says_so(tmp_path, capsys):
+    assert run("solve", TOWN, "--output", "first", "--output", "second") == 0
+    assert (tmp_path / "second" / "nodes.csv").exists() and "first is not" in capsys.readouterr().err
+
+
+def test_a_geopackage_that_is_opened_during_the_run_is_left_alone(tmp_path, monkeypatch, capsys):
+    assert run("solve", TOWN, "--output", "town.gpkg") == 0
+    solve = WaterNetwork.solve
+    with closing(sqlite3.connect("town.gpkg")) as other:
+
+        def open_and_solve(*arguments):
+            other.executescript("pragma journal_mode = wal; create table notes (text)")
+            return solve(*arguments)
+
+        monkeypatch.setattr(WaterNetwork, "solve", open_and_solve)
+        assert run("solve", TOWN, "--output", "town.gpkg", "--plot", "town.html") == 2
+    assert "open in another program" in capsys.readouterr().err and (tmp_path / "town.html").exists()
+    assert len(gpd.read_file("town.gpkg", layer="nodes")) == 16

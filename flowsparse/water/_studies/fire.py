@@ -77,6 +77,7 @@ class FireFlow(Versioned):
     required_flow: Floats | None = field(repr=False)
     pressure_at_required: Floats | None = field(repr=False)
     n_iter: Indices = field(repr=False)
+    _all_nodes: tuple[str, ...] = field(repr=False)
 
     @property
     def adequate(self) -> Mask | None:
@@ -239,4 +240,5 @@ def fire_flow(
         required_flow=required,
         pressure_at_required=None if required is None else answers["required_head"] - elevation,
         n_iter=answers["n_iter"].copy(),
+        _all_nodes=network.node_ids,
     )

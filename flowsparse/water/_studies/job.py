@@ -12,6 +12,7 @@ from ..._utils.messages import clock
 from ..._utils.validation import is_real, require_choice
 from .._elements.columns import Table
 from .._elements.network_data import NetworkData
+from .._measures import analysis_of
 from .._period.batch import Batch
 from .._period.changes import CHANGE
 from .._period.journal import ENTRY
@@ -147,8 +148,7 @@ class Job:
         recorder, batch = self.recorder(arrays), Batch(self.plan, len(arrays["head"]), **changes)
         with self.plan.layout.analysis.blas():
             summaries = batch.run(simulations, lanes, self.start, self.duration or 0, recorder)
-        for run in np.flatnonzero(summaries["outcome"]):
-            blank(arrays, (run, slice(summaries["n_rows"][run], None)))
+        _blank_failures(arrays, summaries)
         logs = (each.changes.drain() for each in simulations if each.changes is not None)
         return summaries, b"".join(each.journal.drain() for each in simulations), b"".join(logs)
 
@@ -160,6 +160,7 @@ class Job:
         if not arrays["leakage"].size and "leakage" in self.quantities:
             # Zeros that are never written take no memory.
             arrays["leakage"] = np.zeros((*arrays["head"].shape[:2], len(self.nodes)))
+            _blank_failures({"leakage": arrays["leakage"]}, summaries.reshape(-1))
         axes = (0 if single else slice(None), 0 if self.duration is None else slice(None))
         kept = {name: arrays[name][axes] if name in self.quantities else None for name in _RECORDED}
         fields = {"success": summaries["outcome"] == int(Outcome.SOLVED), "n_steps": summaries["n_steps"]}
@@ -169,6 +170,7 @@ class Job:
         times = np.arange(arrays["head"].shape[1]) * int(self.plan.options.report_step)
         return WaterResult(
             _drop=kept.pop("drop"),
+            _analysis=analysis_of(network.options) if self.quality else None,
             **{name: value.item() if single else value.copy() for name, value in fields.items()},
             **kept,
             balance=None if self.duration is None else water_balance(summaries),
@@ -221,6 +223,11 @@ def is_implicit(tanks: str) -> bool:
 def blank(arrays: dict[str, Any], place: Any) -> None:
     for name, array in arrays.items():
         array[place] = -1 if name == "link_status" else np.nan
+
+
+def _blank_failures(arrays: dict[str, Any], summaries: Any) -> None:
+    for run in summaries["outcome"].nonzero()[0]:
+        blank(arrays, (run, slice(summaries["n_rows"][run], None)))
 
 
 def _chosen(ids: tuple[str, ...], chosen: Indices, given: Names) -> tuple[str, ...]:
