@@ -118,6 +118,9 @@ class Factor(Versioned):
         self._triangular = Triangular(symbolic._analysis, resolve_threads(n_threads))
         # Updates that fitted in L, but perhaps not in the pattern of the matrix. That grows only when it is needed.
         self._unmerged: list[sp.csc_array] = []
+        # The diagonal that B would have without its downdates, which sets the rounding of each pivot. It is in the
+        # numbering of B.
+        self._sizes = np.empty(0)
 
     @property
     def symbolic(self) -> Symbolic:
@@ -182,7 +185,7 @@ class Factor(Versioned):
             in_order = self._triangular.pivots()
             first = np.argmin(in_order >= _TINY)
             raise _not_definite("B", int(self.perm[first]), in_order[first])
-        self._valid = True
+        self._valid, self._sizes = True, take(values, symbolic._pattern.diagonal)
         # Rounding gives a singular matrix a tiny pivot of either sign, and only a negative one fails.
         shares = pivots / take(values, symbolic._diagonal)
         if shares.min(initial=1) < len(pivots) * _EPS:
@@ -254,7 +257,14 @@ class Factor(Versioned):
             self._unmerged.append(C)
             if len(self._unmerged) == _MOST_UNMERGED:
                 self._merge()
-        if number < _DOWNDATE_ROUNDINGS * n * _EPS:
+        if sign > 0:
+            np.add.at(self._sizes, C.indices, np.square(C.data))
+            return self
+        # One column of C may cancel nearly all of some direction, or many may each cancel a part.
+        order = triangular.analysis.order
+        shares = np.asarray(triangular.numeric.pivots) / take(self._sizes, order)
+        share, column = min((number, column), (shares.min(), order[shares.argmin()]))
+        if share < _DOWNDATE_ROUNDINGS * n * _EPS:
             _warn_singular("B - C C'", column)
         return self
 
@@ -362,7 +372,8 @@ class Factor(Versioned):
             below[indptr[:-1]] = False
             data[below], data[indptr[:-1]] = state["unit_lower"], state["pivots"]
             self._triangular.load(indptr, rows, data)
-            self._valid = True
+            self._valid, self._sizes = True, np.empty(len(self.perm))
+            self._sizes[self.perm] = self.L.power(2).sum(axis=1)
 
 
 def _require_rows(shape: tuple[int, ...], name: str, n: int, columns: str) -> None:

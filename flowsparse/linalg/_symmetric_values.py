@@ -69,7 +69,9 @@ class SymmetricPattern:
             # A product of sparse matrices has the right pattern with its rows unsorted.
             matrix = as_square(matrix, "B")
             if not self._matches(matrix):
-                return self._read(self._align(matrix), matrix)
+                values = self._read(self._align(matrix), matrix)
+                values[self.diagonal] = matrix.diagonal()
+                return values
         return self._read(matrix.data, matrix)
 
     def _read(self, data: Floats, matrix: Any) -> Floats:
@@ -88,7 +90,7 @@ class SymmetricPattern:
         )
 
     def _align(self, matrix: sp.csc_array) -> Floats:
-        """Spread the values of a matrix with another pattern over ours."""
+        """Spread the values of a matrix with another pattern over ours. A diagonal that we do not store is left out."""
         if matrix.shape[0] != self.n:
             raise ValueError(f"B has shape {matrix.shape}, but the analysis was for {(self.n, self.n)}")
         if self.triangle != "both":
@@ -96,12 +98,13 @@ class SymmetricPattern:
         matrix.eliminate_zeros()
         ours, theirs = (column_indices(m.indptr).astype(np.int64) * self.n + m.indices for m in (self, matrix))
         places = np.searchsorted(ours, theirs)
-        outside = theirs[np.append(ours, -1)[places] != theirs]
+        stored = np.append(ours, -1)[places] == theirs
+        outside = theirs[~stored & (theirs % (self.n + 1) != 0)]
         if len(outside):
             column, row = divmod(outside[0], self.n)
             raise ValueError(f"B[{row}, {column}] is outside the pattern that was analysed; call cholesky(B) again")
         data = np.zeros(len(ours))
-        data[places] = matrix.data
+        data[places[stored]] = matrix.data[stored]
         return data
 
     def _require_symmetry(self, values: Floats, mirrored: Floats) -> None:

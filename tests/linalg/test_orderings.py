@@ -101,3 +101,11 @@ def test_multilevel_gives_one_permutation_on_any_number_of_threads(n, edges_each
 def test_multilevel_adds_no_fill_where_none_is_needed(B):
     whole = sp.csc_array(B) + sp.csc_array(B).T + sp.eye_array(B.shape[0])
     assert linalg.analyze(B, ordering="multilevel").nnz == sp.tril(whole).nnz
+
+
+def test_hubs_that_would_slow_minimum_degree_are_left_to_dissection():
+    n, n_hubs = 60_000, 28
+    each = np.arange(n_hubs, n)
+    B = pattern(n, np.r_[each, each], np.r_[each - 1, each % n_hubs])
+    symbolic = linalg.analyze(B + B.T)
+    assert symbolic.ordering == "multilevel" and symbolic.nnz < (n_hubs + 6) * n

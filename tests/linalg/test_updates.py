@@ -145,3 +145,20 @@ def test_a_dense_change_too_large_is_refused(monkeypatch):
     monkeypatch.setattr(_memory, "memory_limit", lambda: 2**30)
     with pytest.raises(MemoryError, match="Woodbury"):
         cholesky(mesh(30_000)).update(np.ones(30_000))
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("at_once", [True, False])
+def test_many_columns_that_leave_a_singular_matrix_do_not_pass_in_silence(seed, at_once):
+    rng = np.random.default_rng(seed)
+    C = np.eye(30)[:, rng.integers(0, 30, 20)] * rng.uniform(0.1, 1, 20)
+    factor = pickle.loads(pickle.dumps(cholesky(laplacian(np.eye(30, k=1) + np.eye(30, k=-1)) + C @ C.T)))
+    with pytest.raises((NotPositiveDefiniteError, LinAlgWarning)):
+        for columns in [C] if at_once else C.T:
+            factor.downdate(columns)
+
+
+def test_the_diagonal_always_belongs_to_the_pattern():
+    B = sp.csc_array([[0, 1.0], [1, 0]])
+    L = cholesky(B, shift=3).refactor(B + sp.diags_array([4.0, 3])).L
+    assert np.linalg.det((L @ L.T).toarray()) == pytest.approx(11)

@@ -13,6 +13,10 @@ from libc.string cimport memcpy
 
 from flowsparse.linalg._symbolic.graph cimport Graph, first_of
 
+# So many reads take a second or more. Where degrees are alike most are spared, since variables merge; in a graph with
+# hubs, the mean degree at the end of an edge is many times that of a vertex.
+cdef double SLOW_READS = 5e7, HUB_RATIO = 50
+
 cdef struct Vertex:
     int start, length  # its list in the pool
     int n_elements     # how many of the list's first entries are elements
@@ -327,3 +331,13 @@ def minimum_degree(Graph graph):
     if status:
         raise MemoryError("no memory is left for the minimum degree ordering")
     return result
+
+
+def is_slowed_by_hubs(Graph graph):
+    """Whether minimum degree would take seconds, as it reads a hub's list again for each of its many neighbours."""
+    cdef int i, dense = dense_degree(graph.n)
+    cdef double degree, ends = 0, squares = 0
+    for i in range(graph.n):
+        if (degree := graph.indptr[i + 1] - graph.indptr[i]) <= dense:
+            ends, squares = ends + degree, squares + degree * degree
+    return squares > SLOW_READS and squares * graph.n > HUB_RATIO * ends * ends

@@ -7,7 +7,7 @@ from ..._utils.arrays import Indices
 from ..._utils.validation import index_vector, require, require_choice
 from .._symbolic.graph import Graph
 from .._symbolic.tree import Tree
-from .amd import minimum_degree
+from .amd import is_slowed_by_hubs, minimum_degree
 from .dissection import nested_dissection
 from .multilevel import multilevel_dissection
 
@@ -49,6 +49,8 @@ def order(graph: Graph, ordering: str | ArrayLike, n_threads: int = 1) -> Tree:
     if not isinstance(ordering, str):
         return Tree(graph, _permutation(ordering, graph.n), "given")
     require_choice(ordering, "ordering", ORDERINGS)
+    if ordering == "auto" and is_slowed_by_hubs(graph):
+        ordering = "multilevel"
     if ordering == "auto":
         return _improve(graph, Tree(graph, minimum_degree(graph), "amd"), n_threads)
     perm = multilevel_dissection(graph, n_threads) if ordering == "multilevel" else _METHODS[ordering](graph)
