@@ -132,10 +132,6 @@ cdef class Index:
     def keys(self):
         return tuple(self.words)
 
-    def get(self, word, default=None):
-        cdef int position = self.position(word)
-        return default if position < 0 else position
-
     def __getitem__(self, word):
         cdef int position = self.position(word)
         if position < 0:

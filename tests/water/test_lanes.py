@@ -86,3 +86,11 @@ def test_a_batch_leaves_no_trace_in_the_next():
         kept, fresh = (each.solve_many(**change, n_threads=1) for each in (network, network.copy()))
         assert kept.success.all() and np.array_equal(kept.head, fresh.head)
         assert np.array_equal(kept.n_iter, fresh.n_iter)
+
+
+def test_scenarios_of_patterns_leave_the_network_its_own():
+    network, same = read_inp(sample_path("town.inp")), {"demand_factor": {"mill": [1, 1]}, "n_threads": 1}
+    before = network.simulate_many(**same).head
+    other = network.simulate_many(patterns={"homes": np.full((300, 12), 0.5)}, n_threads=1).head
+    assert np.array_equal(network.simulate_many(**same).head, before) and np.array_equal(other[0], other[-1])
+    assert not np.allclose(other[0], before[0])

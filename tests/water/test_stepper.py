@@ -1,6 +1,7 @@
 """A period taken in pieces, beside `simulate`."""
 
 import pickle
+import signal
 
 import numpy as np
 import pytest
@@ -8,7 +9,8 @@ from hydraulics import crowded_network, line, pipe, valve
 from random_files import RandomFile
 
 from flowsparse import ConvergenceWarning
-from flowsparse.water import Condition, Control, LinkStatus, Rule, read_inp
+from flowsparse.datasets import make_water_network
+from flowsparse.water import Condition, Control, LinkStatus, Rule, WaterNetwork, read_inp
 
 HOUR, ALL = 3600, {"energy": True, "quality": True}
 SCHEMES = pytest.mark.parametrize("tanks", ["explicit", "implicit"])
@@ -171,3 +173,29 @@ def test_an_order_counts_though_a_look_showed_it_as_already_obeyed():
     run.set_status("inlet", "open")
     run.advance(HOUR)
     assert run.result().changes.times.tolist() == [0, 900] and run.state.pressure[-1] > 3.1
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGALRM"), reason="needs an alarm")
+@pytest.mark.parametrize("stride", [10**7, 1000])
+def test_a_run_goes_on_after_an_interrupt_as_if_there_had_been_none(stride):
+    network, end = make_water_network(20), 60 * 86400 if stride > 1000 else 5 * 86400
+    options = {"duration": end, "nodes": ["J7", "tank"], "quantities": ["head"]}
+    stepper, previous = network.stepper(**options), signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_REAL, 0.01)
+            while not stepper.done:
+                stepper.advance(min(stepper.time + stride, end))
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
+    stepper.advance(end)
+    assert np.array_equal(stepper.result().head, network.simulate(**options).head)
+
+
+def test_a_run_without_links_can_be_copied():
+    network = WaterNetwork()
+    network.add_reservoir("lake", head=5)
+    stepper = network.stepper(duration=7200)
+    stepper.advance(100)
+    assert stepper.copy().state.head.tolist() == [5]

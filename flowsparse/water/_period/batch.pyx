@@ -65,6 +65,9 @@ cdef class Batch:
         for k, simulation in enumerate(simulations):
             simulation.recorder, simulation.start, simulation.end = recorder, start, start + duration
             crew[k].simulation = <void*>simulation
+            if self.multipliers is not None:
+                # Otherwise these are the plan's, which all share.
+                simulation.operations.pattern_values = np.empty(self.multipliers.shape[1])
         with nogil:
             if lanes is None:
                 self.run_in_turn(simulation)
@@ -76,7 +79,7 @@ cdef class Batch:
             if self.diameter is not None:
                 simulation.coefficients = None
             if self.multipliers is not None:
-                simulation.operations.patterns = None
+                simulation.operations.patterns, simulation.operations.pattern_values = None, None
         return self.summaries.base
 
     cdef int run_in_turn(self, Simulation simulation) except -1 nogil:

@@ -49,7 +49,7 @@ cdef class Operations:
     cdef revise(self, plan):
         if plan.patterns is not self.patterns:
             self.patterns = plan.patterns
-            self.pattern_values, self.pattern_start = plan.patterns.values.copy(), plan.patterns.start
+            self.pattern_values, self.pattern_start = plan.patterns.values, plan.patterns.start
         if plan.demands is not self.demands:
             self.demand_nodes, self.demand_bases, self.demand_patterns = self.demands = plan.demands
 

@@ -35,9 +35,10 @@ cdef class Forecast:
         return self.n_seen, self.n_changes, np.array(self.past), np.array(self.shares), np.array(self.states)
 
     def restore(self, state):
-        """Take a state of the same layout."""
-        self.n_seen, self.n_changes = state[:2]
-        self.past, self.shares, self.states = (array.copy() for array in state[2:])
+        """A state is only a hint, so one of another shape is passed over."""
+        if [np.shape(part) for part in state] == [np.shape(part) for part in self.state()]:
+            self.n_seen, self.n_changes = max(state[0], 0), state[1]
+            self.past, self.shares, self.states = (array.copy() for array in state[2:])
 
     cdef void reset(self) noexcept nogil:
         self.n_seen, self.n_changes = 0, -1

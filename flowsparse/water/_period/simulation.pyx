@@ -71,7 +71,7 @@ cdef class Simulation:
             self.first_devices[k].state = other.circuit.devices[k].state
 
     def revise(self, plan):
-        """Take the sizes, demands and patterns of a revision of the plan that this was made from."""
+        """Take the sizes, demands, patterns and heads of a revision of the plan that this was made from."""
         cdef const double[:, ::1] rows
         cdef int k
         if plan.coefficients is not self.coefficients:
@@ -86,7 +86,7 @@ cdef class Simulation:
         self.operations.revise(plan)
 
     def snapshot(self, int64_t time, Recorder recorder):
-        """Solve one instant, for any `recorder`. Return its two residuals and its iterations, or None if it fails."""
+        """Solve one instant, with or without a `recorder`. Return its residuals and iterations, or None if it fails."""
         self.recorder, self.start, self.end = recorder, time, time
         with nogil:
             self.restart()
@@ -158,11 +158,10 @@ cdef class Simulation:
         cdef Summary* summary = &self.summary
         cdef int64_t elapsed = summary.time - self.start
         summary.outcome = self.balance()
-        self.breathe()
         summary.n_rows = (elapsed + self.report_step - 1) // self.report_step
         if summary.outcome != SOLVED:
             self.blame()
-            return 0
+            return self.breathe()
         summary.head_error = max(summary.head_error, self.steady.head_error)
         summary.flow_error = max(summary.flow_error, self.steady.flow_error)
         self.inspect(summary.time)
@@ -177,7 +176,8 @@ cdef class Simulation:
             summary.n_rows += 1
         if summary.time < self.end and summary.n_steps > self.max_steps:
             summary.outcome = TOO_MANY_STEPS
-        return 0
+        # Only now may an interrupt come, since a stepper goes on after one.
+        return self.breathe()
 
     cdef Outcome balance(self) noexcept nogil:
         """Solve the present instant, and again for as long as controls on pressures act."""
@@ -212,9 +212,8 @@ cdef class Simulation:
             self.meter.note_peak()
             self.summary.outcome = self.implicit.advance(&self.summary.time, step)
         if self.summary.outcome != SOLVED:
-            self.breathe()
             self.blame()
-            return 0
+            return self.breathe()
         self.meter.commit(self.summary.time - time)
         return 1
 

@@ -7,9 +7,9 @@ from .._plan.plan import Plan
 from .._steady.lanes import Lanes, lanes_for
 from .job import Job
 
-# Making a simulation takes as long as solving it a few times, and keeping one takes about 400 bytes a link. So many
+# Making a simulation takes as long as solving it a few times, and keeping one takes up to 750 bytes a link. So many
 # links' worth are kept, which is 100 MB.
-_MOST_KEPT = 250_000
+_MOST_KEPT = 130_000
 
 
 class Crew(NamedTuple):

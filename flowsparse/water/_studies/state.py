@@ -1,7 +1,7 @@
 """The state of a run in progress, as plain arrays that name elements in the network's own numbering.
 
 It can be put back into another layout, as when a plain pipe comes to be switched. In the same one, the run goes on
-exactly as it would have.
+exactly as it would have. Only the forecast is in the kernels' numbering, and it is dropped in any other.
 """
 
 from operator import attrgetter
@@ -74,9 +74,17 @@ class Keeper:
 
     def put(self, state: dict[str, Any]) -> None:
         """What the state does not have, such as a new device, stays as at the start of a run."""
+        try:
+            self._put(state)
+        except KeyboardInterrupt:
+            # Half of one state and half of another would pass for a verified one.
+            self._put(state)
+            raise
+
+    def _put(self, state: dict[str, Any]) -> None:
         simulation, size = (
             self._simulation,
-            1 + max(keys.max() for keys in (*self._keys.values(), *state["keys"].values())),
+            1 + max(keys.max(initial=0) for keys in (*self._keys.values(), *state["keys"].values())),
         )
         theirs = {axis: _places(state["keys"][axis], size)[keys] for axis, keys in self._keys.items()}
         for name, (axis, view) in self._views.items():

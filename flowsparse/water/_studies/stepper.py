@@ -117,11 +117,15 @@ class WaterStepper(Versioned):
         stepping.proceed(until, False)
         while stepping.running and stepping.time < until:
             before = self._keeper.take()
-            stepping.step()
-            if stepping.time > until:
+            try:
+                stepping.step()
+                if stepping.time > until:
+                    self._keeper.put(before)
+                    self._uncut = before
+                    stepping.proceed(until, True)
+            except KeyboardInterrupt:
                 self._keeper.put(before)
-                stepping.proceed(until, True)
-                self._uncut = before
+                raise
 
     def _settle(self) -> None:
         """Solve the present instant if it was changed. Several changes at one time are solved once."""
