@@ -191,6 +191,10 @@ def test_a_full_layered_tank_has_the_quality_of_its_top():
     theirs, ours = both(f"{MAIN}|{full}|[OPTIONS]|QUALITY TRACE r")
     tank = ours.node_ids.index("t")
     assert (theirs.quality[-1, tank], ours.quality[-1, tank]) == pytest.approx((100, 0))
+    # Whichever way the spill is rounded.
+    for length in range(11, 19):
+        ours = both(f"{MAIN}|{full.replace(' 10 ', f' {length} ')}|[OPTIONS]|QUALITY TRACE r")[1]
+        assert not ours.quality[:, tank].any()
 
 
 @row("A pipe whose flow reverses after a standstill")

@@ -9,6 +9,8 @@ from flowsparse.water._quality.parcels cimport Parcel, bounded, face, fill, parc
 
 # Below this many turnovers in a step, a series replaces a difference that cancels.
 cdef double FEW_TURNOVERS = 1e-2
+# A gain of this share of what enters is rounding, and must not become the layer whose quality a full tank reports.
+cdef double SLIVER = 1e-13
 
 
 cdef int fill_tank(Tank* tank, Queue* queues, double volume, double value) except -1 nogil:
@@ -30,7 +32,7 @@ cdef int exchange(Tank* tank, Queue* queues, Exchange volumes, Signal entering, 
             push(queues, volumes.entering, entering)
         if volumes.leaving + volumes.spilling > 0:
             out.leaving = pull(queues, volumes.leaving + volumes.spilling)
-    elif net > 0:
+    elif net > SLIVER * volumes.entering:
         face(queues, -1)
         push(queues, net, entering)
     elif net < 0:
