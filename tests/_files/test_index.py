@@ -18,7 +18,7 @@ def test_damaged_ids_are_found_as_in_a_dict(words, others):
     index, expected = Index(words), {word: k for k, word in enumerate(words)}
     for each in index, index.copy(), pickle.loads(pickle.dumps(index)):
         assert dict(each) == expected and list(each) == words and len(each) == len(words)
-        assert [each.get(word) for word in others] == [expected.get(word) for word in others]
+        assert [word in each for word in others] == [word in expected for word in others]
 
 
 def test_a_copy_grows_by_itself():

@@ -251,19 +251,19 @@ cdef class Steady:
 
     cdef bint check_laws(self) noexcept nogil:
         cdef int k, n_devices = self.circuit.n_devices
-        cdef double allowed = 2 * self.switches.tolerance.head
+        cdef double ends, allowed = 2 * self.switches.tolerance.head
         cdef double* errors = &self.errors[0]
-        fs_misfits(self.circuit.n_pipes, &self.circuit.tails[0], &self.circuit.heads[0], &self.circuit.head[0],
-                   &self.circuit.pipe_loss[0], errors)
-        fs_misfits(n_devices, &self.circuit.tails[0], &self.circuit.heads[0], &self.circuit.head[0],
-                   &self.circuit.loss[0], errors)
+        cdef const int* tails = &self.circuit.tails[0] if self.circuit.n_pipes else NULL
+        cdef const int* heads = &self.circuit.heads[0] if self.circuit.n_pipes else NULL
+        fs_misfits(self.circuit.n_pipes, tails, heads, &self.circuit.head[0], &self.circuit.pipe_loss[0], errors)
+        fs_misfits(n_devices, tails, heads, &self.circuit.head[0], &self.circuit.loss[0], errors)
         for k in range(n_devices):
             if self.circuit.devices[k].state != FREE:
                 errors[k] = 0
         cdef double worst = fs_largest(self.circuit.n_pipes, errors)
         for k in range(self.circuit.n_pipes if worst > allowed else 0):
-            if errors[k] > allowed + 4 * ROUNDING * (fabs(self.circuit.head[self.circuit.tails[k]])
-                                                     + fabs(self.circuit.head[self.circuit.heads[k]])):
+            ends = fabs(self.circuit.head[tails[k]]) + fabs(self.circuit.head[heads[k]])
+            if errors[k] > allowed + 4 * ROUNDING * ends:
                 self.worst_arc = k
                 return False
         self.head_error = worst
