@@ -3,6 +3,8 @@
 An address is good for as long as its array lives, so whoever keeps the one keeps the other.
 """
 
+import sys
+
 import numpy as np
 
 cimport cython
@@ -19,11 +21,15 @@ cdef enum:
     # The numbers in a cache line.
     LINE = 8
 
+cdef bytes _OWN_ORDER = b"@=<" if sys.byteorder == "little" else b"@=>"
+
 
 cdef void* _address(array, Py_ssize_t size, Py_ssize_t itemsize, const char* formats) except NULL:
     cdef Py_buffer view
     PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
-    cdef bint fits = view.itemsize == itemsize and view.len == size * itemsize and strchr(formats, view.format[0])
+    # Arrays from files and from ctypes name their byte order even where it is the machine's own.
+    cdef const char* letter = view.format + (strchr(_OWN_ORDER, view.format[0]) != NULL)
+    cdef bint fits = view.itemsize == itemsize and view.len == size * itemsize and strchr(formats, letter[0])
     cdef void* address = view.buf
     PyBuffer_Release(&view)
     if not fits:

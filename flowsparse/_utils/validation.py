@@ -26,7 +26,7 @@ def real_array(values: ArrayLike, name: str, *, infinite: bool = False) -> Float
         array = np.asarray(values)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"it has dtype {array.dtype}")
-        array = array.astype(np.float64, copy=False)
+        array = array.astype(np.float64, copy=not array.flags.aligned)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold real numbers: {error}") from None
     if infinite:

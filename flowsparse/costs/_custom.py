@@ -61,6 +61,9 @@ class Custom(Cost):
             return real_vector(self._functions[name](x.copy()), f"{name}(x)", len(x), infinite=True)
 
     def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        if np.isnan(x).any():
+            # A step that overflowed, which the solver is about to refuse. It is no fault of the functions.
+            return np.full_like(x, np.nan), np.full_like(x, np.nan)
         slope = self._call("derivative", x)
         require(slope >= 0, "derivative(x)", slope, "a negative slope makes the cost non-convex")
         return self._call("marginal", x), slope

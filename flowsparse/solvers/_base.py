@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from .._runtime.threads import resolve_threads, serial_blas
 from .._utils.arrays import Floats
 from .._utils.pickling import Versioned
-from .._utils.validation import is_real, real_vector, require_choice, require_count
+from .._utils.validation import MOST_INDICES, is_real, real_vector, require_choice, require_count
 from .._utils.warnings import warn
 from ..costs import Cost
 from ..exceptions import ConvergenceWarning
@@ -32,6 +32,7 @@ from ._result import Iterate, Result
 from ._scaling.choice import make_model
 from ._scaling.model import Model
 from ._sensitivity import Sensitivity
+from ._systems.system import NewtonSystem
 from ._verify.equations import Equations
 from ._verify.optimality import Verdict, hides_demands
 
@@ -75,6 +76,14 @@ class Solver(Versioned, ABC):
 
     # Format 2 added `time_limit`, and the low parts of the last multipliers.
     _format_version = 2
+    # What `fit` makes.
+    problem_: Problem
+    _model: Model
+    _system: NewtonSystem
+    _analysed_for: tuple[str, str]
+    _planned_factor: bool
+    _lock: threading.RLock
+    _last: tuple[Floats, Floats] | None
     _linear_solvers: ClassVar[tuple[str, ...]] = ("auto", "cholesky", "cg")
 
     def __init__(
@@ -152,16 +161,19 @@ class Solver(Versioned, ABC):
         if y is not None:
             raise TypeError("fit takes only a problem; pass a new b to solve")
         with np.errstate(all="ignore"):
-            self._model = make_model(problem._equations, self.tol, resolve_threads(self.n_threads))
-        self.problem_, self._lock = problem, threading.RLock()
-        self._last: tuple[Floats, Floats] | None = None
-        self._analyse()
+            model = make_model(problem._equations, self.tol, resolve_threads(self.n_threads))
+        # In one step, so that an interrupt leaves the earlier fit whole.
+        vars(self).update(self._analysed(model), _model=model, problem_=problem, _lock=threading.RLock(), _last=None)
+        self._describe_system()
         return self
 
+    def _analysed(self, model: Model) -> dict[str, Any]:
+        system = make_system(model, self.linear_solver, self.ordering, resolve_threads(self.n_threads))
+        chosen = self.linear_solver, self.ordering
+        return {"_system": system, "_analysed_for": chosen, "_planned_factor": system.analysis is not None}
+
     def _analyse(self) -> None:
-        self._system = make_system(self._model, self.linear_solver, self.ordering, resolve_threads(self.n_threads))
-        self._analysed_for = self.linear_solver, self.ordering
-        self._planned_factor = self._system.analysis is not None
+        vars(self).update(self._analysed(self._model))
         self._describe_system()
 
     def _describe_system(self) -> None:
@@ -307,7 +319,7 @@ class Solver(Versioned, ABC):
                 x = model.problem.with_slacks(real_vector(x0, "x0", len(problem.lower)))
             certificates.check_balance(model)
             diagnose = partial(certificates.diagnose, solve=partial(self._solve_auxiliary, deadline))
-            limits = Limits(self.max_iter, deadline, self.verbose, self.callback)
+            limits = Limits(min(self.max_iter, MOST_INDICES), deadline, self.verbose, self.callback)
             run = Run(model, self._system, limits, diagnose)
             is_cold = x is model.arrays.rest
             status, x, y, verdict = self._conclude(run, x if is_cold else model.clip(x), y)
@@ -318,7 +330,7 @@ class Solver(Versioned, ABC):
                 run.restart()
                 status, x, y, verdict = self._conclude(run, *model.cold)
             self._describe_system()
-            if status == "optimal":
+            if status == "optimal" and model.constraints is self._model.constraints:
                 self._last = x, y
             return report(run, status, x, y, verdict, type(self).__name__)
 

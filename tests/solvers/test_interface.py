@@ -196,3 +196,47 @@ def test_threads_that_share_an_analysis_give_the_bits_of_one(Solver):
     b = np.outer(np.linspace(0.98, 1, 24), PROBLEM.b)
     alone, together = (Solver(n_threads=n).fit(PROBLEM).solve_many(b=b) for n in (1, 4))
     assert alone.success.all() and np.array_equal(alone.x, together.x)
+
+
+def test_arrays_that_name_their_byte_order_or_are_unaligned():
+    def named(*values):
+        return np.array(values, float).view(np.dtype(float).newbyteorder("<" if sys.byteorder == "little" else ">"))
+
+    problem = fs.Problem(PowerLaw([1, 4]), [[1, 1]], named(3), upper=named(9, 9))
+    assert fs.solve(problem, x0=named(1, 2)).x == pytest.approx([2, 1])
+    unaligned = np.frombuffer(b" " + np.array([2.0, 1]).tobytes(), offset=1)
+    assert problem.cost.marginal(unaligned) == pytest.approx([4, 4])
+
+
+def test_a_fit_that_is_interrupted_leaves_the_last_one_whole(monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    solver = fs.NewtonCGSolver().fit(PROBLEM)
+    monkeypatch.setattr(_base, "make_system", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        solver.fit(pipes(make_grid_network(30)))
+    certify(PROBLEM, solver.solve())
+
+
+def test_new_arrays_in_the_matrix_of_a_fitted_problem_change_nothing():
+    problem = pipes(make_grid_network(30))
+    solver = fs.NewtonCGSolver().fit(problem)
+    before = solver.solve().x
+    problem.A.data, problem.A.indices = problem.A.data.copy(), problem.A.indices.copy()
+    _litter = [np.full(size, np.nan) for size in (problem.A.nnz, problem.A.nnz // 2) * 9]
+    assert np.array_equal(solver.solve().x, before)
+
+
+@each_solver
+def test_a_fixed_variable_in_a_dense_column_stays_exactly_there(Solver):
+    lower = np.r_[np.full(41, -np.inf), 0]
+    problem = fs.Problem(Quadratic(1, 1), np.c_[np.eye(41), np.ones(41)], np.arange(41) / 7, lower, -lower)
+    result = Solver(max_iter=10**400).fit(problem).solve()
+    assert result.success and result.x[-1] == 0 and result.x[:-1] == pytest.approx(problem.b)
+
+
+def test_a_custom_cost_is_not_blamed_for_a_step_that_overflowed():
+    cost = fs.costs.Custom(lambda x: np.where(abs(x) > 0.4, np.copysign(np.inf, x), x), np.ones_like)
+    with pytest.warns(fs.ConvergenceWarning):
+        assert not fs.solve(fs.Problem(cost, [[1, 1]], 1, -5, 5)).success

@@ -83,6 +83,8 @@ cdef class Run:
     """`diagnose` raises if it can prove that there is no solution."""
 
     def __init__(self, Model model, NewtonSystem system, limits=Limits(), diagnose=None):
+        if (system.m, system.n) != (model.m, model.n):
+            raise RuntimeError("the solver was fitted again while it was solving")
         self.model, self.system, self.tol, self.limits, self.diagnose = model, system, model.tol, limits, diagnose
         self.max_iter, self.deadline = limits.max_iter, limits.deadline
         self.is_watched = bool(limits.verbose) or limits.callback is not None
@@ -322,6 +324,8 @@ cdef class Run:
         cdef double* tolerance = self.scratch.take(self.model.m)
         self.model.row_tolerance(point, accuracy, tolerance)
         self.system.solve(r, g, tolerance, dx, dy, self.scratch)
+        # A variable that stays in the system is held by a tiny weight, and not by none.
+        self.model.hold_fixed(dx)
         self.scratch.used = mark
         return 0
 

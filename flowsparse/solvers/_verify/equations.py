@@ -1,5 +1,6 @@
 """A problem in the one form that is solved and verified: ``A x = b``, with closed bounds."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ class Matrix:
     """A by columns and by rows. `row_unit`, each row's largest magnitude or else 1, turns a flow into its units."""
 
     def __init__(self, A: sp.csc_array) -> None:
-        self.columns, self.rows = A, A.tocsr()
+        # Kernels keep the addresses of its arrays, so they are held by an object that the user cannot reach.
+        self.columns, self.rows = copy.copy(A), A.tocsr()
         sizes, self.row_unit = np.abs(A.data), np.zeros(A.shape[0])
         if np.any(sizes != 1):
             np.maximum.at(self.row_unit, A.indices, sizes)

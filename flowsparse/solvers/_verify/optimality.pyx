@@ -1,8 +1,9 @@
 """The one verification. It sees the problem, x and the multipliers, and nothing of how they were found.
 
 Every quantity may be off by its `leeway`: `tol` of its own terms, but at most ``sqrt(tol)`` of the smallest flow or
-cost in the data, so that a large term cannot hide a small one; plus the rounding of those terms. There is no floor:
-where the terms vanish, the error must vanish too. docs/solvers.md says the same under "What success means".
+cost in the data, so that a large term cannot hide a small one; plus the rounding of those terms. There is no floor
+above underflow: where the terms vanish, the error must vanish too. docs/solvers.md says the same under
+"What success means".
 """
 
 from dataclasses import dataclass
@@ -107,7 +108,7 @@ cdef class Verifier:
 
     cdef int verify(self, const double* x, const double* y, double tol, Errors* errors,
                     Scratch scratch) except -1 nogil:
-        """Judge `x`, which must be within its bounds, and the multipliers."""
+        """Judge `x` and the multipliers."""
         cdef size_t mark = scratch.used
         cdef double* imbalance = scratch.take(self.m)
         cdef double* terms = scratch.take(self.m)
@@ -178,7 +179,7 @@ cdef int _judge_variables(Verifier problem, const double* x, const double* y, do
         allowed += min(tol * min(pull[j], least_cost) + rounding * pull[j], PULL * tol * least_cost) + blur
         held = ((x[j] == lower[j]) & (reduced[j] > 0)) | ((x[j] == upper[j]) & (not reduced[j] > 0))
         wrong = 0 if held else reduced[j]
-        errors.variables[j] = _share(fabs(wrong), allowed) * tol
+        errors.variables[j] = _share(fabs(wrong), allowed) * tol if lower[j] <= x[j] <= upper[j] else INFINITY
         errors.lost_variables[j] = blur > sqrt(tol) * max(fabs(t[j]), least_cost) and fabs(reduced[j]) <= allowed
         size += wrong * x[j]
         gap_allowed += allowed * fabs(x[j])
@@ -275,7 +276,7 @@ def _at_poles(problem, x, tol):
 
 
 def verify(problem, x, y, double tol):
-    """Return the verdict on `x`, which must be within its bounds, and the multipliers ``y.sum(axis=1)``."""
+    """Return the verdict on `x` and the multipliers ``y.sum(axis=1)``."""
     cdef Verifier verifier = Verifier(problem)
     cdef Scratch scratch = Scratch(verifier.m + verifier.n)
     cdef Errors errors
