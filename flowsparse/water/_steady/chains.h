@@ -36,3 +36,13 @@ FS_DISPATCH(void, fs_chain_sums,
             (int n_ranks, const int *rank_start, const double *pipe_loss, const double *pipe_slope, double *loss,
              double *size, double *slope),
             (n_ranks, rank_start, pipe_loss, pipe_slope, loss, size, slope))
+
+/* The head at each arc's tail less that at its head, with any `low` parts of the heads. */
+FS_INLINE void fs_drops_body(int n, const int *tails, const int *heads, const double *head, const double *low,
+                             double *restrict drop) {
+    for (int k = 0; k < n; k++) drop[k] = head[tails[k]] - head[heads[k]];
+    for (int k = 0; k < (low ? n : 0); k++) drop[k] += low[tails[k]] - low[heads[k]];
+}
+FS_DISPATCH(void, fs_drops,
+            (int n, const int *tails, const int *heads, const double *head, const double *low, double *drop),
+            (n, tails, heads, head, low, drop))

@@ -14,6 +14,7 @@ cdef extern from "water/_steady/chains.h" nogil:
     void fs_chain_flows(int n_ranks, const int* rank_start, const double* low, const double* offset, double* flow)
     void fs_chain_sums(int n_ranks, const int* rank_start, const double* pipe_loss, const double* pipe_slope,
                        double* loss, double* size, double* slope)
+    void fs_drops(int n, const int* tails, const int* heads, const double* head, const double* low, double* drop)
 
 # The flow, in cubic metres per second, at which an arc's loss is matched by a quadratic.
 cdef double TYPICAL_FLOW = 0.01, PER_SQUARE = TYPICAL_FLOW**-2
@@ -121,7 +122,7 @@ cdef class Circuit:
 
     cdef void evaluate(self, bint chords) noexcept nogil:
         """Find each arc's `drop`, its `loss`, and the `slope` of its tangent or of its chord towards the drop."""
-        cdef int p, tail, head, n_ranks = self.rank_start.shape[0] - 1
+        cdef int p, n_ranks = self.rank_start.shape[0] - 1
         cdef Tangent whole
         cdef Device* device
         fs_chain_flows(n_ranks, &self.rank_start[0], &self.flow_low[0], &self.offset[0], &self.flow[0])
@@ -129,13 +130,9 @@ cdef class Circuit:
                     &self.pipe_slope[0])
         fs_chain_sums(n_ranks, &self.rank_start[0], &self.pipe_loss[0], &self.pipe_slope[0], &self.loss[0],
                       &self.size[0], &self.slope[0])
-        if self.has_low:
-            for p in range(self.n_arcs):
-                tail, head = self.tails[p], self.arc_heads[p]
-                self.drop[p] = (self.head[tail] - self.head[head]) + (self.head_low[tail] - self.head_low[head])
-        else:
-            for p in range(self.n_arcs):
-                self.drop[p] = self.head[self.tails[p]] - self.head[self.arc_heads[p]]
+        if self.n_arcs:
+            fs_drops(self.n_arcs, &self.tails[0], &self.arc_heads[0], &self.head[0],
+                     &self.head_low[0] if self.has_low else NULL, &self.drop[0])
         if chords:
             fs_chords(self.n_arcs, &self.loss[0], &self.size[0], &self.square[0], &self.drop[0], &self.slope[0])
         for p in range(self.n_devices):

@@ -26,10 +26,13 @@ FS_DISPATCH(void, fs_errors,
             (n, flow, drop, loss, slope, size, a, out))
 
 /* By how much each link's loss differs from the heads at its ends. */
-static inline void fs_misfits(int n, const int *tails, const int *heads, const double *head, const double *loss,
-                              double *restrict out) {
+FS_INLINE void fs_misfits_body(int n, const int *tails, const int *heads, const double *head, const double *loss,
+                               double *restrict out) {
     for (int i = 0; i < n; i++) out[i] = fabs(head[tails[i]] - head[heads[i]] - loss[i]);
 }
+FS_DISPATCH(void, fs_misfits,
+            (int n, const int *tails, const int *heads, const double *head, const double *loss, double *out),
+            (n, tails, heads, head, loss, out))
 
 /* Whether a head is NaN, or lower than its floor by more than `slack`. */
 FS_INLINE int fs_any_below_body(int n, const double *head, const double *floor, double slack) {

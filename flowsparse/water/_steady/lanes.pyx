@@ -25,8 +25,6 @@ _TRANSFER = np.asarray(<Transfer[:1]>&_transfer).dtype
 
 # A cascade of valves needs one pass for each level.
 cdef int MOST_PASSES = 8
-# Eight circuits of this many pipes take about the 512 kB of a small second-level cache.
-cdef int MOST_PIPES_FOR_EIGHT = 500
 # The share of a unit flow that the response may leave at a held node.
 cdef double RESPONSE_ACCURACY = 1e-6
 
@@ -160,9 +158,9 @@ cdef class Lanes:
         self.n_transfers = 0
 
 
-def lanes_for(layout):
-    """Eight fill a vector of AVX-512. In narrower ones they share the work of indexing, if the cache holds them."""
-    return 8 if fs_simd_level() == 2 or len(layout.tails) <= MOST_PIPES_FOR_EIGHT else 4
+def n_lanes():
+    """As many as fill a vector of AVX-512, or else of AVX2. More than one vector's worth only crowd the cache."""
+    return 8 if fs_simd_level() == 2 else 4
 
 
 def _vectors(*shape):

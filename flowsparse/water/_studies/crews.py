@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from .._period.simulation import Simulation
 from .._plan.plan import Plan
-from .._steady.lanes import Lanes, lanes_for
+from .._steady.lanes import Lanes, n_lanes
 from .job import Job
 
 # Making a simulation takes as long as solving it a few times, and keeping one takes up to 750 bytes a link. So many
@@ -27,7 +27,7 @@ class Crews:
 
     def __init__(self, job: Job) -> None:
         self._job, plan = job, job.plan
-        self.width = lanes_for(plan.layout) if suits_lanes(plan) else 1
+        self.width = n_lanes() if suits_lanes(plan) else 1
         self._settings = job.settings and (*job.settings, self.width)
         settings, base, idle = plan.workspaces.pop("crews", (None, None, None))
         if not settings or settings != self._settings:

@@ -19,6 +19,7 @@ from .._elements.network_data import NetworkData
 from .._elements.validation import LARGEST, require_time
 from .._plan.reuse import plan_of
 from .._results import HydraulicWarning
+from .._steady.lanes import n_lanes
 from .fire_search import ANSWER, SLACK, Hydrants, Limit
 from .job import Names, positions
 from .snapshot import snapshot
@@ -94,10 +95,15 @@ class FireFlow(Versioned):
         return {name: values for name in names if (values := getattr(self, name)) is not None}
 
 
+# Setting up a thread costs as much as this many hydrants in each of its lanes.
+_GRAIN = 4
+
+
 class _Fires(Study):
     def __init__(self, network: NetworkData, *settings: Any) -> None:
         self._network, self._plan, self._settings = network, plan_of(network), settings
-        self.blas = self._plan.layout.analysis.blas
+        self.blas, self.width = self._plan.layout.analysis.blas, n_lanes()
+        self.grain = _GRAIN * self.width
 
     def recipe(self) -> Recipe:
         return type(self), (self._network, *self._settings)

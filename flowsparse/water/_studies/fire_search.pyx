@@ -18,7 +18,7 @@ from flowsparse.water._steady.lanes cimport MOST_LANES, MOST_SIDES, Lanes
 from flowsparse.water._steady.newton cimport NO_MEMORY, SOLVED, Outcome, Steady
 from flowsparse.water._steady.tap cimport AIMING, IDLE, SETTLED, Goal, Origin, Tap, step_taps
 
-from flowsparse.water._steady.lanes import lanes_for
+from flowsparse.water._steady.lanes import n_lanes
 
 cpdef enum Limit:
     HYDRANT
@@ -252,7 +252,7 @@ cdef class Hydrants:
         with nogil:
             snapshot.solve()
         origin, self.owned = Origin(snapshot.steady), []
-        for lane in range(lanes_for(plan.layout)):
+        for lane in range(n_lanes()):
             snapshot = Snapshot(plan, time, tol)
             tap = Tap(snapshot.steady, origin, lane)
             search = Search(snapshot, tap, plan.elevations, customers, minimum_pressure, max_flow)
