@@ -117,7 +117,7 @@ def assign_many(
         require_choice(name, "an option", tuple(field.name for field in fields(Settings)))
     settings = Settings(**options)
     require_type(network, "network", TrafficNetwork)
-    settings = replace(settings, classes=chosen_classes(network, settings.classes))
+    settings = replace(settings, classes=chosen_classes(network, settings.classes, trips is not None))
     for name, varied in ("trips", trips), ("toll", toll):
         if varied is not None and all(getattr(item, name) is not None for item in settings.classes or ()):
             raise ValueError(f"the classes have {name} of their own, so {name} cannot be varied with them")

@@ -58,14 +58,16 @@ def test_the_classes_of_the_network_are_used_unless_others_are_passed():
     assert assign_many(network, trips=[[[0, 7], [0, 0]]]).flow.tolist() == [[0, 7]]
 
 
-def test_what_no_class_would_read_is_refused():
+def test_what_no_class_would_read_is_never_dropped():
     network = two_roads(classes=[VehicleClass("car", [[0, 5], [0, 0]], toll=1)])
-    with pytest.raises(ValueError, match="trips would be ignored"):
-        assign(network)
+    with pytest.warns(UserWarning, match="assigned as one class"):
+        assert assign(network).flow.sum() == pytest.approx(100)
     network.trips = np.zeros((2, 2))
+    with pytest.warns(UserWarning, match="assigned as one class"):
+        assert assign_many(network, trips=[[[0, 7], [0, 0]]]).flow.sum() == pytest.approx(7)
     for change in {"trips": [np.ones((2, 2))]}, {"toll": [[1, 2]]}:
         with pytest.raises(ValueError, match="cannot be varied"):
-            assign_many(network, **change)
+            assign_many(network, classes=network.classes, **change)
     assert assign_many(network, capacity=[[100, 400]], gap=1e-12).flow[0] == pytest.approx([1, 4])
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._utils.arrays import Floats, Indices
 from ..._utils.validation import is_real, real_vector, require, require_type
+from ..._utils.warnings import warn
 from ...costs import Akcelik, Conical, LinearBPR, Stack
 from .._network import TrafficNetwork, VehicleClass, class_tuple, trip_matrix
 from .graph import build_graph
@@ -96,18 +97,23 @@ def _fixed_costs(item: VehicleClass, network: TrafficNetwork) -> Floats:
     return fixed
 
 
-def chosen_classes(network: TrafficNetwork, classes: Sequence[VehicleClass] | None) -> tuple[VehicleClass, ...]:
-    """Those that were passed, else the network's own, else one for all its trips."""
+def chosen_classes(
+    network: TrafficNetwork, classes: Sequence[VehicleClass] | None, varied_trips: bool = False
+) -> tuple[VehicleClass, ...]:
+    """Those that were passed, else the network's own, else one for trips that none of its own would read."""
     if classes is not None:
         if not (chosen := class_tuple(classes)):
             raise ValueError("classes must be a list of one or more VehicleClass")
         return chosen
     chosen = class_tuple(network.classes) or (VehicleClass("all"),)
-    if all(item.trips is not None for item in chosen) and trip_matrix(network.trips, network.zone_ids, "trips").nnz:
-        raise ValueError(
-            "the network's trips would be ignored, since each of its classes has trips of its own; "
+    if all(item.trips is not None for item in chosen) and (
+        varied_trips or trip_matrix(network.trips, network.zone_ids, "trips").nnz
+    ):
+        warn(
+            "the trips are assigned as one class, and network.classes, which have trips of their own, are left out; "
             "pass classes, or set network.classes to ()"
         )
+        return (VehicleClass("all"),)
     return chosen
 
 
