@@ -91,7 +91,7 @@ def test_multilevel_gives_one_permutation_on_any_number_of_threads(n, edges_each
     [
         np.empty((0, 0)),
         np.ones((300, 300)),
-        sp.block_diag([np.ones((210, 210))] * 3),
+        sp.block_diag([sp.coo_array(np.ones((210, 210)))] * 3),
         sp.block_diag([mesh(2)] * 200 + [np.ones((5, 5))] + [mesh(1)] * 300),
         pattern(5000, np.arange(5000), np.zeros(5000, int)),
         pattern(5000, np.arange(5000), np.arange(5000) % 10),

@@ -15,7 +15,8 @@ def coefficients(reynolds=1.0, relative=0.0):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_hazen_williams(sign):
     loss = friction(0, coefficients(), sign * FLOWS)
-    assert np.abs(loss / (sign * FLOWS * FLOWS**0.852) - 1).max() < 4e-15
+    # The table comes from the C library's pow, whose error under mingw-w64 grows with the logarithm.
+    assert np.all(np.abs(loss / (sign * FLOWS * FLOWS**0.852) - 1) < 4e-15 + 1e-16 * np.abs(np.log(FLOWS)))
 
 
 @pytest.mark.parametrize("relative", [0, 1e-4])
