@@ -79,6 +79,12 @@ def rows_of(values: Changes, part: slice) -> Outputs:
     return {name: column[part] for name, column in values.items()}
 
 
+def _chunk_for_threads(study: Study, n: int, n_threads: int) -> int:
+    """Several chunks for each thread, in whole sets of lanes unless that would leave a thread without any."""
+    size = max(min(n // (8 * n_threads), _MOST_CHUNK), study.grain)
+    return min(size + -size % study.width, max(-(-n // n_threads), study.grain))
+
+
 def run_study(
     study: Study, changes: Changes, n_threads: int | None, executor: Executor | None, progress: bool
 ) -> Outputs:
@@ -87,9 +93,7 @@ def run_study(
         raise ValueError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
     outputs = study.allocate(n)
     each = sum(getattr(column, "nbytes", 0) for column in (*outputs.values(), *changes.values())) // max(n, 1)
-    size = min(n // _IN_FLIGHT, _MOST_CHUNK) if executor else max(min(n // (8 * n_threads), _MOST_CHUNK), study.grain)
-    if not executor:
-        size = min(size + -size % study.width, max(-(-n // n_threads), study.grain))
+    size = min(n // _IN_FLIGHT, _MOST_CHUNK) if executor else _chunk_for_threads(study, n, n_threads)
     size = max(min(size, _CHUNK_BYTES // (each + 1)), 1)
     parts = [slice(start, min(start + size, n)) for start in range(0, n, size)]
     with progress_bar(progress, n, "scenario") as bar:

@@ -26,7 +26,7 @@ class Measure(NamedTuple):
 
 
 def analysis_of(options: Options) -> tuple[str, str] | None:
-    return None if options.quality in (None, "none") else measure(options, "quality")[:2]
+    return None if options.quality == "none" else measure(options, "quality")[:2]
 
 
 def require_run_of(network: Any, result: Any) -> None:

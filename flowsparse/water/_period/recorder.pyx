@@ -6,6 +6,7 @@ cimport cython
 from libc.math cimport isnan
 from libc.string cimport memset
 
+from flowsparse.linalg._symbolic.graph cimport first_of
 from flowsparse.water._steady.devices cimport OPEN, reported
 
 
@@ -32,7 +33,7 @@ cdef class Recorder:
     cdef void record(self, Circuit circuit, const double* delivered, const double* leaked, bint any_dead,
                      Py_ssize_t run, Py_ssize_t row) noexcept nogil:
         cdef int k, p, n_nodes = self.nodes.shape[0], n_links = self.links.shape[0]
-        cdef const int* nodes = &self.nodes[0] if n_nodes else NULL
+        cdef const int* nodes = first_of(self.nodes)
         cdef const double* flow = &circuit.flow[0]
         cdef double* out
         if self.head.shape[2]:

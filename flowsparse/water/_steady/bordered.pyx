@@ -12,6 +12,7 @@ from libc.math cimport fabs, sqrt
 from libc.string cimport memset
 
 from flowsparse.linalg._numeric.vectors cimport fs_add, fs_dot
+from flowsparse.linalg._symbolic.graph cimport first_of
 from flowsparse.water._steady.devices cimport FREE, PRV, STORAGE, Device, held_node, loose_node
 
 from flowsparse.linalg._numeric.factorization import Pivoting
@@ -38,11 +39,9 @@ cdef class BorderedSystem:
         self.transfers, self.images = np.zeros((2, min(n_valves, MOST_TRANSFERS), n_valves))
         self.work = np.empty(2 * circuit.n_core + circuit.n_arcs + 1)
         self.arrays = fs_step(
-            circuit.n_arcs, circuit.n_core, circuit.ground, NULL, NULL, &self.weights[0], &circuit.drop[0],
-            &circuit.loss[0], &circuit.load[0], &circuit.flow[0], &circuit.flow_low[0], &circuit.head[0],
-            &circuit.head_low[0], &self.work[0], &self.work[2 * circuit.n_core])
-        if circuit.n_arcs:
-            self.arrays.tails, self.arrays.heads = &circuit.tails[0], &circuit.arc_heads[0]
+            circuit.n_arcs, circuit.n_core, circuit.ground, first_of(circuit.tails), first_of(circuit.arc_heads),
+            &self.weights[0], &circuit.drop[0], &circuit.loss[0], &circuit.load[0], &circuit.flow[0],
+            &circuit.flow_low[0], &circuit.head[0], &circuit.head_low[0], &self.work[0], &self.work[2 * circuit.n_core])
 
     cdef int factor(self) noexcept nogil:
         """Set the weights from the circuit's slopes and states, and factor their Laplacian."""

@@ -7,6 +7,7 @@ from libc.math cimport NAN, fabs, isnan
 from libc.string cimport memcpy, memset
 
 from flowsparse.costs._laws cimport Tangent
+from flowsparse.linalg._symbolic.graph cimport first_of
 from flowsparse.water._steady.devices cimport DEMAND, FREE, OUTLET, law, minor_loss
 
 
@@ -130,9 +131,8 @@ cdef class Circuit:
                     &self.pipe_slope[0])
         fs_chain_sums(n_ranks, &self.rank_start[0], &self.pipe_loss[0], &self.pipe_slope[0], &self.loss[0],
                       &self.size[0], &self.slope[0])
-        if self.n_arcs:
-            fs_drops(self.n_arcs, &self.tails[0], &self.arc_heads[0], &self.head[0],
-                     &self.head_low[0] if self.has_low else NULL, &self.drop[0])
+        fs_drops(self.n_arcs, first_of(self.tails), first_of(self.arc_heads), &self.head[0],
+                 &self.head_low[0] if self.has_low else NULL, &self.drop[0])
         if chords:
             fs_chords(self.n_arcs, &self.loss[0], &self.size[0], &self.square[0], &self.drop[0], &self.slope[0])
         for p in range(self.n_devices):

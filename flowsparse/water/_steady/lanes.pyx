@@ -16,6 +16,7 @@ from libc.string cimport memset
 from flowsparse._runtime.machine cimport fs_simd_level
 from flowsparse.linalg._numeric.columns cimport ColumnLayout
 from flowsparse.linalg._numeric.vectors cimport fs_add
+from flowsparse.linalg._symbolic.graph cimport first_of
 from flowsparse.water._steady.bordered cimport LEAST_SLOPE, RIGID, tie
 from flowsparse.water._steady.circuit cimport Circuit
 from flowsparse.water._steady.devices cimport FREE, PRV, Device, held_node, loose_node
@@ -44,7 +45,6 @@ cdef class Lanes:
         cdef double[:, ::1] pushed, unscaled, values
         cdef fs_circuits* c = &self.circuits
         cdef ColumnLayout order
-        cdef const int* slots
         self.width, self.n_sides = len(steadies), n_sides
         for lane, steady in enumerate(steadies):
             circuit, self.factors[lane] = steady.circuit, <void*>steady.system.numeric
@@ -57,18 +57,16 @@ cdef class Lanes:
         self.transfers = np.zeros(self.width * layout.n_regulators + 1, _TRANSFER)
         self.accuracy[STEP], self.accuracy[RESPONSE] = 0.01 * steady.switches.tolerance.flow, RESPONSE_ACCURACY
         c.n_arcs, c.n_core, c.ground = circuit.n_arcs, circuit.n_core, circuit.ground
-        if circuit.n_arcs:
-            c.tails, c.heads = &circuit.tails[0], &circuit.arc_heads[0]
+        c.tails, c.heads = first_of(circuit.tails), first_of(circuit.arc_heads)
         c.entries, c.pushed, c.sides = &self.entries[0, 0], &pushed[0, 0], &self.sides[0, 0, 0]
         self.members, self.arrays, self.by_columns = steadies, [pushed], layout.analysis.method == "column"
         if self.by_columns:
             order = layout.analysis.layout
             unscaled, values = _vectors(order.size + order.n, self.width), _vectors(order.size + 1, self.width)
             self.arrays += [unscaled, values]
-            slots = &order.slots[0] if n_entries else NULL
             self.columns = fs_columns(
                 order.n, order.size, order.n_levels, n_entries, &order.indptr[0], &order.rows[0], &order.columns[0],
-                &order.level_start[0], slots, &order.schedule[0],
+                &order.level_start[0], first_of(order.slots), &order.schedule[0],
                 &order.update_start[0], &unscaled[0, 0], &values[0, 0])
 
     cdef void join(self, int lane, Steady steady) noexcept nogil:

@@ -13,6 +13,7 @@ from libc.string cimport memchr
 
 from flowsparse._runtime.random cimport random_bits
 from flowsparse.linalg._numeric.vectors cimport fs_largest
+from flowsparse.linalg._symbolic.graph cimport first_of
 from flowsparse.water._steady.devices cimport DEMAND, FREE, HOLDING, OUTLET, Device, first_flow
 from flowsparse.water._steady.zones cimport TIED
 
@@ -253,8 +254,8 @@ cdef class Steady:
         cdef int k, n_devices = self.circuit.n_devices
         cdef double ends, allowed = 2 * self.switches.tolerance.head
         cdef double* errors = &self.errors[0]
-        cdef const int* tails = &self.circuit.tails[0] if self.circuit.n_pipes else NULL
-        cdef const int* heads = &self.circuit.heads[0] if self.circuit.n_pipes else NULL
+        cdef const int* tails = first_of(self.circuit.tails)
+        cdef const int* heads = first_of(self.circuit.heads)
         fs_misfits(self.circuit.n_pipes, tails, heads, &self.circuit.head[0], &self.circuit.pipe_loss[0], errors)
         fs_misfits(n_devices, tails, heads, &self.circuit.head[0], &self.circuit.loss[0], errors)
         for k in range(n_devices):

@@ -11,6 +11,7 @@ cimport cython
 from libc.math cimport INFINITY, NAN, isnan, sqrt
 from libc.stdint cimport int64_t
 
+from flowsparse._runtime.buffers cimport out_of_memory
 from flowsparse.water._period.simulation cimport Simulation
 from flowsparse.water._steady.circuit cimport Circuit
 from flowsparse.water._steady.devices cimport FCV, PSV, Device
@@ -52,11 +53,6 @@ cdef double LEAST_FLOW = 1e-9, TRICKLE = 1e-6
 cdef double FIRST_FLOW = 0.01, CLIMB = 8
 
 
-cdef int _out_of_memory() except -1 nogil:
-    with gil:
-        raise MemoryError("no memory is left for the factorisation")
-
-
 @cython.final
 cdef class Snapshot:
     """One instant, which can be solved again as if for the first time."""
@@ -83,7 +79,7 @@ cdef class Snapshot:
         for k in range(self.simulation.operations.controls.shape[0]):
             self.simulation.operations.controls[k].n_fired = 0
         cdef Outcome outcome = self.simulation.balance()
-        return _out_of_memory() if outcome == NO_MEMORY else outcome == SOLVED
+        return out_of_memory("the factorisation") if outcome == NO_MEMORY else outcome == SOLVED
 
 
 @cython.final
@@ -124,7 +120,7 @@ cdef class Search:
         if self.still[node] < self.floor - self.slack:
             return self.finish()
         self.aim_at(node)
-        return _out_of_memory() if self.tap.guess() else 0
+        return out_of_memory("the factorisation") if self.tap.guess() else 0
 
     cdef inline double floor_of(self, int node) noexcept nogil:
         return self.floor if node == self.tap.node else self.elevations[node] + self.minimum_pressure
@@ -274,4 +270,4 @@ cdef class Hydrants:
                         k += 1
                     n_aiming += (<Tap>self.taps[lane]).progress == AIMING
                 if n_aiming and step_taps(self.taps, self.lanes):
-                    _out_of_memory()
+                    out_of_memory("the factorisation")
