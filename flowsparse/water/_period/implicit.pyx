@@ -16,7 +16,7 @@ from libc.math cimport INFINITY, ceil, fabs, floor, sqrt
 
 from flowsparse.water._period.operations cimport ABOVE, Control, Source
 from flowsparse.water._steady.checkpoint cimport keep_bytes
-from flowsparse.water._steady.newton cimport SOLVED, UNSETTLED, Outcome
+from flowsparse.water._steady.newton cimport PENDING, SOLVED, UNSETTLED
 
 cdef double GAMMA = 1 - sqrt(0.5)
 # The next step aims at this share of the one that would just meet the tolerance, within these factors of the last.
@@ -36,7 +36,11 @@ cdef inline double _growth(double error, double level_tol) noexcept nogil:
 
 @cython.final
 cdef class ImplicitTanks:
-    """The methods that solve return an `Outcome`."""
+    """It only poses steady states, so that those of several runs can be solved side by side.
+
+    After `pose`, give `review` the outcome of each for as long as it returns PENDING. If it ends with SOLVED, a `step`
+    has been taken.
+    """
 
     def __init__(self, Operations operations, Rules rules, PeriodTotals totals, plan, double level_tol):
         self.operations, self.rules, self.totals, self.level_tol = operations, rules, totals, level_tol
@@ -55,74 +59,99 @@ cdef class ImplicitTanks:
     cdef inline double inflow(self, int k) noexcept nogil:
         return self.state.inflow[self.limits.source(k).node]
 
-    cdef int advance(self, int64_t* time, int64_t longest) except -1 nogil:
-        """From a solved instant, take the longest step that is accurate enough and passes no limit and no control."""
-        cdef int64_t step, event, period = self.operations.pattern_step
-        cdef double error
-        cdef int k, outcome
+    cdef void pose(self, int64_t time, int64_t longest) noexcept nogil:
+        """From a solved instant, begin the longest step that is accurate enough and passes no limit and no control."""
+        cdef int64_t period = self.operations.pattern_step
+        cdef int k
         # The events are EPANET's, which miss the changes of patterns that have an offset.
-        longest = min(longest, period - (time[0] + self.operations.pattern_offset) % period)
+        longest = min(longest, period - (time + self.operations.pattern_offset) % period)
         if self.rules.consequences.shape[0]:
-            longest = min(longest, self.rules.step - time[0] % self.rules.step)
-        if self.crossed_by > time[0]:
-            longest = min(longest, max((self.crossed_by - time[0]) // 2, 1))
+            longest = min(longest, self.rules.step - time % self.rules.step)
+        if self.crossed_by > time:
+            longest = min(longest, max((self.crossed_by - time) // 2, 1))
         for k in range(self.progress.shape[0]):
             self.progress[k].start = self.inflow(k)
-        while True:
-            event = step = min(self.wanted, longest)
-            outcome = self.attempt(step, &error, &event) if step > 1 else self.take_one_second(time[0], &error)
-            if event < step:
-                longest = event
-                continue
-            if step < self.wanted and error <= self.level_tol:
-                self.wanted = max(self.wanted, <int64_t>(step * _growth(error, self.level_tol)))
-            else:
-                self.wanted = max(<int64_t>(step * _growth(error, self.level_tol)), 1 + (step == 1))
-            if step == 1:
-                break
-            if error <= self.level_tol and (longest := self.until_crossing(time[0], step)) == step:
-                self.commit(GAMMA * step, time[0] + step)
-                break
-        if outcome == SOLVED:
-            time[0] += step
-            if self.rules.consequences.shape[0]:
-                self.rules.act(time[0] - step + 1, time[0])
+        self.time, self.longest = time, longest
+        self.attempt()
+
+    cdef Outcome attempt(self) noexcept nogil:
+        """Forget what was tried, and pose the first stage or substep."""
+        self.step, self.in_first_stage = min(self.wanted, self.longest), True
+        self.totals.clear()
+        if self.tape is not None:
+            self.tape.rewind()
+        if self.step > 1:
+            return self.pose_from_present(GAMMA * self.step, GAMMA / (1 - GAMMA))
+        self.substeps = Substeps(0, 0, 1, 1, 0)
+        return self.pose_from_present(1, 1)
+
+    cdef Outcome pose_from_present(self, double length, double reach) noexcept nogil:
+        cdef int k
+        for k in range(self.progress.shape[0]):
+            self.limits.tanks[k].base, self.progress[k].spilled = self.limits.source(k).volume, 0
+        self.limits.pose_stage(length, reach)
+        return PENDING
+
+    cdef int review(self, Outcome outcome) except -1 nogil:
+        if (outcome := self.limits.review(outcome)) == PENDING:
+            return PENDING
+        if self.step <= 1:
+            outcome = <Outcome>self.review_substep(outcome)
+        elif outcome != SOLVED:
+            self.adapt(INFINITY)
+            return self.attempt()
+        else:
+            outcome = <Outcome>(self.review_first_stage() if self.in_first_stage else self.review_second_stage())
+        if outcome == SOLVED and self.rules.consequences.shape[0]:
+            self.rules.act(self.time + 1, self.time + self.step)
         return outcome
 
-    cdef int attempt(self, int64_t step, double* error, int64_t* arrival) except -1 nogil:
-        """Solve both stages, and sample them.
-
-        OUT, `error` is in metres, and infinite if a solve fails; `arrival` is less than `step` if a tank reaches a
-        limit before its end.
-        """
+    cdef int review_first_stage(self) except -1 nogil:
         cdef int k
-        cdef double base, length = GAMMA * step
+        cdef int64_t arrival = self.until_limit(self.step, True)
+        cdef double base, length = GAMMA * self.step
         cdef Source* tank
         cdef Progress* progress
-        error[0] = INFINITY
-        self.begin_attempt()
-        for k in range(self.progress.shape[0]):
-            self.limits.tanks[k].base = self.limits.source(k).volume
-        cdef Outcome outcome = self.limits.solve_stage(length, GAMMA / (1 - GAMMA))
-        if outcome != SOLVED:
-            return outcome
-        arrival[0] = self.until_limit(step, True)
-        if arrival[0] < step:
-            return outcome
-        self.sample(1 - GAMMA, step)
+        if arrival < self.step:
+            self.longest = arrival
+            return self.attempt()
+        self.sample(1 - GAMMA, self.step)
         for k in range(self.progress.shape[0]):
             tank, progress = self.limits.source(k), &self.progress[k]
             progress.first = self.inflow(k)
-            base = tank.volume + (step - length) * progress.first
+            base = tank.volume + (self.step - length) * progress.first
             progress.spilled = max(base - tank.most, 0.0) if tank.overflows or tank.spills else 0
             self.limits.tanks[k].base = min(max(base, tank.least), tank.most)
-        if (outcome := self.limits.solve_stage(length, 1)) != SOLVED:
-            return outcome
-        self.sample(GAMMA, step)
-        arrival[0], error[0] = self.until_limit(step, False), 0
+        self.limits.pose_stage(length, 1)
+        self.in_first_stage = False
+        return PENDING
+
+    cdef int review_second_stage(self) except -1 nogil:
+        cdef int k
+        cdef int64_t arrival = self.until_limit(self.step, False)
+        cdef double error = 0, length = GAMMA * self.step
+        if arrival < self.step:
+            self.longest = arrival
+            return self.attempt()
         for k in range(self.progress.shape[0]):
-            error[0] = max(error[0], length * fabs(self.inflow(k) - self.progress[k].first) / self.limits.area(k))
+            error = max(error, length * fabs(self.inflow(k) - self.progress[k].first) / self.limits.area(k))
+        self.adapt(error)
+        if not error <= self.level_tol:
+            return self.attempt()
+        self.longest = self.until_crossing(self.time, self.step)
+        if self.longest < self.step:
+            return self.attempt()
+        self.sample(GAMMA, self.step)
+        self.commit(length, self.time + self.step)
         return SOLVED
+
+    cdef void adapt(self, double error) noexcept nogil:
+        """Choose the next step from the error of this one, in metres."""
+        cdef int64_t allowed = <int64_t>(self.step * _growth(error, self.level_tol))
+        if self.step < self.wanted and error <= self.level_tol:
+            self.wanted = max(self.wanted, allowed)
+        else:
+            self.wanted = max(allowed, 1 + (self.step == 1))
 
     cdef int64_t until_limit(self, int64_t step, bint first_stage) noexcept nogil:
         """The step that ends where the first tank newly reaches a limit, as far as the last stage shows."""
@@ -164,42 +193,34 @@ cdef class ImplicitTanks:
                     shortest = min(shortest, <int64_t>ceil(step * (mark - tank.volume) / (volume - tank.volume)))
         return shortest
 
-    cdef int take_one_second(self, int64_t time, double* error) except -1 nogil:
-        """Take and commit substeps until a second has passed. OUT, `error` is that of the first that was tried."""
-        cdef int k, n_substeps, n_failures = 0
-        cdef double change, estimate, wait, left = 1, length = 1
-        cdef Outcome outcome
-        self.begin_attempt()
-        for n_substeps in range(MOST_SUBSTEPS):
+    cdef int review_substep(self, Outcome outcome) except -1 nogil:
+        """Commit a substep if it is accurate, and pose the next until the second has passed."""
+        cdef Substeps* substeps = &self.substeps
+        cdef int k
+        cdef double change, length = substeps.length, wait = length, error = 0 if outcome == SOLVED else INFINITY
+        substeps.count, substeps.n_failures = substeps.count + 1, substeps.n_failures + (outcome != SOLVED)
+        if substeps.n_failures == MOST_FAILURES:
+            return outcome
+        for k in range(self.progress.shape[0]):
+            change = fabs(self.inflow(k) - self.progress[k].start)
+            error = max(error, 0.5 * length * change / self.limits.area(k))
+            if self.limits.must_shut(k) and not self.limits.is_at_limit(k, self.limits.tanks[k].side):
+                wait = 0.5 * length
+        if substeps.count == 1:
+            substeps.first_error = error
+        if error <= self.level_tol and wait == length:
+            self.sample(length, 1)
+            self.commit(length, self.time + 1)
             for k in range(self.progress.shape[0]):
-                self.limits.tanks[k].base, self.progress[k].spilled = self.limits.source(k).volume, 0
-            outcome, estimate, wait = self.limits.solve_stage(length, 1), 0, length
-            if outcome != SOLVED and (n_failures := n_failures + 1) == MOST_FAILURES:
-                return outcome
-            for k in range(self.progress.shape[0]):
-                change = fabs(self.inflow(k) - self.progress[k].start)
-                estimate = max(estimate, 0.5 * length * change / self.limits.area(k))
-                if self.limits.must_shut(k) and not self.limits.is_at_limit(k, self.limits.tanks[k].side):
-                    wait = min(wait, 0.5 * length)
-            if outcome != SOLVED:
-                estimate = INFINITY
-            if not n_substeps:
-                error[0] = estimate
-            if estimate <= self.level_tol and wait == length:
-                self.sample(length, 1)
-                self.commit(length, time + 1)
-                for k in range(self.progress.shape[0]):
-                    self.progress[k].start = self.inflow(k)
-                if length == left:
-                    return SOLVED
-                left -= length
-            length = min(length * _growth(estimate, self.level_tol), wait if wait < length else left)
-        return UNSETTLED
-
-    cdef void begin_attempt(self) noexcept nogil:
-        self.totals.clear()
-        if self.tape is not None:
-            self.tape.rewind()
+                self.progress[k].start = self.inflow(k)
+            if length == substeps.left:
+                self.adapt(substeps.first_error)
+                return SOLVED
+            substeps.left -= length
+        if substeps.count == MOST_SUBSTEPS:
+            return UNSETTLED
+        substeps.length = min(length * _growth(error, self.level_tol), wait if wait < length else substeps.left)
+        return self.pose_from_present(substeps.length, 1)
 
     cdef int sample(self, double share, int64_t step) except -1 nogil:
         """Let the present solution stand for this share of the step."""

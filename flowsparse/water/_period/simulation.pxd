@@ -54,6 +54,8 @@ cdef class Simulation:
     cdef int64_t start, end
     cdef readonly double[::1] delivered, leaked
     cdef bint any_cut_off
+    # What `resume` waits for belongs to an implicit step, and not to an instant.
+    cdef bint is_stepping
     cdef public bint cancelled
     cdef public object on_progress
 
@@ -63,6 +65,9 @@ cdef class Simulation:
     cdef Py_ssize_t rows_before(self, int64_t time) noexcept nogil
     cdef int64_t next_report(self, int64_t time) noexcept nogil
     cdef void prepare(self) noexcept nogil
+    cdef void pose_instant(self) noexcept nogil
+    cdef Outcome review_instant(self, Outcome outcome) noexcept nogil
+    cdef int resume(self, Outcome outcome) except -1 nogil
     cdef int begin_instant(self) except -1 nogil
     cdef int solve_instant(self) except -1 nogil
     cdef int report_instant(self, Outcome outcome) except -1 nogil
@@ -70,6 +75,8 @@ cdef class Simulation:
     cdef Outcome solve_with_controls(self) noexcept nogil
     cdef int64_t next_step(self) noexcept nogil
     cdef int move(self, int64_t step) except -1 nogil
+    cdef void pose_step(self, int64_t step) noexcept nogil
+    cdef int end_step(self, Outcome outcome, int64_t taken, int64_t planned) except -1 nogil
     cdef int advance(self, int64_t step) except -1 nogil
     cdef int tape_step(self, int64_t taken, int64_t planned) except -1 nogil
     cdef void sum_up(self) noexcept nogil

@@ -22,7 +22,7 @@ from flowsparse.water._output.warning_log cimport (
 )
 from flowsparse.water._steady.checkpoint cimport keep_bytes, peek
 from flowsparse.water._steady.devices cimport ACTIVE, AT_LOWER, CLOSED, DEMAND, FREE, OUTLET, POWER_PUMP, SHUT, is_pump
-from flowsparse.water._steady.newton cimport NO_MEMORY, SOLVED, TOO_MANY_STEPS, UNBALANCED, UNSETTLED
+from flowsparse.water._steady.newton cimport NO_MEMORY, PENDING, SOLVED, TOO_MANY_STEPS, UNBALANCED, UNSETTLED
 
 
 cdef extern from "water/_steady/errors.h" nogil:
@@ -182,7 +182,7 @@ cdef class Simulation:
             if is_pump(device) and (device.command == CLOSED or device.setting == 0):
                 device.command, device.setting = CLOSED, 0
         memset(&self.summary, 0, sizeof(Summary))
-        self.scenario, self.summary.time = scenario, self.start
+        self.scenario, self.summary.time, self.is_stepping = scenario, self.start, False
         self.warning_log.begin(scenario)
         if self.status_log is not None:
             self.status_log.begin(scenario)
@@ -218,8 +218,46 @@ cdef class Simulation:
         self.operations.apply_controls(self.summary.time)
         self.summary.n_steps += 1
         if self.implicit is None:
-            self.operations.close_tanks()
             self.forecast.apply()
+
+    cdef void pose_instant(self) noexcept nogil:
+        if self.implicit is None:
+            self.operations.close_tanks()
+        else:
+            self.implicit.limits.pose_instant(self.summary.time)
+
+    cdef Outcome review_instant(self, Outcome outcome) noexcept nogil:
+        """Take the outcome of what was posed, and pose it again if a tank's valve or a control on a pressure acts."""
+        if self.implicit is not None and (outcome := self.implicit.limits.review(outcome)) == PENDING:
+            return PENDING
+        if outcome == SOLVED and self.operations.apply_pressure_controls():
+            self.pose_instant()
+            return PENDING
+        self.operations.find_spills()
+        return outcome
+
+    cdef int resume(self, Outcome outcome) except -1 nogil:
+        """Take the outcome of the steady state that was posed, and run on to the next. Return whether there is one."""
+        if self.is_stepping:
+            if (outcome := <Outcome>self.implicit.review(outcome)) == PENDING:
+                return True
+            self.is_stepping = False
+            if not self.end_step(outcome, self.implicit.step, self.implicit.step):
+                return False
+        else:
+            if (outcome := self.review_instant(outcome)) == PENDING:
+                return True
+            self.report_instant(outcome)
+            if not self.is_running():
+                return False
+            if self.implicit is not None:
+                self.pose_step(self.next_step())
+                self.is_stepping = True
+                return True
+            self.move(self.next_step())
+        self.prepare()
+        self.pose_instant()
+        return True
 
     cdef int begin_instant(self) except -1 nogil:
         self.prepare()
@@ -261,18 +299,11 @@ cdef class Simulation:
 
     cdef Outcome solve_with_controls(self) noexcept nogil:
         """Solve the present instant, and again for as long as controls on pressures act."""
-        cdef Outcome outcome
-        if self.implicit is None:
-            self.operations.close_tanks()
-        while True:
-            if self.implicit is None:
-                outcome = self.solver.solve()
-            else:
-                outcome = self.implicit.limits.solve_instant(self.summary.time)
-            if outcome != SOLVED or not self.operations.apply_pressure_controls():
-                break
-        self.operations.find_spills()
-        return self.solver.verify() if outcome == SOLVED else outcome
+        cdef Outcome outcome = PENDING
+        self.pose_instant()
+        while outcome == PENDING:
+            outcome = self.review_instant(self.solver.solve_and_verify())
+        return outcome
 
     cdef int64_t next_step(self) noexcept nogil:
         """The time to the next event that can be foreseen."""
@@ -284,22 +315,32 @@ cdef class Simulation:
 
     cdef int move(self, int64_t step) except -1 nogil:
         """Move the tanks and the time on by at most `step`. Return whether that could be done."""
-        cdef int64_t time = self.summary.time
+        cdef Outcome outcome = PENDING
         if self.implicit is None:
             self.forecast.remember()
             self.totals.clear()
             self.totals.sample(1)
-            self.stability.check(time, step, self.totals.rates.delivered)
-            self.summary.time += self.rules.advance(time, step)
-        else:
-            self.totals.note_peak()
-            self.summary.outcome = self.implicit.advance(&self.summary.time, step)
-        if self.summary.outcome != SOLVED:
+            self.stability.check(self.summary.time, step, self.totals.rates.delivered)
+            return self.end_step(SOLVED, self.rules.advance(self.summary.time, step), step)
+        self.pose_step(step)
+        while outcome == PENDING:
+            outcome = <Outcome>self.implicit.review(self.solver.solve_and_verify())
+        return self.end_step(outcome, self.implicit.step, step)
+
+    cdef void pose_step(self, int64_t step) noexcept nogil:
+        self.totals.note_peak()
+        self.implicit.pose(self.summary.time, step)
+
+    cdef int end_step(self, Outcome outcome, int64_t taken, int64_t planned) except -1 nogil:
+        """Return whether the run can go on."""
+        self.summary.outcome = outcome
+        if outcome != SOLVED:
             self.log_failure()
             return self.check_interrupt()
+        self.summary.time += taken
         if self.tape is not None:
-            self.tape_step(self.summary.time - time, step)
-        self.totals.commit(self.summary.time - time)
+            self.tape_step(taken, planned)
+        self.totals.commit(taken)
         return 1
 
     cdef int tape_step(self, int64_t taken, int64_t planned) except -1 nogil:

@@ -32,6 +32,10 @@ cdef class TankLimits:
     cdef int64_t hydraulic_step
     cdef int[::1] queue
     cdef unsigned char[::1] seen
+    # The stage or the instant that is posed, and how often it has been solved.
+    cdef double length
+    cdef int64_t time
+    cdef int n_rounds
 
     cdef int keep(self, Cursor* cursor) except -1 nogil
     cdef void reset(self) noexcept nogil
@@ -42,9 +46,10 @@ cdef class TankLimits:
     cdef bint cannot_throttle(self, int k, int p) noexcept nogil
     cdef bint must_shut(self, int k) noexcept nogil
     cdef void shut_ports(self, int64_t time) noexcept nogil
-    cdef Outcome solve_instant(self, int64_t time) noexcept nogil
-    cdef Outcome solve_stage(self, double length, double reach) noexcept nogil
-    cdef Outcome solve(self, double length, int64_t time) noexcept nogil
+    cdef void pose_instant(self, int64_t time) noexcept nogil
+    cdef void pose_stage(self, double length, double reach) noexcept nogil
+    cdef void pose(self, double length, int64_t time) noexcept nogil
+    cdef Outcome review(self, Outcome outcome) noexcept nogil
     cdef void set_targets(self, int k, double reach) noexcept nogil
     cdef void set_devices(self, int k, double length) noexcept nogil
     cdef int required_side(self, int k, double length) noexcept nogil

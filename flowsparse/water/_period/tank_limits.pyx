@@ -34,7 +34,7 @@ from flowsparse.water._steady.devices cimport (
     invert,
     is_pump,
 )
-from flowsparse.water._steady.newton cimport SOLVED, UNSETTLED
+from flowsparse.water._steady.newton cimport PENDING, SOLVED, UNSETTLED
 
 # A level within this share of `level_tol` from a limit has reached it.
 cdef double NEAR_SHARE = 1e-3
@@ -43,6 +43,8 @@ cdef double NEAR_SHARE = 1e-3
 cdef double INSTANT_SLOPE = 0.01
 # A port whose head is further from its tank's than this many metres is throttled. An open gate loses far less.
 cdef double LEAST_THROTTLE = 1e-3
+# Each tank may take up a valve, release it, take it up again and shut a port, at either limit.
+cdef int ROUNDS_PER_TANK = 8
 
 cdef TankValves _valves
 cdef Port _port
@@ -128,7 +130,7 @@ cdef class TankLimits:
                     self.ports[p].refuses = self.tanks[k].side
                     self.ports[p].until = time - time % self.hydraulic_step + self.hydraulic_step
 
-    cdef Outcome solve_instant(self, int64_t time) noexcept nogil:
+    cdef void pose_instant(self, int64_t time) noexcept nogil:
         """With the tanks at their present levels."""
         cdef int k
         for k in range(self.ports.shape[0]):
@@ -138,45 +140,49 @@ cdef class TankLimits:
             self.tanks[k].base = self.source(k).volume
             self.tanks[k].held &= self.is_at_limit(k, self.tanks[k].side)
             self.set_targets(k, 1)
-        return self.solve(0, time)
+        self.pose(0, time)
 
-    cdef Outcome solve_stage(self, double length, double reach) noexcept nogil:
+    cdef void pose_stage(self, double length, double reach) noexcept nogil:
         """After `length` seconds from each tank's `base`. It may go the share `reach` of the way to a limit."""
         cdef int k
         for k in range(self.tanks.shape[0]):
             self.set_targets(k, reach)
-        return self.solve(length, 0)
+        self.pose(length, 0)
 
-    cdef Outcome solve(self, double length, int64_t time) noexcept nogil:
-        """Solve and verify; and again whenever that shows that a tank needs another valve."""
-        cdef int k, side, n_tanks = self.tanks.shape[0]
-        cdef bint changed
-        cdef double head
-        cdef Outcome outcome
-        for k in range(n_tanks):
+    cdef void pose(self, double length, int64_t time) noexcept nogil:
+        cdef int k
+        self.length, self.time, self.n_rounds = length, time, 0
+        for k in range(self.tanks.shape[0]):
             self.tanks[k].side *= self.tanks[k].held
             self.tanks[k].released = 0
-        # Each tank may take up a valve, release it, take it up again and shut a port, at either limit.
-        for _ in range(8 * n_tanks + 1):
-            for k in range(n_tanks):
-                self.set_devices(k, length)
-            if (outcome := self.solver.solve()) != SOLVED or (outcome := self.solver.verify()) != SOLVED:
-                return outcome
-            for k in range(n_tanks):
-                side, head = self.tanks[k].side, self.state.head[self.source(k).node]
-                self.tanks[k].held = side and fabs(head - self.target(k, side)) <= self.slack
-            if not length:
-                self.shut_ports(time)
-            changed = False
-            for k in range(n_tanks):
-                if (side := self.required_side(k, length)) != self.tanks[k].side:
-                    self.change_side(k, side)
-                    changed = True
-            if not changed:
-                self.operations.find_spills()
-                self.mark_throttled_links()
-                return SOLVED
-        return UNSETTLED
+            self.set_devices(k, length)
+
+    cdef Outcome review(self, Outcome outcome) noexcept nogil:
+        """Take the outcome of what was posed, and pose it again if that shows that a tank needs another valve."""
+        cdef int k, side, n_tanks = self.tanks.shape[0]
+        cdef bint changed = False
+        cdef double head
+        if outcome != SOLVED:
+            return outcome
+        for k in range(n_tanks):
+            side, head = self.tanks[k].side, self.state.head[self.source(k).node]
+            self.tanks[k].held = side and fabs(head - self.target(k, side)) <= self.slack
+        if not self.length:
+            self.shut_ports(self.time)
+        for k in range(n_tanks):
+            if (side := self.required_side(k, self.length)) != self.tanks[k].side:
+                self.change_side(k, side)
+                changed = True
+        if not changed:
+            self.operations.find_spills()
+            self.mark_throttled_links()
+            return SOLVED
+        self.n_rounds += 1
+        if self.n_rounds > ROUNDS_PER_TANK * n_tanks:
+            return UNSETTLED
+        for k in range(n_tanks):
+            self.set_devices(k, self.length)
+        return PENDING
 
     cdef inline double target(self, int k, int side) noexcept nogil:
         return self.state.devices[self.tanks[k].top if side > 0 else self.tanks[k].bottom].offset

@@ -15,7 +15,7 @@ from flowsparse.water._output.recorder cimport Recorder
 from flowsparse.water._period.simulation cimport Simulation, Summary
 from flowsparse.water._steady.lane_system cimport MOST_LANES
 from flowsparse.water._steady.lanes cimport Lanes
-from flowsparse.water._steady.newton cimport SOLVED, HydraulicSolver
+from flowsparse.water._steady.newton cimport SOLVED, HydraulicSolver, Outcome
 
 from flowsparse.water._period.simulation import SUMMARY
 
@@ -50,12 +50,12 @@ cdef inline bint _needs_step(const Member* members, Lanes lanes) noexcept nogil:
     return n_active and (n_active >= n_waiting or not any_far)
 
 
-cdef int _solve_alone(Simulation simulation) except -1 nogil:
-    cdef bint postponed = simulation.state.postpones_demands
-    simulation.state.postpones_demands = False
-    simulation.state.take_demands()
-    simulation.state.postpones_demands = postponed
-    return simulation.solve_instant()
+cdef Outcome _solve_alone(Simulation simulation) noexcept nogil:
+    if simulation.state.postpones_demands:
+        simulation.state.postpones_demands = False
+        simulation.state.take_demands()
+        simulation.state.postpones_demands = True
+    return simulation.solver.solve_and_verify()
 
 
 @cython.final
@@ -91,10 +91,9 @@ cdef class Batch:
         return self.summaries.base
 
     cdef int run_serially(self, Simulation simulation) except -1 nogil:
-        while self.begin(simulation):
-            simulation.solve_instant()
-            while self.next_instant(simulation):
-                simulation.solve_instant()
+        cdef bint busy = self.begin(simulation)
+        while busy:
+            busy = self.resume(simulation, False)
         return 0
 
     cdef int run_in_lanes(self, Member* members, Lanes lanes) except -1 nogil:
@@ -125,7 +124,7 @@ cdef class Batch:
         lanes.unload()
         for k in range(lanes.width):
             if members[k].busy and not lanes.each[k].active:
-                members[k].busy = self.finish_instant(<Simulation>members[k].simulation, lanes.is_verified(k))
+                members[k].busy = self.resume(<Simulation>members[k].simulation, lanes.is_verified(k))
                 self.fill_lane(&members[k], <Simulation>members[k].simulation, lanes, k)
             n_busy += members[k].busy
         if self.varies_sizes and self.n_begun > n_begun:
@@ -137,35 +136,26 @@ cdef class Batch:
     cdef int fill_lane(self, Member* member, Simulation simulation, Lanes lanes, int k) except -1 nogil:
         """Let a lane join with the first instant that has a start for it. Those before are solved alone."""
         while member.busy and not simulation.solver.prepare_for_lanes():
-            member.busy = self.finish_instant(simulation, False)
+            member.busy = self.resume(simulation, False)
         lanes.each[k].active = False
         if member.busy:
             lanes.join(k)
         return 0
 
-    cdef int finish_instant(self, Simulation simulation, bint verified) except -1 nogil:
-        """Report an instant, and prepare the next of this run or another. Return whether there is one."""
-        if verified and not simulation.operations.apply_pressure_controls():
-            simulation.operations.find_spills()
-            simulation.report_instant(SOLVED)
-        else:
-            _solve_alone(simulation)
-        return self.next_instant(simulation) or self.begin(simulation)
+    cdef int resume(self, Simulation simulation, bint verified) except -1 nogil:
+        """Solve a steady state unless it is `verified`, and pose the next of this run or another, if there is one."""
+        if simulation.resume(SOLVED if verified else _solve_alone(simulation)):
+            return True
+        simulation.sum_up()
+        self.summaries[simulation.scenario] = simulation.summary
+        return self.begin(simulation)
 
     cdef int begin(self, Simulation simulation) except -1 nogil:
-        """Prepare the first instant of the next scenario, if there is one."""
+        """Pose the first instant of the next scenario, if there is one."""
         if self.n_begun == self.n_runs:
             return False
         simulation.begin(self.n_begun)
         self.n_begun += 1
         simulation.prepare()
+        simulation.pose_instant()
         return True
-
-    cdef int next_instant(self, Simulation simulation) except -1 nogil:
-        """Prepare the next instant of a run. If it has none, sum it up and return 0."""
-        if simulation.is_running() and simulation.move(simulation.next_step()):
-            simulation.prepare()
-            return 1
-        simulation.sum_up()
-        self.summaries[simulation.scenario] = simulation.summary
-        return 0

@@ -18,6 +18,7 @@ cpdef enum Outcome:
     NO_MEMORY
     TOO_MANY_STEPS
     UNBALANCED   # what the water carries does not add up
+    PENDING      # another steady state has been posed, and must be solved first
 
 
 cdef class HydraulicSolver:
@@ -47,6 +48,7 @@ cdef class HydraulicSolver:
     cdef bint is_wild(self) noexcept nogil
     cdef Outcome solve(self) noexcept nogil
     cdef Outcome verify(self) noexcept nogil
+    cdef Outcome solve_and_verify(self) noexcept nogil
     cdef bint accept(self, double head_error, double flow_error) noexcept nogil
     cdef double device_misfit(self, int k) noexcept nogil
     cdef bint check_laws(self) noexcept nogil

@@ -8,6 +8,7 @@ class Outcome(IntEnum):
     NO_MEMORY = 3
     TOO_MANY_STEPS = 4
     UNBALANCED = 5
+    PENDING = 6
 
 @final
 class HydraulicSolver:

@@ -259,6 +259,10 @@ cdef class HydraulicSolver:
         self.state.expand(_any_cut_off(self.active_set))
         return SOLVED if self.check_laws() and self.check_continuity() else UNCONVERGED
 
+    cdef Outcome solve_and_verify(self) noexcept nogil:
+        cdef Outcome outcome = self.solve()
+        return self.verify() if outcome == SOLVED else outcome
+
     cdef bint accept(self, double head_error, double flow_error) noexcept nogil:
         """Whether a state that `Lanes` have settled, with these largest errors in pipes and at junctions, is verified.
 

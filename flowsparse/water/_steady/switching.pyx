@@ -71,7 +71,7 @@ cdef class ActiveSet:
         self.refuses, self.cut_off, self.starved = np.zeros((3, state.n_core), np.uint8)
         self.wanted = np.zeros(state.n_devices, np.int32)
         self.blockers = np.zeros((state.n_core + 1, N_DIRECTIONS), _BLOCKER)
-        self.has_outlets = state.n_devices and is_outlet(&state.devices[state.n_devices - 1])
+        self.has_outlets = any(state.devices[k].kind in (OUTLET, DEMAND) for k in range(state.n_devices))
 
     cdef void expect(self, const Device* devices) noexcept nogil:
         """Call this before the devices are overwritten with these."""
