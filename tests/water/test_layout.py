@@ -66,3 +66,10 @@ def test_a_damaged_pickle_cannot_point_outside_the_nodes(table, column, position
     network.__setstate__(state)
     with pytest.raises(ValueError, match=f"at node {position}, but there are 16"):
         network.solve()
+
+
+def test_a_warning_lists_its_nodes_in_the_order_of_the_network():
+    network = read_inp(sample_path("town.inp"))
+    network.elevation += 500 * (network.node_kind == "junction")
+    (warning,) = (each for each in network.solve().warnings if each.kind == "negative_pressure")
+    assert len(warning.ids) > 5 and list(warning.ids) == sorted(warning.ids, key=network.node_index)

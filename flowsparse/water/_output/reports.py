@@ -36,8 +36,10 @@ class WarningNames:
     def warnings(self, entries: Any) -> list[HydraulicWarning]:
         found = []
         for event in sorted(set(entries["event"].tolist())):
-            own = entries[entries["event"] == event]
-            names = self._node_names if event in OF_NODES else self._arc_names
+            own, names = entries[entries["event"] == event], self._node_names if event in OF_NODES else self._arc_names
+            # Those of one time go in the network's order, and not in that of the kernels.
+            positions = self._layout.nodes if event in OF_NODES else np.append(self._layout.links, -1)
+            own = own[np.lexsort((positions[own["element"]], own["first"]))]
             found.append(
                 HydraulicWarning(_EVENTS[event], tuple(names[own["element"]]), own["first"].copy(), own["last"].copy())
             )

@@ -46,7 +46,7 @@ class HydraulicWarning(Versioned):
         "tank_chatter". Of links: "pump_cannot_deliver", "excessive_head", "pump_throttled", "setting_not_held",
         "control_conflict", "change_undone" or "not_converged".
     ids : tuple of str
-        The nodes or links, in the order in which it first befell them.
+        The nodes or links, in the order in which it first befell them, and then in the network's.
     times, last_times : ndarray of int
         For each of them, the first and the last time at which it did, in s.
     """
