@@ -11,4 +11,11 @@
 #define FS_SHORT_SIMD FS_SIMD
 #endif
 
+/* Before a loop whose length is often a small constant, and whose body is itself a vector. */
+#if FS_GNU && !defined(__clang__)
+#define FS_UNROLLED FS_PRAGMA(GCC unroll 8)
+#else
+#define FS_UNROLLED
+#endif
+
 #endif

@@ -11,6 +11,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay
 
 from flowsparse import linalg
+from flowsparse.linalg._ordering.amd import minimum_degree
+from flowsparse.linalg._symbolic.etree import levels
+from flowsparse.linalg._symbolic.graph import Graph
+from flowsparse.linalg._symbolic.tree import Tree
 
 METIS = pytest.param("metis", marks=pytest.mark.skipif(not importlib.util.find_spec("pymetis"), reason="needs pymetis"))
 
@@ -49,6 +53,17 @@ def test_minimum_degree_fills_neither_a_tree_nor_an_arrow():
     for parents in (np.random.default_rng(0).random(n - 1) * np.arange(1, n)).astype(int), np.zeros(n - 1, int):
         B = sp.coo_array((np.ones(n - 1), (np.arange(1, n), parents)), shape=(n, n))
         assert linalg.analyze(B, ordering="amd").nnz == 2 * n - 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_shallow_ordering_trades_little_fill_for_much_height(seed):
+    """On a ring with a few chords, whose last vertex must stay last."""
+    n, rng = 400, np.random.default_rng(seed)
+    ends = np.hstack([[np.arange(n), np.roll(np.arange(n), 1)], rng.integers(n, size=(2, 5))]).astype(np.int32)
+    graph = Graph.from_pairs(n, *ends)
+    plain, shallow = (Tree(graph, minimum_degree(graph, n_last=1, shallow=flag), "amd") for flag in (False, True))
+    assert sorted(shallow.perm) == list(range(n)) and shallow.perm[-1] == plain.perm[-1] == n - 1
+    assert shallow.nnz <= 1.05 * plain.nnz and levels(shallow.parent)[1] < levels(plain.parent)[1] / 2
 
 
 def test_dissection_numbers_the_separator_last():

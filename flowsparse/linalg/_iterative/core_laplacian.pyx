@@ -38,7 +38,7 @@ cdef class CoreLaplacian(Operator):
         cdef double old, new
         self.exact.factor(entries)
         for p in range(self.slots.shape[0]):
-            old, new = self.preconditioned_weights[p], -self.exact.unscaled[self.slots[p]]
+            old, new = self.preconditioned_weights[p], -self.exact.values[self.slots[p]]
             n_drifted += (new > 2 * old) | (old > 2 * new)
             self.weights[p] = new
         return n_drifted // 2
@@ -55,7 +55,7 @@ cdef class CoreLaplacian(Operator):
         """Substitute forward in place, and write the core's right-hand side, made to sum to zero on each component."""
         cdef double* core_x = x + self.exact.n - self.n
         cdef int v
-        self.exact.forward(x)
+        self.exact.forward(self.exact.every, x)
         memcpy(side, core_x, self.n * sizeof(double))
         # The forward sweep leaves the sum over each component at the vertex that has no pivot.
         self.preconditioner.forward(core_x)
@@ -66,7 +66,7 @@ cdef class CoreLaplacian(Operator):
 
     cdef void expand(self, double* x) noexcept nogil:
         """Complete the solution in place, once its core part is known."""
-        self.exact.backward(x)
+        self.exact.backward(self.exact.every, x, x)
 
     cdef double multiply(self, const double* x, double* out) noexcept nogil:
         cdef double[N_CHUNKS] sums

@@ -8,7 +8,7 @@ import numpy as np
 
 from flowsparse.linalg._symbolic.graph cimport Graph
 
-from flowsparse.linalg._symbolic.indexing import invert
+from flowsparse.linalg._symbolic.indexing import group_by, invert
 
 cdef enum:
     MAX_DEGREE = 3
@@ -121,7 +121,9 @@ cdef class Reduction:
             n_kept = _independent_set(graph, number)
             if graph.n - n_kept < MIN_ELIMINATED_SHARE * graph.n:
                 break
-            self.rounds.append((graph, vertices, np.flatnonzero(number == ELIMINATED).astype(np.int32)))
+            chosen = np.flatnonzero(number == ELIMINATED).astype(np.int32)
+            by_degree, _ = group_by(np.diff(graph.indptr).take(chosen), MAX_DEGREE + 1)
+            self.rounds.append((graph, vertices, chosen.take(by_degree)))
             graph, vertices = _eliminate(graph, number, n_kept), vertices[number != ELIMINATED]
         order, level = graph.breadth_first()
         self.core, self.core_vertices = graph.induced(order), vertices.take(order)

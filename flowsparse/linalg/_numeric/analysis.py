@@ -46,7 +46,9 @@ class Analysis:
 
     def _by_columns(self, rows: Indices, columns: Indices) -> Layout:
         tree = self.tree
-        order, level_start = group_by(*levels(tree.parent))
+        (level, n_levels), (by_length, _) = levels(tree.parent), group_by(tree.counts, tree.graph.n + 1)
+        order, level_start = group_by(take(level, by_length), n_levels)
+        order = take(by_length, order)
         self._renumber(order)
         indptr, column = offsets(take(tree.counts, order) - 1), invert(order)
         below = row_reach(tree.graph, order, column, relabel(tree.parent, column), indptr, False)

@@ -2,7 +2,8 @@
 
 Such columns hold two or three entries, so a loop over one column costs more in mispredicted branches than in
 arithmetic. Instead the columns are numbered level by level up the elimination tree, every cmod is listed in
-advance, and each level is a few flat loops.
+advance, and each level is a few flat loops. Within a level they are sorted by length, for the loops of `columns.h`:
+the solves, and the right-looking elimination of a Laplacian.
 """
 
 import numpy as np
@@ -16,10 +17,11 @@ from flowsparse.linalg._symbolic.indexing cimport filled
 
 from flowsparse.linalg._symbolic.indexing import group_by
 
-cdef enum:
-    # Near the root, levels have so few columns that flat loops would wait for each sum to pass through memory. Up to
-    # this many go column by column instead, with the same result.
-    NARROW = 16
+
+cdef extern from "linalg/_numeric/one_lane.h" nogil:
+    void fs_eliminate_one(const fs_columns* factor, double* side)
+    void fs_forward_one(const fs_columns* factor, fs_sweep sweep, double* x)
+    void fs_backward_one(const fs_columns* factor, fs_sweep sweep, const double* source, double* x)
 
 
 cdef int[::1] _append(const int[::1] values, int last):
@@ -49,19 +51,30 @@ cdef class ColumnLayout(Layout):
         # A spare entry gives even an empty pattern an address.
         self.indptr, self.rows, self.level_start = indptr, _append(rows, 0), _append(level_start, self.n)
         cdef int[::1] columns = filled(self.size + 1, 0)
-        cdef int64_t n_updates = 0
         cdef int j, p
         for j in range(self.n):
             for p in range(indptr[j], indptr[j + 1]):
                 columns[p] = j
-                n_updates += p - indptr[j] if j < self.n_pivots else 0
-        self.columns, self.schedule = columns, np.empty(3 * (n_updates + 1), np.int32)
-        self.update_start = np.zeros(self.n_levels + 2, np.int64)
-        by_row, row_start = group_by(rows[:indptr[self.n_pivots]], self.n)
-        self.plan(by_row, row_start, np.empty(self.n, np.int32))
-        self.slots = self.positions(entry_rows, entry_columns)
+                self.n_updates += p - indptr[j] if j < self.n_pivots else 0
+        self.columns, self.slots = columns, self.positions(entry_rows, entry_columns)
+        self.schedule = self.targets = None
 
-    cdef void plan(self, const int[::1] by_row, const int[::1] row_start, int[::1] place) noexcept nogil:
+    cdef plan(self, bint laplacian):
+        """List the updates in the form that this kind of factor needs, unless that has been done."""
+        cdef int[::1] by_row, row_start, place, schedule
+        cdef int64_t[::1] update_start
+        if laplacian and self.targets is None:
+            self.targets = np.empty(self.n_updates + 1, np.int32)
+            self.list_targets()
+        elif not laplacian and self.schedule is None:
+            by_row, row_start = group_by(self.rows[:self.indptr[self.n_pivots]], self.n)
+            place, update_start = np.empty(self.n, np.int32), np.zeros(self.n_levels + 2, np.int64)
+            schedule = np.empty(3 * (self.n_updates + 1), np.int32)
+            # No other thread can run from here until the schedule is full.
+            self.schedule, self.update_start = schedule, update_start
+            self.list_updates(by_row, row_start, place)
+
+    cdef void list_updates(self, const int[::1] by_row, const int[::1] row_start, int[::1] place) noexcept nogil:
         """List cmod(k, j) entry by entry, for each column k and each earlier column j that has an entry in row k."""
         cdef Update* updates = <Update*>&self.schedule[0]
         cdef int64_t size = 0
@@ -76,6 +89,37 @@ cdef class ColumnLayout(Layout):
                         updates[size] = Update(place[self.rows[q]], q, p)
                         size += 1
             self.update_start[level + 1] = size
+
+    cdef void list_targets(self) noexcept nogil:
+        """For each pair of entries in a column, the entry of a later column that their product is taken from."""
+        cdef const int* rows = &self.rows[0]
+        cdef int64_t size = 0
+        cdef int j, p, q
+        for j in range(self.n_pivots):
+            for p in range(self.indptr[j], self.indptr[j + 1]):
+                for q in range(p + 1, self.indptr[j + 1]):
+                    self.targets[size] = find_row(rows, self.indptr[rows[p]], self.indptr[rows[p] + 1], rows[q])
+                    size += 1
+
+    cdef fs_columns view(self, double* values, double* inverse_pivots) noexcept:
+        """A Laplacian's factor in these arrays, or any other but for its elimination."""
+        cdef const int* targets = NULL
+        if self.targets is not None:
+            targets = &self.targets[0]
+        return fs_columns(self.n_pivots, &self.indptr[0], &self.rows[0], targets, values, inverse_pivots)
+
+    cdef int[::1] ancestors(self, const int[::1] columns):
+        """Those columns and all above them in the elimination tree, in order. Numbers from `n` on are passed over."""
+        cdef int[::1] marks = filled(self.n + 1, False)
+        cdef int j, k, size = 0
+        for k in range(columns.shape[0]):
+            j = columns[k]
+            while j < self.n and not marks[j]:
+                marks[j], j = True, self.rows[self.indptr[j]] if self.indptr[j] < self.indptr[j + 1] else self.n
+        for j in range(self.n):
+            if marks[j]:
+                marks[size], size = j, size + 1
+        return marks[:size]
 
     def positions(self, const int[::1] rows, const int[::1] columns):
         """As `Layout.positions`; the diagonal follows the other entries."""
@@ -93,28 +137,39 @@ cdef class ColumnLayout(Layout):
 
 @cython.final
 cdef class ColumnFactorization(Factorization):
-    """`unscaled` holds L D below the diagonal, and then the diagonal."""
+    """`unscaled` holds L D below the diagonal, and then the diagonal. A Laplacian is factored in `values` alone."""
 
     def __init__(self, ColumnLayout layout, pivoting, n_threads):
         Factorization.__init__(self, layout, pivoting, n_threads)
-        self.layout = layout
-        self.unscaled = np.zeros(layout.size + layout.n + 1)
+        layout.plan(self.pivoting == LAPLACIAN)
+        self.layout, self.unscaled = layout, np.zeros(layout.size + layout.n + 1)
         self.pivots = self.unscaled[layout.size:layout.size + layout.n]
+        if self.pivoting == LAPLACIAN:
+            self.values = self.unscaled
+        self.columns = layout.view(&self.values[0], &self.inverse_pivots[0] if layout.n else NULL)
+        self.every = fs_sweep(layout.n_pivots, NULL)
 
-    cdef int factor(self, const double* entries) noexcept nogil:
+    cdef inline void assemble(self, const double* entries) noexcept nogil:
         cdef double* unscaled = &self.unscaled[0]
-        cdef int p, level
+        cdef int p
         memset(unscaled, 0, self.unscaled.shape[0] * sizeof(double))
         for p in range(self.layout.slots.shape[0]):
             unscaled[self.layout.slots[p]] += entries[p]
+
+    cdef void eliminate(self, const double* entries, double* side) noexcept nogil:
+        """Factor a Laplacian, and take any `side` forward in the same pass."""
+        self.assemble(entries)
+        fs_eliminate_one(&self.columns, side)
+
+    cdef int factor(self, const double* entries) noexcept nogil:
+        cdef int level
         if self.pivoting == LAPLACIAN:
-            memset(unscaled + self.layout.size, 0, self.n * sizeof(double))
+            self.eliminate(entries, NULL)
+            return 0
+        self.assemble(entries)
         for level in range(self.layout.n_levels):
             self.cmod(level)
-            if self.pivoting == LAPLACIAN and _is_narrow(self.layout, level):
-                _divide_by_sums(self, level)
-            else:
-                self.cdiv(level)
+            self.cdiv(level)
         self.cmod(self.layout.n_levels)
         return 0
 
@@ -137,49 +192,21 @@ cdef class ColumnFactorization(Factorization):
         cdef double* inverse = &self.inverse_pivots[0]
         cdef int j, p, first = self.layout.level_start[level], last = self.layout.level_start[level + 1]
         cdef int start = self.layout.indptr[first], stop = self.layout.indptr[last]
-        if self.pivoting == LAPLACIAN:
-            for p in range(start, stop):
-                pivots[columns[p]] -= unscaled[p]
-        elif self.pivoting == SIGNED:
+        if self.pivoting == SIGNED:
             for j in range(first, last):
                 pivots[j] = floored(pivots[j], self.floors[j])
         for j in range(first, last):
             inverse[j] = reciprocal(pivots[j])
-        if self.pivoting == LAPLACIAN:
-            for p in range(start, stop):
-                values[p] = unscaled[p] * inverse[columns[p]]
-        else:
-            for p in range(start, stop):
-                values[p] = unscaled[p] * inverse[columns[p]]
-                pivots[rows[p]] -= values[p] * unscaled[p]
+        for p in range(start, stop):
+            values[p] = unscaled[p] * inverse[columns[p]]
+            pivots[rows[p]] -= values[p] * unscaled[p]
 
-    cdef void forward(self, double* x) noexcept nogil:
+    cdef void forward(self, fs_sweep sweep, double* x) noexcept nogil:
         """Apply the inverses of L and D; past the pivots this leaves the side of the Schur complement."""
-        cdef const int* rows = &self.layout.rows[0]
-        cdef const int* columns = &self.layout.columns[0]
-        cdef const double* values = &self.values[0]
-        cdef int p
-        for p in range(self.layout.indptr[self.layout.n_pivots]):
-            x[rows[p]] -= values[p] * x[columns[p]]
-        for p in range(self.layout.n_pivots):
-            x[p] *= self.inverse_pivots[p]
+        fs_forward_one(&self.columns, sweep, x)
 
-    cdef void backward(self, double* x) noexcept nogil:
-        cdef const int* rows = &self.layout.rows[0]
-        cdef const int* columns = &self.layout.columns[0]
-        cdef const double* values = &self.values[0]
-        cdef int j, p, first = self.layout.n_pivots, level = self.layout.n_levels
-        cdef double total
-        while level and _is_narrow(self.layout, level - 1):
-            level -= 1
-            first = self.layout.level_start[level]
-        for j in range(self.layout.n_pivots - 1, first - 1, -1):
-            total = x[j]
-            for p in range(self.layout.indptr[j + 1] - 1, self.layout.indptr[j] - 1, -1):
-                total -= values[p] * x[rows[p]]
-            x[j] = total
-        for p in range(self.layout.indptr[first] - 1, -1, -1):
-            x[columns[p]] -= values[p] * x[rows[p]]
+    cdef void backward(self, fs_sweep sweep, const double* source, double* x) noexcept nogil:
+        fs_backward_one(&self.columns, sweep, source, x)
 
     cdef int solve(self, double* x, int n_sides) noexcept nogil:
         _forward_sides(self, x, n_sides)
@@ -195,30 +222,10 @@ cdef class ColumnFactorization(Factorization):
                     _backward_sides(self, &x[0, 0], x.shape[1])
 
 
-cdef inline bint _is_narrow(ColumnLayout layout, int level) noexcept nogil:
-    return layout.level_start[level + 1] - layout.level_start[level] <= NARROW
-
-
-cdef inline void _divide_by_sums(ColumnFactorization factor, int level) noexcept nogil:
-    """The `cdiv` of a Laplacian, column by column."""
-    cdef const double* unscaled = &factor.unscaled[0]
-    cdef double* values = &factor.values[0]
-    cdef double pivot, inverse
-    cdef int j, p
-    for j in range(factor.layout.level_start[level], factor.layout.level_start[level + 1]):
-        pivot = factor.pivots[j]
-        for p in range(factor.layout.indptr[j], factor.layout.indptr[j + 1]):
-            pivot -= unscaled[p]
-        inverse = reciprocal(pivot)
-        factor.pivots[j], factor.inverse_pivots[j] = pivot, inverse
-        for p in range(factor.layout.indptr[j], factor.layout.indptr[j + 1]):
-            values[p] = unscaled[p] * inverse
-
-
 cdef void _forward_sides(ColumnFactorization factor, double* x, Py_ssize_t n_sides) noexcept nogil:
     cdef Py_ssize_t p, s
     if n_sides == 1:
-        factor.forward(x)
+        factor.forward(factor.every, x)
         return
     for p in range(factor.layout.size):
         fs_add(n_sides, -factor.values[p], x + factor.layout.columns[p] * n_sides, x + factor.layout.rows[p] * n_sides)
@@ -230,7 +237,7 @@ cdef void _forward_sides(ColumnFactorization factor, double* x, Py_ssize_t n_sid
 cdef void _backward_sides(ColumnFactorization factor, double* x, Py_ssize_t n_sides) noexcept nogil:
     cdef Py_ssize_t p
     if n_sides == 1:
-        factor.backward(x)
+        factor.backward(factor.every, x, x)
         return
     for p in range(factor.layout.size - 1, -1, -1):
         fs_add(n_sides, -factor.values[p], x + factor.layout.rows[p] * n_sides, x + factor.layout.columns[p] * n_sides)

@@ -6,4 +6,5 @@ cdef inline int dense_degree(int n) noexcept nogil:
     return max(16, <int>(10 * sqrt(n)))
 
 
-cdef int order_by_degree(int n, int n_own, const int* indptr, const int* indices, int* order) noexcept nogil
+cdef int order_by_degree(int n, int n_own, const int* indptr, const int* indices, int* order,
+                         int* height) noexcept nogil

@@ -5,17 +5,19 @@ element, the clique left by a pivot, lists its variables. Variables with the sam
 Vertices of a halo count in the degrees but are never eliminated (Pellegrini, Roman and Amestoy).
 """
 
-import numpy as np
-
 from libc.stdint cimport INT32_MAX, int64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy
 
 from flowsparse.linalg._symbolic.graph cimport Graph, first_of
+from flowsparse.linalg._symbolic.indexing cimport counting, filled
 
 # Minimum degree takes a second or more if it reads SLOW_READS entries of adjacency lists. Supervariables spare most
 # of those unless the graph has hubs: a mean degree at the end of an edge that is HUB_RATIO times that of a vertex.
 cdef double SLOW_READS = 5e7, HUB_RATIO = 50
+# For a shallow tree, so many levels under a variable count as one more neighbour. On pipe networks that halves the
+# height, and adds at most 2% to the entries.
+cdef int LEVELS_PER_DEGREE = 3
 
 cdef struct Vertex:
     int start, length  # its list in the pool
@@ -33,6 +35,7 @@ cdef struct Quotient:
     int* next_member
     int* last_member
     int* order
+    int* height        # of the tree under each variable, or NULL if that does not matter
     int n, n_own       # the vertices from `n_own` on are the halo
     int n_left         # variables, those of the halo included
     int n_halo         # those of the halo
@@ -60,7 +63,7 @@ cdef void load(Quotient* self, const int* indptr) noexcept nogil:
             else:
                 self.n_halo -= 1
     for i in range(self.n_own):
-        leaf = i
+        leaf = i if self.height == NULL else self.n
         while leaf <= i and v[leaf].weight and v[leaf].degree <= 1:
             emit(self, leaf)
             leaf = drop(self, leaf)
@@ -82,10 +85,16 @@ cdef inline int drop(Quotient* self, int i) noexcept nogil:
     return neighbour
 
 
+cdef inline int cost_of(Quotient* self, int i) noexcept nogil:
+    if self.height == NULL:
+        return self.v[i].degree
+    return min(self.v[i].degree + self.height[i] // LEVELS_PER_DEGREE, self.n - 1)
+
+
 cdef inline void insert_by_degree(Quotient* self, int i) noexcept nogil:
     if i >= self.n_own:
         return
-    cdef int degree = self.v[i].degree, first = self.with_degree[degree]
+    cdef int degree = cost_of(self, i), first = self.with_degree[degree]
     self.v[i].after, self.v[i].before = first, -1
     if first >= 0:
         self.v[first].before = i
@@ -102,7 +111,7 @@ cdef inline void remove_by_degree(Quotient* self, int i) noexcept nogil:
     if before >= 0:
         self.v[before].after = after
     else:
-        self.with_degree[self.v[i].degree] = after
+        self.with_degree[cost_of(self, i)] = after
 
 
 cdef inline void emit(Quotient* self, int i) noexcept nogil:
@@ -253,7 +262,7 @@ cdef void merge_supervariables(Quotient* self, int code) noexcept nogil:
 
 cdef void eliminate(Quotient* self, int pivot) noexcept nogil:
     cdef Vertex* v = self.v
-    cdef int p, i, first, stop
+    cdef int p, i, first, stop, n_before = self.n_ordered
     remove_by_degree(self, pivot)
     emit(self, pivot)
     form_element(self, pivot)
@@ -272,6 +281,8 @@ cdef void eliminate(Quotient* self, int pivot) noexcept nogil:
         if v[i].weight:
             v[i].weight = -v[i].weight
             v[i].degree = min(v[i].degree + v[pivot].degree, self.n_left) - v[i].weight
+            if self.height != NULL:
+                self.height[i] = max(self.height[i], self.height[pivot] + self.n_ordered - n_before)
             insert_by_degree(self, i)
             self.pool[self.used] = i
             self.used += 1
@@ -293,14 +304,18 @@ cdef int run(Quotient* self) noexcept nogil:
     return 0
 
 
-cdef int order_by_degree(int n, int n_own, const int* indptr, const int* indices, int* order) noexcept nogil:
-    """Order the first `n_own` vertices of a graph. Return -1 if memory runs out."""
+cdef int order_by_degree(int n, int n_own, const int* indptr, const int* indices, int* order,
+                         int* height) noexcept nogil:
+    """Order the first `n_own` vertices of a graph. Return -1 if memory runs out.
+
+    `height` is NULL; or `n` zeros, and then the elimination tree is also kept shallow.
+    """
     cdef Quotient quotient
     cdef size_t stride = <size_t>n + 1
     cdef int status = -1
     quotient.n, quotient.n_own, quotient.order, quotient.used = n, n_own, order, indptr[n]
     quotient.n_ordered = quotient.largest = quotient.least = quotient.hash_mask = 0
-    quotient.clock = 2
+    quotient.clock, quotient.height = 2, height
     while 2 * quotient.hash_mask + 1 < <unsigned>n:
         quotient.hash_mask = 2 * quotient.hash_mask + 1
     quotient.capacity = <int>min(2 * <int64_t>indptr[n] + 2 * <int64_t>n + 1, INT32_MAX)
@@ -320,17 +335,20 @@ cdef int order_by_degree(int n, int n_own, const int* indptr, const int* indices
     return status
 
 
-def minimum_degree(Graph graph):
-    """Return the elimination order."""
-    result = np.empty(graph.n, np.int32)
-    cdef int[::1] order = result
+def minimum_degree(Graph graph, *, int n_last=0, bint shallow=False):
+    """Return the elimination order, in which the `n_last` vertices keep their places.
+
+    A `shallow` tree suits a factor so lean that its time goes on waiting for one column after another.
+    """
+    cdef int[::1] order = counting(graph.n), height = filled(graph.n, 0) if shallow else None
     cdef int status = 0
-    if graph.n:
+    if graph.n > n_last:
         with nogil:
-            status = order_by_degree(graph.n, graph.n, &graph.indptr[0], first_of(graph.indices), &order[0])
+            status = order_by_degree(graph.n, graph.n - n_last, &graph.indptr[0], first_of(graph.indices), &order[0],
+                                     &height[0] if shallow else NULL)
     if status:
         raise MemoryError("no memory is left for the minimum degree ordering")
-    return result
+    return order.base
 
 
 def is_slowed_by_hubs(Graph graph):

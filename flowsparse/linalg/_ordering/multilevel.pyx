@@ -166,7 +166,7 @@ cdef class _Dissection:
                 if indices[p] >= n_own:
                     indices[indptr[indices[p] + 1]] = k
                     indptr[indices[p] + 1] += 1
-        cdef int status = order_by_degree(n, n_own, indptr, indices, vertices)
+        cdef int status = order_by_degree(n, n_own, indptr, indices, vertices, NULL)
         if status == 0:
             self.rearrange(piece, vertices)
         free(indptr)

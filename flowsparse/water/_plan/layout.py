@@ -17,6 +17,9 @@ from ...linalg._symbolic.graph import Graph
 from ...linalg._symbolic.tree import Tree
 from .numbering import Numbering
 
+# From so many junctions on, a core's factor gains less from a shallow tree than it loses by the extra entries.
+_WIDE_CORE = 2000
+
 
 class Topology(NamedTuple):
     """All that a layout depends on."""
@@ -74,6 +77,5 @@ class Layout:
 def _analyse(rows: Indices, columns: Indices, ground: int) -> Analysis:
     """The ground comes last."""
     graph = Graph.from_pairs(ground + 1, rows, columns)
-    perm = np.arange(ground + 1, dtype=np.int32)
-    perm[:ground] = minimum_degree(graph.induced(perm[:ground]))
-    return Analysis(Tree(graph, perm, "amd"), rows, columns)
+    order = minimum_degree(graph, n_last=1, shallow=ground < _WIDE_CORE)
+    return Analysis(Tree(graph, order, "amd"), rows, columns)

@@ -1,3 +1,4 @@
+from flowsparse.linalg._numeric.columns cimport ColumnFactorization, fs_sweep
 from flowsparse.linalg._numeric.factorization cimport Factorization
 from flowsparse.water._steady.hydraulic_state cimport HydraulicState
 from flowsparse.water._steady.zones cimport Zones
@@ -35,13 +36,19 @@ cdef class BorderedSystem:
     cdef HydraulicState state
     cdef Zones zones
     cdef Factorization numeric
-    cdef const int[::1] anchors
+    cdef ColumnFactorization columns
+    cdef fs_sweep upper
+    cdef const int[::1] anchors, upper_columns
     cdef double[::1] weights
     cdef double[::1] entries, change, moved, unmoved, work
     cdef fs_step arrays
     cdef double[:, ::1] responses, transfers, images
 
+    cdef void weigh(self) noexcept nogil
     cdef int factor(self) noexcept nogil
+    cdef int begin_solve(self, double* x, bint at_valves) noexcept nogil
+    cdef const double* valve_heads(self, const double* x) noexcept nogil
     cdef int solve(self, double accuracy) noexcept nogil
+    cdef int end_solve(self, double accuracy) noexcept nogil
     cdef double absorbed(self, const double* change, int valve) noexcept nogil
     cdef int step(self, bint refactor, double length, double accuracy) noexcept nogil

@@ -1,8 +1,8 @@
 /* What `HydraulicState` and `HydraulicSolver` do for one state, for all lanes at once: carry the demands, evaluate the
    laws and their errors, expand the solution and check it. The formulas are those of the headers below. */
+#include "_runtime/lanes.h"
 #include "water/_steady/errors.h"
 #include "water/_steady/friction.h"
-#include "water/_steady/lanes.h"
 #include "water/_steady/power_laws.h"
 
 typedef struct {

@@ -1,5 +1,7 @@
 cimport cython
 
+from flowsparse.linalg._numeric.columns cimport fs_columns, fs_sweep
+from flowsparse.water._steady.bordered cimport BorderedSystem
 from flowsparse.water._steady.newton cimport HydraulicSolver
 
 
@@ -17,15 +19,8 @@ cdef extern from "water/_steady/lane_system.h" nogil:
         double* flow
         double* head
         double* sides
-        int size
-        const int* indptr
-        const int* rows
         const int* slots
-        const int* targets
-        double* factor
-    ctypedef struct fs_sweep:
-        int n
-        const int* columns
+        fs_columns factor
 
 cdef enum:
     # The right-hand sides: Newton's own, and one that the caller may set.
@@ -53,7 +48,7 @@ cdef class LaneSystem:
     cdef double accuracy[MOST_SIDES]
     cdef double moves[MOST_LANES]
 
-    cdef plan_columns(self, layout, valve_ends)
+    cdef share_columns(self, BorderedSystem system)
     cdef void take_ties(self, int lane, HydraulicSolver solver) noexcept nogil
     cdef void enlist(self, int lane, HydraulicSolver solver) noexcept nogil
     cdef void assemble(self) noexcept nogil

@@ -1,8 +1,7 @@
 """The Newton step of `bordered` for all lanes at once.
 
 They share the order of elimination, so every operation of the factor is one on a whole vector. There are no compensated
-sums, and the flow through holding valves is found by a few fixed-point passes. Those sweep only the `upper` columns,
-which lie above the valves' ends in the elimination tree.
+sums, and the flow through holding valves is found by a few fixed-point passes.
 """
 
 import numpy as np
@@ -12,17 +11,17 @@ from libc.math cimport fabs
 from libc.string cimport memset
 
 from flowsparse.linalg._numeric.columns cimport ColumnLayout
-from flowsparse.linalg._numeric.factorization cimport Factorization, find_row
+from flowsparse.linalg._numeric.factorization cimport Factorization
 from flowsparse.linalg._numeric.vectors cimport fs_add
 from flowsparse.linalg._symbolic.graph cimport first_of
 from flowsparse.water._steady.bordered cimport RIGID, tie
-from flowsparse.water._steady.devices cimport PRV, PSV, Device, held_node, loose_node
+from flowsparse.water._steady.devices cimport PRV, Device, held_node, loose_node
 from flowsparse.water._steady.hydraulic_state cimport HydraulicState, aligned_rows
 
 
 cdef extern from "water/_steady/lane_system.h" nogil:
     void fs_lanes_assemble(int width, const fs_system* system)
-    void fs_lanes_factor(int width, const fs_system* system, fs_sweep every)
+    void fs_lanes_factor(int width, const fs_system* system)
     void fs_lanes_forward(int width, const fs_system* system, fs_sweep sweep, double* x)
     void fs_lanes_backward(int width, const fs_system* system, fs_sweep sweep, const double* source, double* to)
     void fs_lanes_move(int width, const fs_system* system, const double* moves, const double* amounts)
@@ -61,39 +60,20 @@ cdef class LaneSystem:
         s.tails, s.heads = first_of(state.tails), first_of(state.arc_heads)
         s.flow, s.head, s.load, s.weight, s.misfit = &flow[0], &head[0], &load[0], &weight[0], &misfit[0]
         s.ties, s.sides = &self.ties[0, 0], &self.sides[0, 0, 0]
-        self.by_columns = layout.analysis.method == "column"
+        self.by_columns = solver.system.columns is not None
         if self.by_columns:
-            devices = state.devices.base
-            valves = devices[(devices["kind"] == PRV) | (devices["kind"] == PSV)]
-            self.plan_columns(layout.analysis.layout, [*valves["tail"].tolist(), *valves["head"].tolist()])
+            self.share_columns(solver.system)
         else:
             self.scratch = np.zeros(max(s.n_arcs + s.n_anchors, s.n_core))
 
-    cdef plan_columns(self, layout, valve_ends):
-        cdef ColumnLayout pattern = layout
-        cdef const int* rows = &pattern.rows[0]
-        cdef const int* indptr = &pattern.indptr[0]
-        cdef int j, k, p, q
-        cdef Py_ssize_t n_targets = 0
-        # Within a level, columns of one length come together, so that the processor foresees their loops.
-        levels = np.searchsorted(pattern.level_start, np.arange(pattern.n), "right")
-        order = np.lexsort((np.diff(pattern.indptr), levels)).astype(np.intc)
-        cdef int[::1] every = order, targets = np.empty(pattern.update_start[pattern.n_levels + 1] + 1, np.intc)
-        for k in range(pattern.n):
-            for p in range(indptr[every[k]], indptr[every[k] + 1]):
-                for q in range(p + 1, indptr[every[k] + 1]):
-                    targets[n_targets] = find_row(rows, indptr[rows[p]], indptr[rows[p] + 1], rows[q])
-                    n_targets += 1
-        cdef unsigned char[::1] is_upper = np.zeros(pattern.n, np.uint8)
-        for j in valve_ends:
-            while j < pattern.n and not is_upper[j]:
-                is_upper[j], j = True, rows[indptr[j]] if indptr[j] < indptr[j + 1] else pattern.n
-        cdef int[::1] upper = order[is_upper.base[order] > 0]
-        cdef double[::1] factor = aligned_rows(1, (<Py_ssize_t>pattern.size + pattern.n) * self.width)[0]
-        self.owned += [pattern, every, upper, targets, factor]
-        self.every, self.upper = fs_sweep(pattern.n, &every[0]), fs_sweep(upper.shape[0], first_of(upper))
-        self.arrays.size, self.arrays.indptr, self.arrays.rows = pattern.size, indptr, rows
-        self.arrays.slots, self.arrays.targets, self.arrays.factor = first_of(pattern.slots), &targets[0], &factor[0]
+    cdef share_columns(self, BorderedSystem system):
+        cdef ColumnLayout pattern = system.columns.layout
+        cdef Py_ssize_t size = pattern.size * self.width
+        # The slots of the diagonal, into which nothing of use is assembled, then hold the inverse pivots.
+        cdef double[::1] factor = aligned_rows(1, size + pattern.n * self.width)[0]
+        self.owned.append(factor)
+        self.every, self.upper = system.columns.every, system.upper
+        self.arrays.slots, self.arrays.factor = first_of(pattern.slots), pattern.view(&factor[0], &factor[size])
 
     cdef void take_ties(self, int lane, HydraulicSolver solver) noexcept nogil:
         cdef int k
@@ -161,7 +141,7 @@ cdef class LaneSystem:
         cdef double* extra = &self.extra[0, 0, 0]
         cdef const double* change = sides
         if self.by_columns:
-            fs_lanes_factor(self.width, &self.arrays, self.every)
+            fs_lanes_factor(self.width, &self.arrays)
         elif self.factor_each() or self.solve_each(sides):
             return -1
         while self.n_transfers:
