@@ -179,12 +179,12 @@ def test_an_order_counts_though_a_look_showed_it_as_already_obeyed():
 @pytest.mark.skipif(not hasattr(signal, "SIGALRM"), reason="needs an alarm")
 @pytest.mark.parametrize("stride", [10**7, 1000])
 def test_a_run_goes_on_after_an_interrupt_as_if_there_had_been_none(stride):
-    network, end = make_water_network(20), 60 * 86400 if stride > 1000 else 5 * 86400
+    network, end = make_water_network(20), 60 * 86400
     options = {"duration": end, "nodes": ["J7", "tank"], "quantities": ["head"]}
     stepper, previous = network.stepper(**options), signal.signal(signal.SIGALRM, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            signal.setitimer(signal.ITIMER_REAL, 0.01)
+            signal.setitimer(signal.ITIMER_REAL, 0.001)
             while not stepper.done:
                 stepper.advance(min(stepper.time + stride, end))
     finally:

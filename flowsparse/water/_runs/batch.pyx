@@ -37,6 +37,15 @@ cdef inline bint _is_lost(Lanes lanes, int k) noexcept nogil:
     return lanes.states.excess[k] == INFINITY or lanes.each[k].n_steps >= MOST_LANE_STEPS
 
 
+cdef inline bint _any_relaxed(Lanes lanes) noexcept nogil:
+    cdef int k
+    cdef bint found = False
+    for k in range(lanes.width):
+        if lanes.each[k].active and lanes.is_settled(k):
+            found |= lanes.relax(k, <HydraulicSolver>lanes.each[k].solver)
+    return found
+
+
 cdef inline bint _needs_step(const Member* members, Lanes lanes) noexcept nogil:
     """Whether to step before turning over. That costs more than a step, and leaves the lanes out of phase."""
     cdef int k, n_active = 0, n_waiting = 0
@@ -108,9 +117,11 @@ cdef class Batch:
             for k in range(lanes.width):
                 lanes.states.bend[k] = lanes.each[k].n_steps > 0
             lanes.evaluate()
+            if _any_relaxed(lanes):
+                lanes.evaluate()
             for k in range(lanes.width):
                 if lanes.each[k].active and (lanes.is_settled(k) or _is_lost(lanes, k)):
-                    lanes.leave(k)
+                    lanes.leave(k, <HydraulicSolver>lanes.each[k].solver)
             if _needs_step(members, lanes):
                 lanes.assemble()
                 lanes.system.solve()

@@ -43,8 +43,8 @@ def _unknown(dtype: Any) -> Any:
 
 
 def suits_lanes(plan: Plan) -> bool:
-    """An implicit step solves several times for one instant, and a supernodal factor is vectorised in itself."""
-    return not plan.implicit and plan.layout.analysis.method == "column"
+    """A supernodal factor is vectorised in itself."""
+    return plan.layout.analysis.method == "column"
 
 
 class _Variants(PooledStudy):

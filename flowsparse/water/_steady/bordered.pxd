@@ -23,7 +23,7 @@ cdef extern from "water/_steady/step.h" nogil:
     void fs_excess(const fs_step* step, double* excess)
     void fs_take_step(const fs_step* step, const double* change, double length)
 
-cdef double RIGID, LEAST_SLOPE
+cdef double RIGID, LEAST_SLOPE, LEAST_STORAGE_SLOPE
 
 
 cdef inline double tie(Zones zones, int node) noexcept nogil:

@@ -22,7 +22,7 @@ RIGID = 1e40
 # No slope is taken as less than this, in metres per cubic metre per second. It changes steps, not solutions.
 LEAST_SLOPE = 1e-6
 # Over no time a tank's head is fixed, and must give way far less than any pipe.
-cdef double LEAST_STORAGE_SLOPE = 1e-11
+LEAST_STORAGE_SLOPE = 1e-11
 cdef int MOST_TRANSFERS = 32
 
 

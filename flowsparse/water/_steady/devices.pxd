@@ -1,3 +1,5 @@
+from libc.math cimport INFINITY
+
 from flowsparse.costs._laws cimport Tangent
 
 
@@ -11,6 +13,14 @@ cdef extern from "water/_steady/power_laws.h" nogil:
                        double* loss, double* slope)
     void fs_put_power_law(Py_ssize_t n, double* column, fs_power_law law)
     void fs_power_losses(Py_ssize_t n, double* table)
+
+cdef extern from "water/_steady/conditions.h" nogil:
+    ctypedef struct fs_conditions:
+        double is_free, sign, lower, upper, floor, ceiling
+    enum:
+        FS_HOLDS, FS_WRONG_HEADS, FS_TOO_MUCH, FS_TOO_LITTLE
+    double fs_violation(fs_conditions conditions, double flow, double excess, double upstream, double downstream,
+                        double head_tolerance, double flow_tolerance)
 
 cpdef enum Kind:
     PIPE
@@ -112,6 +122,11 @@ cdef inline double first_flow(const Device* device) noexcept nogil:
     return device.design_flow * (device.setting if is_pump(device) else 1)
 
 
+cdef inline double clipped(const Device* device, double flow) noexcept nogil:
+    """A flow within the bounds, which a solution may pass by the tolerance."""
+    return min(max(flow, device.lower), INFINITY if device.forced else device.upper)
+
+
 cdef inline int held_node(const Device* device) noexcept nogil:
     return device.head if device.kind == PRV else device.tail
 
@@ -124,10 +139,27 @@ cdef inline double target(const Device* device) noexcept nogil:
     return device.offset + device.setting
 
 
+cdef inline fs_conditions conditions_of(const Device* device) noexcept nogil:
+    cdef fs_conditions conditions = fs_conditions(device.mode == FREE, 0, -INFINITY, INFINITY, -INFINITY, INFINITY)
+    if device.mode == FREE or device.mode == HOLDING:
+        conditions.lower, conditions.upper = device.lower, INFINITY if device.forced else device.upper
+    if device.mode == OFF:
+        conditions.floor = INFINITY
+    elif device.mode != FREE:
+        conditions.sign = 1 if device.mode == AT_LOWER else -1
+    if (device.mode == FREE or device.mode == AT_LOWER) and regulates(device) and not device.forced:
+        if device.kind == PRV:
+            conditions.ceiling = target(device)
+        else:
+            conditions.floor = target(device)
+    return conditions
+
+
 cdef Tangent interpolate(const Knot* knots, int n_points, double x) noexcept nogil
 cdef double invert(const Knot* knots, int n_points, double y) noexcept nogil
 cdef double minor_loss(const Device* device, const Knot* knots) noexcept nogil
 cdef Tangent law(const Device* device, const Knot* knots, double flow, Tangent passive, double drop) noexcept nogil
+cdef bint affine_part(const Device* device, const Knot* knots, Tangent* part) noexcept nogil
 cdef bint has_passive_loss(const Device* device, double passive) noexcept nogil
 cdef double by_setting(const Device* device, const Knot* knots, double flow, Tangent loss) noexcept nogil
 cdef double by_loss_factor(const Device* device, const Knot* knots) noexcept nogil

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport copysign, fabs, isnan
+from libc.math cimport NAN, copysign, fabs, isnan
 
 from flowsparse.costs._laws cimport fs_power
 
@@ -105,6 +105,20 @@ cdef Tangent law(const Device* device, const Knot* knots, double flow, Tangent p
     if minor_loss(device, knots) == 0:
         return Tangent(OPEN_VALVE * flow, max(OPEN_VALVE, passive.slope))
     return passive
+
+
+cdef bint affine_part(const Device* device, const Knot* knots, Tangent* part) noexcept nogil:
+    """Whether `law` only adds a straight line to the passive loss. OUT, `part` is that line at no flow, or else 0."""
+    part[0] = Tangent(0, 0)
+    if device.kind == PIPE:
+        return True
+    if device.kind == STORAGE:
+        if device.n_points > 2 or device.spills or device.command == ACTIVE:
+            return False
+    elif is_pump(device) or is_outlet(device) or device.kind == GPV or device.kind == PBV:
+        return False
+    part[0] = law(device, knots, 0, Tangent(0, 0), NAN)
+    return True
 
 
 cdef bint has_passive_loss(const Device* device, double passive) noexcept nogil:

@@ -18,6 +18,7 @@ from flowsparse.water._steady.devices cimport (
     FS_FLOWS,
     FS_POWER_ROWS,
     PIPE,
+    clipped,
     fs_power_losses,
     fs_put_power_law,
     has_power_law,
@@ -132,12 +133,9 @@ cdef class HydraulicState:
         fs_add(self.ground, weight, heads, &self.head[0])
 
     cdef void clip_flows(self) noexcept nogil:
-        """Put the devices' flows within their bounds, which they may pass by the tolerance."""
         cdef int k
         for k in range(self.n_devices):
-            self.flow[k] = max(self.flow[k], self.devices[k].lower)
-            if not self.devices[k].forced:
-                self.flow[k] = min(self.flow[k], self.devices[k].upper)
+            self.flow[k] = clipped(&self.devices[k], self.flow[k])
 
     cdef void seed_cut_off_heads(self) noexcept nogil:
         """Replace the NaN at nodes that were cut off by a head that Newton's method can start from."""

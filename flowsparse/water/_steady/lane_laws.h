@@ -1,27 +1,35 @@
 /* What `HydraulicState` and `HydraulicSolver` do for one state, for all lanes at once: carry the demands, evaluate the
    laws and their errors, expand the solution and check it. The formulas are those of the headers below. */
 #include "_runtime/lanes.h"
+#include "water/_steady/conditions.h"
 #include "water/_steady/errors.h"
 #include "water/_steady/friction.h"
 #include "water/_steady/power_laws.h"
 
+/* The vectors that each device has in `modes`: the fields of `fs_conditions`, and the line of `affine_part`. */
+enum { FS_IS_FREE, FS_SIGN, FS_LOWER, FS_UPPER, FS_FLOOR, FS_CEILING, FS_CONSTANT, FS_LINEAR, FS_MODE_ROWS };
+
 typedef struct {
-    int formula, n_devices, n_links, n_powered, n_arcs, n_chained, n_pipes, ground, n_core, n_nodes, n_ranks;
+    /* The devices are links up to `n_links`, and those from `first_storage` on fill tanks. */
+    int formula, n_devices, n_links, first_storage, n_powered,
+    n_arcs, n_chained, n_pipes, ground, n_core, n_nodes, n_ranks;
     const int *rank_start, *tails, *heads, *arc_heads, *powered;
     fs_pipes pipes;
     fs_allowance allowance;
     /* A lane has an excess if some error is more than this multiple of what is allowed. */
-    double leeway, least_slope;
+    double leeway, least_slope, least_storage_slope, head_tolerance, flow_tolerance;
     /* As in `HydraulicState`, but `pipe_slope` may be NULL, and `required` leaves out what outlets serve. */
     double *flow, *offset, *pipe_loss, *pipe_slope, *square, *head, *required;
     /* By node: its load from `fs_lanes_carry` on, and its inflow from `fs_lanes_verify` on. */
     double *load;
     /* By arc: the inverse of its slope, and its drop less its loss. */
     double *weight, *misfit;
-    /* By device. `is_free` is 1 if it follows its law, and else 0. */
-    double *loss, *slope, *size, *drop, *is_free, *power_laws;
-    /* By lane: that of `fs_chord`; and OUT, the largest excess, which is infinite for NaN, and the errors. */
-    double bend[FS_MOST_LANES], excess[FS_MOST_LANES], head_error[FS_MOST_LANES], flow_error[FS_MOST_LANES];
+    /* By device. */
+    double *loss, *slope, *size, *drop, *modes, *power_laws;
+    /* By lane: that of `fs_chord`, and the error that NaN counts as in the verification. */
+    double bend[FS_MOST_LANES], undefined[FS_MOST_LANES];
+    /* OUT, by lane: the largest `fs_violation`; the largest excess, which is infinite for NaN; and the errors. */
+    double violation[FS_MOST_LANES], excess[FS_MOST_LANES], head_error[FS_MOST_LANES], flow_error[FS_MOST_LANES];
 } fs_states;
 
 /* So many numbers pass through all the loops of an evaluation together, while they are in the fastest cache. */
@@ -98,15 +106,28 @@ FS_INLINE void fs_lanes_chords(ptrdiff_t w, const fs_states *c, int first, int n
     }
 }
 
-/* The devices' passive losses, and the whole of those that are power laws. */
+FS_INLINE void fs_put_mode(ptrdiff_t w, double *lane, fs_conditions c, double constant, double linear) {
+    lane[FS_IS_FREE * w] = c.is_free, lane[FS_SIGN * w] = c.sign, lane[FS_LOWER * w] = c.lower;
+    lane[FS_UPPER * w] = c.upper, lane[FS_FLOOR * w] = c.floor, lane[FS_CEILING * w] = c.ceiling;
+    lane[FS_CONSTANT * w] = constant, lane[FS_LINEAR * w] = linear;
+}
+
+/* The devices' passive losses, and the whole of those that add a line to them or are power laws. */
 FS_INLINE void fs_lanes_evaluate_devices_in(ptrdiff_t w, const fs_states *states) {
     const fs_states c = *states;
     ptrdiff_t n = c.n_powered * w;
     double *flows = c.power_laws + FS_FLOWS * n, *drops = c.power_laws + FS_DROPS * n;
     fs_lanes_friction(w, states, 0, c.n_devices, c.slope);
     FS_SIMD
-    for (ptrdiff_t i = 0; i < c.n_devices * w; i++) c.loss[i] = c.pipe_loss[i] + 0.0, c.size[i] = fabs(c.pipe_loss[i]);
-    fs_lanes_chords(w, &c, 0, c.n_devices, c.loss, c.size, c.slope, c.drop);
+    for (ptrdiff_t i = 0; i < c.n_devices * w; i++) c.size[i] = fabs(c.pipe_loss[i]);
+    fs_lanes_chords(w, &c, 0, c.n_devices, c.pipe_loss, c.size, c.slope, c.drop);
+    for (ptrdiff_t i = 0; i < c.n_devices * w; i += w) {
+        const double *constant = c.modes + i * FS_MODE_ROWS + FS_CONSTANT * w, *linear = constant + w;
+        FS_EACH_LANE {
+            c.loss[i + l] = c.pipe_loss[i + l] + (constant[l] + linear[l] * c.flow[i + l]);
+            c.slope[i + l] = c.slope[i + l] > linear[l] ? c.slope[i + l] : linear[l];
+        }
+    }
     for (int k = 0; k < c.n_powered; k++) {
         fs_lanes_copy(w, flows + k * w, c.flow + c.powered[k] * w);
         fs_lanes_copy(w, drops + k * w, c.drop + c.powered[k] * w);
@@ -119,11 +140,30 @@ FS_INLINE void fs_lanes_evaluate_devices_in(ptrdiff_t w, const fs_states *states
 }
 FS_IN_LANES(fs_lanes_evaluate_devices, (const fs_states *states), (states))
 
+/* Once the devices have their whole losses. */
+FS_INLINE void fs_lanes_check_modes_in(ptrdiff_t w, fs_states *states) {
+    const fs_states c = *states;
+    _Alignas(64) double worst[FS_MOST_LANES] = {0};
+    for (ptrdiff_t k = 0, i = 0; k < c.n_devices; k++, i += w) {
+        const double *m = c.modes + i * FS_MODE_ROWS, *tail = c.head + c.tails[k] * w, *head = c.head + c.heads[k] * w;
+        FS_EACH_LANE {
+            double violation = fs_violation(
+                (fs_conditions){m[FS_IS_FREE * w + l], m[FS_SIGN * w + l], m[FS_LOWER * w + l], m[FS_UPPER * w + l],
+                                m[FS_FLOOR * w + l], m[FS_CEILING * w + l]},
+                c.flow[i + l], c.drop[i + l] - c.loss[i + l], tail[l], head[l], c.head_tolerance, c.flow_tolerance);
+            worst[l] = violation > worst[l] ? violation : worst[l];
+        }
+    }
+    fs_lanes_copy(w, states->violation, worst);
+}
+FS_IN_LANES(fs_lanes_check_modes, (fs_states *states), (states))
+
 /* The weights and misfits of `n` arcs from the `first`. IN and OUT, `worst` has each lane's largest excess. */
 FS_INLINE void fs_lanes_linearise(ptrdiff_t w, const fs_states *c, int first, int n, const double *loss,
-                                  const double *size, const double *slope, const double *drop, double *worst) {
+                                  const double *size, const double *slope, const double *drop, double least,
+                                  double *worst) {
     const fs_allowance allowance = c->allowance;
-    const double *flow = c->flow + first * w, least = c->least_slope, leeway = c->leeway;
+    const double *flow = c->flow + first * w, leeway = c->leeway;
     double *weight = c->weight + first * w, *misfit = c->misfit + first * w;
     for (ptrdiff_t i = 0; i < n * w; i += w) FS_EACH_LANE {
         double allowed = leeway * fs_allowed(flow[i + l], loss[i + l], slope[i + l], size[i + l], &allowance);
@@ -162,30 +202,34 @@ FS_INLINE void fs_lanes_evaluate_arcs_in(ptrdiff_t w, fs_states *states) {
     const fs_states c = *states;
     const int block = (int)(FS_BLOCK / w);
     _Alignas(64) double loss[FS_BLOCK], size[FS_BLOCK], slope[FS_BLOCK], drop[FS_BLOCK], worst[FS_MOST_LANES] = {0};
-    FS_SIMD
-    for (ptrdiff_t i = 0; i < c.n_devices * w; i++) {
-        double own_loss = c.loss[i], own_slope = c.slope[i], own_drop = c.drop[i];
-        c.loss[i] = c.is_free[i] != 0 ? own_loss : own_drop, c.slope[i] = c.is_free[i] != 0 ? own_slope : INFINITY;
+    for (int k = 0; k < c.n_devices; k++) {
+        ptrdiff_t i = k * w;
+        const double *is_free = c.modes + i * FS_MODE_ROWS + FS_IS_FREE * w;
+        FS_EACH_LANE {
+            double own_loss = c.loss[i + l], own_slope = c.slope[i + l], own_drop = c.drop[i + l];
+            loss[l] = is_free[l] != 0 ? own_loss : own_drop, slope[l] = is_free[l] != 0 ? own_slope : INFINITY;
+        }
+        fs_lanes_linearise(w, &c, k, 1, loss, c.size + i, slope, c.drop + i,
+                           k < c.first_storage ? c.least_slope : c.least_storage_slope, worst);
     }
-    fs_lanes_linearise(w, &c, 0, c.n_devices, c.loss, c.size, c.slope, c.drop, worst);
     for (int arc = c.n_devices; arc < c.n_arcs; arc += block) {
         int n = c.n_arcs - arc < block ? c.n_arcs - arc : block;
         fs_lanes_sum_chains(w, &c, arc, n, loss, size, slope, drop);
         fs_lanes_chords(w, &c, arc, n, loss, size, slope, drop);
-        fs_lanes_linearise(w, &c, arc, n, loss, size, slope, drop, worst);
+        fs_lanes_linearise(w, &c, arc, n, loss, size, slope, drop, c.least_slope, worst);
     }
     fs_lanes_copy(w, states->excess, worst);
 }
 FS_IN_LANES(fs_lanes_evaluate_arcs, (fs_states *states), (states))
 
-/* Keep the largest magnitude. NaN counts as infinite. */
-FS_INLINE double fs_worse(double worst, double error) {
-    double size = fabs(error) < INFINITY ? fabs(error) : INFINITY;
+/* Keep the largest magnitude. NaN counts as `undefined`. */
+FS_INLINE double fs_worse(double worst, double error, double undefined) {
+    double size = error == error ? fabs(error) : undefined;
     return size > worst ? size : worst;
 }
 
 /* Derive the heads off the core. Then find each lane's largest error in the law of any pipe that is no device, and in
-   continuity at any junction. What outlets take is added to `required`. */
+   continuity at any junction. What outlets take is added to `required`. A head of NaN makes its errors NaN. */
 FS_INLINE void fs_lanes_verify_in(ptrdiff_t w, fs_states *states) {
     const fs_states c = *states;
     const int node_of = c.n_core - c.n_arcs;
@@ -209,13 +253,16 @@ FS_INLINE void fs_lanes_verify_in(ptrdiff_t w, fs_states *states) {
     for (int p = c.n_devices; p < c.n_pipes; p++) {
         ptrdiff_t tail = c.tails[p] * w, head = c.heads[p] * w;
         const double *loss = c.pipe_loss + p * w;
-        FS_EACH_LANE head_error[l] = fs_worse(head_error[l], c.head[tail + l] - c.head[head + l] - loss[l]);
+        FS_EACH_LANE
+            head_error[l] = fs_worse(head_error[l], c.head[tail + l] - c.head[head + l] - loss[l], c.undefined[l]);
         fs_lanes_add(w, inflow + head, c.flow + p * w);
         fs_lanes_subtract(w, inflow + tail, c.flow + p * w);
     }
     for (int node = 0; node < c.n_nodes; node++)
-        if (node < c.ground || node >= c.n_core)
-            FS_EACH_LANE flow_error[l] = fs_worse(flow_error[l], inflow[node * w + l] - c.required[node * w + l]);
+        if (node < c.ground || node >= c.n_core) FS_EACH_LANE {
+            ptrdiff_t i = node * w + l;
+            flow_error[l] = fs_worse(flow_error[l], inflow[i] - c.required[i] + 0 * c.head[i], c.undefined[l]);
+        }
     fs_lanes_copy(w, states->head_error, head_error);
     fs_lanes_copy(w, states->flow_error, flow_error);
 }

@@ -7,7 +7,8 @@ from flowsparse.water._steady.newton cimport HydraulicSolver, fs_allowance
 
 cdef extern from "water/_steady/lane_laws.h" nogil:
     ctypedef struct fs_states:
-        int formula, n_devices, n_links, n_powered, n_arcs, n_chained, n_pipes, ground, n_core, n_nodes, n_ranks
+        int formula, n_devices, n_links, first_storage, n_powered
+        int n_arcs, n_chained, n_pipes, ground, n_core, n_nodes, n_ranks
         const int* rank_start
         const int* tails
         const int* heads
@@ -15,7 +16,7 @@ cdef extern from "water/_steady/lane_laws.h" nogil:
         const int* powered
         fs_pipes pipes
         fs_allowance allowance
-        double leeway, least_slope
+        double leeway, least_slope, least_storage_slope, head_tolerance, flow_tolerance
         double* flow
         double* offset
         double* pipe_loss
@@ -30,9 +31,11 @@ cdef extern from "water/_steady/lane_laws.h" nogil:
         double* slope
         double* size
         double* drop
-        double* is_free
+        double* modes
         double* power_laws
         double bend[MOST_LANES]
+        double undefined[MOST_LANES]
+        double violation[MOST_LANES]
         double excess[MOST_LANES]
         double head_error[MOST_LANES]
         double flow_error[MOST_LANES]
@@ -43,6 +46,7 @@ cdef struct Lane:
     int n_steps
     bint moved     # since its modes were last checked
     bint switched  # since its last step
+    int n_curved   # its devices whose laws no vector holds
 
 # Where each lane's own state has an array.
 ctypedef double* Arrays[MOST_LANES]
@@ -58,6 +62,7 @@ cdef class Lanes:
     cdef Arrays flows, heads, required, inflows, squares
     cdef Arrays coefficients[4]
     cdef double[:, :] sizes
+    cdef int[:, ::1] curved
 
     cdef double* allocate(self, Py_ssize_t n) except NULL
     cdef void load_sizes(self) noexcept nogil
@@ -71,8 +76,10 @@ cdef class Lanes:
     cdef void evaluate_devices(self) noexcept nogil
     cdef void apply_laws(self, int lane, HydraulicState state) noexcept nogil
     cdef bint switch(self, int lane, HydraulicSolver solver) noexcept nogil
+    cdef void take_switch(self, int lane, HydraulicSolver solver) noexcept nogil
+    cdef bint relax(self, int lane, HydraulicSolver solver) noexcept nogil
     cdef bint is_settled(self, int lane) noexcept nogil
-    cdef void leave(self, int lane) noexcept nogil
+    cdef void leave(self, int lane, HydraulicSolver solver) noexcept nogil
     cdef bint is_verified(self, int lane) noexcept nogil
     cdef void assemble(self) noexcept nogil
     cdef void move(self, const double* amounts) noexcept nogil

@@ -1,27 +1,35 @@
 """Newton's method and its verification for several solvers of one layout at once, each in a lane of every vector.
 
 The lanes hold their own copy of the flows and heads. Laws, errors, the factor and the checks of pipes and junctions
-each take one pass for all. Only the modes of the devices are left to each lane's `HydraulicSolver`, and so is any
-solution that needs more care than plain steps give. No lane affects another.
+each take one pass for all, and so do the conditions of the devices. Each lane's `HydraulicSolver` is left to switch a
+device whose conditions fail, and to finish any solution that needs more care than plain steps give. No lane affects
+another.
 """
 
+import numpy as np
+
 cimport cython
-from libc.math cimport NAN
+from libc.math cimport INFINITY, NAN
 
 from flowsparse._runtime.machine cimport fs_simd_level
 from flowsparse.costs._laws cimport Tangent
 from flowsparse.linalg._symbolic.graph cimport first_of
-from flowsparse.water._steady.bordered cimport LEAST_SLOPE
+from flowsparse.water._steady.bordered cimport LEAST_SLOPE, LEAST_STORAGE_SLOPE
 from flowsparse.water._steady.devices cimport (
     DEMAND,
     FREE,
     FS_POWER_ROWS,
     OFF,
-    PIPE,
+    STORAGE,
     Device,
+    affine_part,
+    clipped,
+    conditions_of,
+    fs_conditions,
     fs_put_power_law,
     has_power_law,
     is_outlet,
+    is_stalled,
     law,
     power_law_of,
 )
@@ -29,10 +37,14 @@ from flowsparse.water._steady.hydraulic_state cimport MINOR, RELATIVE, RESISTANC
 
 
 cdef extern from "water/_steady/lane_laws.h" nogil:
+    enum:
+        FS_MODE_ROWS
+    void fs_put_mode(Py_ssize_t width, double* lane, fs_conditions conditions, double constant, double linear)
     void fs_lanes_interleave(int width, int n, double** arrays, double* vectors)
     void fs_lanes_separate(int width, int n, const double* vectors, double** arrays)
     void fs_lanes_carry(int width, const fs_states* states)
     void fs_lanes_evaluate_devices(int width, const fs_states* states)
+    void fs_lanes_check_modes(int width, fs_states* states)
     void fs_lanes_evaluate_arcs(int width, fs_states* states)
     void fs_lanes_verify(int width, fs_states* states)
 
@@ -64,12 +76,17 @@ cdef class Lanes:
         c.formula, c.n_devices, c.n_powered = state.formula, state.n_devices, state.powered.shape[0]
         c.n_arcs, c.n_chained, c.n_pipes = state.n_arcs, state.n_chained, state.n_pipes
         c.ground, c.n_core, c.n_nodes, c.n_links = state.ground, state.n_core, state.n_nodes, state.n_devices
+        c.first_storage = state.n_devices
+        while c.first_storage and state.devices[c.first_storage - 1].kind == STORAGE:
+            c.first_storage -= 1
         while c.n_links and is_outlet(&state.devices[c.n_links - 1]):
             c.n_links -= 1
         c.n_ranks, c.rank_start = state.rank_start.shape[0] - 1, &state.rank_start[0]
         c.tails, c.heads, c.arc_heads = first_of(state.tails), first_of(state.heads), first_of(state.arc_heads)
         c.powered, c.allowance, c.least_slope = first_of(state.powered), solver.allowance(), LEAST_SLOPE
-        c.leeway = 1
+        c.leeway, c.least_storage_slope = 1, LEAST_STORAGE_SLOPE
+        c.head_tolerance, c.flow_tolerance = solver.active_set.tolerance.head, solver.active_set.tolerance.flow
+        self.curved = np.empty((self.width, c.n_devices), np.intc)
         # Only one formula reads the last two rows.
         row = RELATIVE if c.formula == DARCY_WEISBACH else MINOR
         self.sizes = aligned_rows(row + 1, (c.n_pipes + 1) * self.width)
@@ -82,7 +99,7 @@ cdef class Lanes:
         c.offset, c.pipe_loss, c.square = self.allocate(c.n_chained), self.allocate(c.n_pipes), self.allocate(c.n_arcs)
         c.required, c.pipe_slope = self.allocate(c.n_nodes), self.allocate(c.n_chained) if n_sides > 1 else NULL
         c.loss, c.slope, c.size = self.allocate(c.n_devices), self.allocate(c.n_devices), self.allocate(c.n_devices)
-        c.drop, c.is_free = self.allocate(c.n_devices), self.allocate(c.n_devices)
+        c.drop, c.modes = self.allocate(c.n_devices), self.allocate(FS_MODE_ROWS * c.n_devices)
         c.power_laws = self.allocate(FS_POWER_ROWS * c.n_powered)
 
     cdef double* allocate(self, Py_ssize_t n) except NULL:
@@ -134,15 +151,22 @@ cdef class Lanes:
 
     cdef void join(self, int lane) noexcept nogil:
         """Begin with a solver whose devices are configured and whose zones are known."""
-        self.each[lane] = Lane(self.each[lane].solver, True, 0, False, False)
+        self.each[lane] = Lane(self.each[lane].solver, True, 0, False, False, 0)
         self.take_modes(lane, <HydraulicSolver>self.each[lane].solver)
 
     cdef void take_modes(self, int lane, HydraulicSolver solver) noexcept nogil:
         cdef fs_states* c = &self.states
         cdef const Device* devices = solver.state.first_device()
         cdef Py_ssize_t k, w = self.width
+        cdef Tangent line
+        self.each[lane].n_curved = 0
         for k in range(c.n_devices):
-            c.is_free[k * w + lane] = devices[k].mode == FREE
+            line = Tangent(0, 0)
+            if not (devices[k].mode == OFF or has_power_law(&devices[k])
+                    or affine_part(&devices[k], solver.state.curves(), &line)):
+                self.curved[lane, self.each[lane].n_curved] = k
+                self.each[lane].n_curved += 1
+            fs_put_mode(w, c.modes + k * w * FS_MODE_ROWS + lane, conditions_of(&devices[k]), line.value, line.slope)
         _copy(c.n_devices, self.coefficients[MINOR][lane], 1, &self.sizes[MINOR, lane], w)
         for k in range(c.n_powered):
             fs_put_power_law(c.n_powered * w, c.power_laws + k * w + lane, power_law_of(&devices[c.powered[k]]))
@@ -154,6 +178,7 @@ cdef class Lanes:
         cdef bint any_switched = False
         if self.states.n_devices:
             self.evaluate_devices()
+            fs_lanes_check_modes(self.width, &self.states)
         for lane in range(self.width):
             if self.each[lane].active and self.each[lane].moved:
                 self.each[lane].moved = False
@@ -171,56 +196,86 @@ cdef class Lanes:
                 self.apply_laws(lane, (<HydraulicSolver>self.each[lane].solver).state)
 
     cdef void apply_laws(self, int lane, HydraulicState state) noexcept nogil:
-        """Add the laws that are no power laws, and give the state what the conditions of its devices are judged by."""
-        cdef const Device* device = state.first_device()
+        """Add the laws that are neither lines nor power laws."""
+        cdef const Device* device
         cdef const fs_states* c = &self.states
-        cdef double* head = self.heads[lane]
-        cdef Py_ssize_t k, i, w = self.width
+        cdef Py_ssize_t k, i
         cdef Tangent whole
-        for k in range(c.n_devices):
-            if device.mode != OFF:
-                i = k * w + lane
-                if device.kind != PIPE and not has_power_law(device):
-                    whole = law(device, state.curves(), c.flow[i], Tangent(c.loss[i], c.slope[i]),
-                                c.drop[i] if device.mode == FREE else NAN)
-                    c.loss[i], c.slope[i] = whole.value, whole.slope
-                state.flow[k], state.loss[k], state.drop[k] = c.flow[i], c.loss[i], c.drop[i]
-                head[device.tail], head[device.head] = c.head[device.tail * w + lane], c.head[device.head * w + lane]
-            device += 1
+        for k in range(self.each[lane].n_curved):
+            device, i = &state.devices[self.curved[lane, k]], self.curved[lane, k] * self.width + lane
+            whole = law(device, state.curves(), c.flow[i], Tangent(c.loss[i], c.slope[i]),
+                        c.drop[i] if device.mode == FREE else NAN)
+            c.loss[i], c.slope[i] = whole.value, whole.slope
 
     cdef bint switch(self, int lane, HydraulicSolver solver) noexcept nogil:
         """Return whether any device had to."""
         cdef const fs_states* c = &self.states
         cdef Py_ssize_t island, pin, p, arc, w = self.width
         cdef int n_wanted
+        solver.active_set.iteration = self.each[lane].n_steps + 1
+        if not (c.violation[lane] or solver.zones.n_islands):
+            return False
+        self.take(lane)
+        _copy(c.n_devices, c.loss + lane, w, &solver.state.loss[0], 1)
+        _copy(c.n_devices, c.drop + lane, w, &solver.state.drop[0], 1)
         for island in range(1, solver.zones.n_islands + 1):
             pin = solver.zones.pins[island]
             solver.surplus[pin] = -c.load[pin * w + lane]
             for p in range(solver.zones.arc_start[pin], solver.zones.arc_start[pin + 1]):
                 arc = solver.zones.arcs[p]
-                solver.surplus[pin] += c.flow[arc * w + lane] * ((c.arc_heads[arc] == pin) - (c.tails[arc] == pin))
-        solver.active_set.iteration = self.each[lane].n_steps + 1
+                solver.surplus[pin] += solver.state.flow[arc] * ((c.arc_heads[arc] == pin) - (c.tails[arc] == pin))
         if not (n_wanted := solver.active_set.check_modes(&solver.surplus[0])):
             return False
-        self.take(lane)
         solver.switch(n_wanted, 0)
+        self.take_switch(lane, solver)
+        return True
+
+    cdef void take_switch(self, int lane, HydraulicSolver solver) noexcept nogil:
         solver.active_set.update_zones()
         self.put(lane)
         self.take_modes(lane, solver)
+
+    cdef bint relax(self, int lane, HydraulicSolver solver) noexcept nogil:
+        """Let a lane that has just settled give up what no mode can meet. Return whether it must go on.
+
+        If so, it needs another `evaluate` before its next step.
+        """
+        cdef Py_ssize_t k, device
+        cdef bint any_stalled = False
+        for k in range(self.each[lane].n_curved):
+            device = self.curved[lane, k]
+            any_stalled |= is_stalled(&solver.state.devices[device], self.states.flow[device * self.width + lane])
+        if not (any_stalled or solver.zones.n_islands):
+            return False
+        self.take(lane)
+        _copy(self.states.n_core, self.states.load + lane, self.width, &solver.state.load[0], 1)
+        solver.find_surplus()
+        if solver.imbalance() <= 1 and not solver.active_set.relax_settings(&solver.surplus[0]):
+            return False
+        self.each[lane].switched = True
+        self.take_switch(lane, solver)
         return True
 
     cdef bint is_settled(self, int lane) noexcept nogil:
         """Whether all laws and conditions hold. Only a step restores continuity, after new demands or a switch."""
         return self.each[lane].n_steps and not self.each[lane].switched and self.states.excess[lane] == 0
 
-    cdef void leave(self, int lane) noexcept nogil:
-        """Keep a lane still from now on, with its devices' flows within their bounds if it has settled."""
-        self.each[lane].active = False
-        if self.is_settled(lane):
-            (<HydraulicSolver>self.each[lane].solver).state.clip_flows()
-            _copy(self.states.n_devices, self.flows[lane], 1, self.states.flow + lane, self.width)
-        else:
+    cdef void leave(self, int lane, HydraulicSolver solver) noexcept nogil:
+        """Keep a lane still from now on. If it has settled, clip its devices' flows, and mark what is cut off."""
+        cdef fs_states* c = &self.states
+        cdef Py_ssize_t k, w = self.width
+        self.each[lane].active, c.undefined[lane] = False, INFINITY
+        if not self.is_settled(lane):
             self.each[lane].n_steps = 0
+            return
+        _copy(c.n_devices, c.loss + lane, w, &solver.state.loss[0], 1)
+        for k in range(c.n_devices):
+            c.flow[k * w + lane] = clipped(&solver.state.devices[k], c.flow[k * w + lane])
+        if solver.active_set.any_cut_off():
+            c.undefined[lane] = 0
+            for k in range(c.ground):
+                if solver.active_set.cut_off[k]:
+                    c.head[k * w + lane] = NAN
 
     cdef bint is_verified(self, int lane) noexcept nogil:
         """After `unload`, of a lane that has left. If it is not, its solver can go on from there."""

@@ -38,6 +38,7 @@ cdef class HydraulicSolver:
     cdef int restore(self, Checkpoint checkpoint) except -1 nogil
     cdef void restore_commands(self, Checkpoint checkpoint) noexcept nogil
     cdef double measure(self) noexcept nogil
+    cdef void find_surplus(self) noexcept nogil
     cdef fs_allowance allowance(self) noexcept nogil
     cdef double measure_laws(self) noexcept nogil
     cdef double imbalance(self) noexcept nogil

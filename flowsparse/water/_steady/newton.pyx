@@ -9,7 +9,6 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs, sqrt
-from libc.string cimport memchr
 
 from flowsparse._runtime.random cimport random_bits
 from flowsparse.linalg._numeric.vectors cimport fs_largest
@@ -21,11 +20,9 @@ from flowsparse.water._steady.devices cimport (
     HOLDING,
     OFF,
     OUTLET,
-    POWER_PUMP,
     Device,
     first_flow,
     is_outlet,
-    is_stalled,
 )
 from flowsparse.water._steady.zones cimport TIED
 
@@ -55,10 +52,6 @@ cdef double WILD_FLOW = 1e4
 # A step that reuses the last factor shrinks the error by about the same ratio as the last step. The factor is reused
 # if that should meet the tolerance with this much to spare.
 cdef double OLD_FACTOR = 4
-
-
-cdef inline bint _any_cut_off(ActiveSet active_set) noexcept nogil:
-    return memchr(&active_set.cut_off[0], True, active_set.state.ground) != NULL
 
 
 @cython.final
@@ -104,20 +97,20 @@ cdef class HydraulicSolver:
 
     cdef double measure(self) noexcept nogil:
         """The largest error as a multiple of what it is allowed. With islands, or near the end, find `surplus`."""
+        cdef double error = self.measure_laws()
+        if error <= 1 or self.zones.n_islands:
+            self.find_surplus()
+        return error if error > 1 else max(error, self.imbalance())
+
+    cdef void find_surplus(self) noexcept nogil:
         cdef const double* flow = &self.state.flow[0]
         cdef double* surplus = &self.surplus[0]
-        cdef double error = self.measure_laws()
         cdef int k
-        if error > 1 and not self.zones.n_islands:
-            return error
         for k in range(self.state.n_core):
             surplus[k] = -self.state.load[k]
         for k in range(self.state.n_arcs):
             surplus[self.state.arc_heads[k]] += flow[k]
             surplus[self.state.tails[k]] -= flow[k]
-        if error > 1 or fs_largest(self.state.ground, surplus) <= self.active_set.tolerance.flow:
-            return error
-        return max(error, self.imbalance())
 
     cdef fs_allowance allowance(self) noexcept nogil:
         cdef double drift = sqrt(self.tol)
@@ -134,9 +127,19 @@ cdef class HydraulicSolver:
         return fs_largest(self.state.n_arcs, &self.errors[0])
 
     cdef double imbalance(self) noexcept nogil:
-        """The largest surplus as a multiple of what is allowed, except at the pins, where an island's collects."""
+        """The largest surplus as a multiple of what is allowed, or 0 if rounding need excuse none.
+
+        The pins do not count, since an island's surplus collects there.
+        """
         cdef int k
         cdef double worst = 0
+        for k in range(1, self.zones.n_islands + 1):
+            self.terms[k], self.surplus[self.zones.pins[k]] = self.surplus[self.zones.pins[k]], 0
+        cdef bint is_small = fs_largest(self.state.ground, &self.surplus[0]) <= self.active_set.tolerance.flow
+        for k in range(1, self.zones.n_islands + 1):
+            self.surplus[self.zones.pins[k]] = self.terms[k]
+        if is_small:
+            return 0
         for k in range(self.state.n_core):
             self.terms[k] = fabs(self.state.load[k])
         for k in range(self.state.n_arcs):
@@ -244,7 +247,7 @@ cdef class HydraulicSolver:
         if outcome != SOLVED:
             outcome = self.iterate(True)
         self.warm = outcome == SOLVED
-        if _any_cut_off(self.active_set):
+        if self.active_set.any_cut_off():
             for k in range(self.state.ground):
                 if self.active_set.cut_off[k]:
                     self.state.set_head(k, NAN)
@@ -256,7 +259,7 @@ cdef class HydraulicSolver:
         The conditions of the devices that are not free were checked at these same flows and heads by `check_modes`.
         """
         self.state.clip_flows()
-        self.state.expand(_any_cut_off(self.active_set))
+        self.state.expand(self.active_set.any_cut_off())
         return SOLVED if self.check_laws() and self.check_continuity() else UNCONVERGED
 
     cdef Outcome solve_and_verify(self) noexcept nogil:
@@ -266,14 +269,12 @@ cdef class HydraulicSolver:
     cdef bint accept(self, double head_error, double flow_error) noexcept nogil:
         """Whether a state that `Lanes` have settled, with these largest errors in pipes and at junctions, is verified.
 
-        Nothing is excused for rounding here, and no setting is given up. Such states are left to `solve` and `verify`.
+        Nothing is excused for rounding here. States that need it are left to `solve` and `verify`.
         """
         cdef int k
-        if self.zones.n_islands or not flow_error <= self.active_set.tolerance.flow:
+        if not flow_error <= self.active_set.tolerance.flow:
             return False
         for k in range(self.state.n_devices):
-            if self.state.devices[k].kind == POWER_PUMP and is_stalled(&self.state.devices[k], self.state.flow[k]):
-                return False
             head_error = max(head_error, self.device_misfit(k))
         self.head_error, self.flow_error = head_error, flow_error
         return head_error <= 2 * self.active_set.tolerance.head

@@ -27,6 +27,7 @@ cdef class ActiveSet:
 
     cdef void expect(self, const Device* devices) noexcept nogil
     cdef void forget_zones(self) noexcept nogil
+    cdef bint any_cut_off(self) noexcept nogil
     cdef void set_bounds(self, int k) noexcept nogil
     cdef void configure(self, bint cold) noexcept nogil
     cdef void set_mode(self, int k, int mode) noexcept nogil

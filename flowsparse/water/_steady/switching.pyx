@@ -4,7 +4,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memset
+from libc.string cimport memchr, memset
 
 from flowsparse.water._steady.devices cimport (
     ACTIVE,
@@ -14,6 +14,9 @@ from flowsparse.water._steady.devices cimport (
     DEMAND,
     FCV,
     FREE,
+    FS_HOLDS,
+    FS_TOO_LITTLE,
+    FS_WRONG_HEADS,
     GATE,
     HOLDING,
     OFF,
@@ -23,7 +26,9 @@ from flowsparse.water._steady.devices cimport (
     PRV,
     PSV,
     STORAGE,
+    conditions_of,
     first_flow,
+    fs_violation,
     held_node,
     is_outlet,
     is_stalled,
@@ -82,6 +87,9 @@ cdef class ActiveSet:
     cdef void forget_zones(self) noexcept nogil:
         self.zones.holder[:] = -1
         self.stale = True
+
+    cdef bint any_cut_off(self) noexcept nogil:
+        return memchr(&self.cut_off[0], True, self.state.ground) != NULL
 
     cdef inline void set_bounds(self, int k) noexcept nogil:
         cdef Device* device = &self.state.devices[k]
@@ -187,29 +195,19 @@ cdef class ActiveSet:
         cdef Device* device = &self.state.devices[k]
         cdef double flow = self.state.flow[k], excess = self.state.drop[k] - self.state.loss[k]
         cdef double upstream = self.state.head[device.tail], downstream = self.state.head[device.head]
-        # How far a valve's node is on the allowed side of its target.
-        cdef double margin = INFINITY
-        if device.mode == HOLDING and flow < -self.tolerance.flow:
-            return AT_LOWER
-        if device.mode == HOLDING and flow > device.upper + self.tolerance.flow:
-            return AT_UPPER
-        if device.mode == OFF or self.zones.zone[device.tail] != TIED or self.zones.zone[device.head] != TIED:
+        cdef double violation = fs_violation(conditions_of(device), flow, excess, upstream, downstream,
+                                             self.tolerance.head, self.tolerance.flow)
+        if violation == FS_HOLDS:
             return device.mode
-        if regulates(device) and not device.forced:
-            margin = target(device) - downstream if device.kind == PRV else upstream - target(device)
+        # An island's heads are arbitrary, and so are the flows within it, but not that which a held node needs.
+        if self.zones.zone[device.tail] != TIED or self.zones.zone[device.head] != TIED:
+            if device.mode != HOLDING or violation == FS_WRONG_HEADS:
+                return device.mode
+        if violation != FS_WRONG_HEADS:
+            return AT_LOWER if violation == FS_TOO_LITTLE else AT_UPPER
         if device.mode == FREE:
-            if flow < device.lower - self.tolerance.flow:
-                return AT_LOWER
-            if flow > device.upper + self.tolerance.flow and not device.forced:
-                return AT_UPPER
-            if margin < -self.tolerance.head:
-                return HOLDING if flow > self.tolerance.flow else AT_LOWER
-            return FREE
-        if device.mode == AT_LOWER:
-            if min(excess, margin) > self.tolerance.head:
-                return _mode_on_opening(device, upstream, downstream)
-            return AT_LOWER
-        return FREE if excess < -self.tolerance.head else device.mode
+            return HOLDING if flow > self.tolerance.flow else AT_LOWER
+        return _mode_on_opening(device, upstream, downstream) if device.mode == AT_LOWER else FREE
 
     cdef bint is_near_switch(self, int k, Tolerance margin) noexcept nogil:
         """Whether a device would switch if its heads or its flow moved by so much."""
