@@ -4,6 +4,7 @@ import ctypes
 import mmap
 import os
 import sys
+import weakref
 from contextlib import suppress
 from functools import cache
 from math import prod
@@ -16,6 +17,11 @@ import numpy as np
 _HUGE_PAGE = 2**21
 # Fewer bytes are cleared in less time than it takes to map them.
 _WORTH_MAPPING = 2**18
+# So much of the memory of dropped results is kept for the next. The system would take it back and clear it again, which
+# in a virtual machine can take longer than a batch of solves.
+_MOST_SPARE_BYTES = 2**27
+
+_spare_blocks = dict[int, Any]()
 
 
 def _physical_memory() -> float:
@@ -53,8 +59,23 @@ def untouched_zeros(shape: tuple[int, ...]) -> Any:
 
 def _in_huge_pages(n_bytes: int) -> Any:
     """Only whole huge pages are granted, so there is room to spare at both ends. It is never touched."""
-    block = np.empty(n_bytes + 2 * _HUGE_PAGE, np.uint8)
-    return block[-block.ctypes.data % _HUGE_PAGE :]
+    size = (max(-(-n_bytes // _HUGE_PAGE), 1) + 1) * _HUGE_PAGE
+    spares = (_spare_blocks.pop(key, None) for key, spare in _spare_blocks.copy().items() if spare.size == size)
+    if (block := next((spare for spare in spares if spare is not None), None)) is None:
+        block = np.empty(size, np.uint8)
+    # NumPy traces a view back to the first array whose own base is no array, so this one lives as long as any view.
+    lent = np.frombuffer(block.data, np.uint8, offset=-block.ctypes.data % _HUGE_PAGE)
+    if size <= _MOST_SPARE_BYTES:
+        weakref.finalize(lent, _keep_spare, block)
+    return lent
+
+
+def _keep_spare(block: Any) -> None:
+    """The oldest make room. Any thread may call this at any point, so it takes no lock."""
+    _spare_blocks[id(block)], total = block, 0
+    for key, spare in reversed(_spare_blocks.copy().items()):
+        if (total := total + spare.size) > _MOST_SPARE_BYTES:
+            _spare_blocks.pop(key, None)
 
 
 def empty_together(layouts: dict[str, tuple[tuple[int, ...], Any]]) -> dict[str, Any]:

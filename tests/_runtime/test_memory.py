@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 
+from flowsparse._runtime import memory
 from flowsparse._runtime.memory import empty_together, untouched_zeros
 
 
@@ -19,6 +20,23 @@ def test_arrays_that_share_a_block_do_not_overlap(n):
     for k, (name, (shape, dtype)) in enumerate(layouts.items()):
         array = arrays[name]
         assert array.shape == shape and array.dtype == dtype and array.flags.carray and (array == k).all()
+
+
+def test_a_block_is_used_again_only_when_no_view_of_it_is_left():
+    layouts = {"a": ((700, 1000), float)}
+    row = empty_together(layouts)["a"][1].T[::2]
+    row[:], address = 7, row.ctypes.data - 8000
+    other = empty_together(layouts)["a"]
+    other[:] = 0
+    assert (row == 7).all()
+    del row
+    assert empty_together(layouts)["a"].ctypes.data == address
+
+
+def test_few_spare_blocks_are_kept():
+    held = [empty_together({"a": ((k, 2**20), float)}) for k in range(1, 20)]
+    held.clear()
+    assert 2**26 < sum(block.size for block in memory._spare_blocks.values()) <= 2**27
 
 
 @pytest.mark.parametrize("shape", [(0, 3), (2, 3), (3, 100_001)])
