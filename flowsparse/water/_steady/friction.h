@@ -49,12 +49,17 @@ static inline void fs_tabulate(int formula, double *powers) {
     fs_multiply_out(powers, hazen ? FS_LEAST_FLOW : FS_TURBULENT);
 }
 
-/* The friction factor f times the Reynolds number, and the same for 2 f + Re df/dRe, which gives the slope.
-   Hagen-Poiseuille up to Re = 2000, Swamee-Jain from 4000, and between them the cubic that joins both smoothly.
-   `viscous` is 5.74 / max(Re, 4000)^0.9, and `level` the natural logarithm of its sum with `relative`. */
-FS_INLINE void fs_darcy(double re, double relative, double viscous, double level, double *value, double *slope) {
+/* Swamee and Jain's friction factor f, and its `rate` Re df/dRe. `viscous` is 5.74 / max(Re, 4000)^0.9, and `level`
+   the natural logarithm of its sum with `relative`. */
+FS_INLINE void fs_swamee_jain(double relative, double viscous, double level, double *f, double *rate) {
     double sum = relative + viscous, inverse = 1 / (level * sum);
-    double f = (M_LN10 * M_LN10 / 4) * (inverse * sum) * (inverse * sum), rate = 1.8 * f * viscous * inverse;
+    double factor = (M_LN10 * M_LN10 / 4) * (inverse * sum) * (inverse * sum);
+    *f = factor, *rate = factor * (1.8 * viscous * inverse);
+}
+
+/* The friction factor times the Reynolds number, and the same for 2 f + Re df/dRe, which gives the slope.
+   Hagen-Poiseuille up to Re = 2000, Swamee-Jain from 4000, and between them the cubic that joins both smoothly. */
+FS_INLINE void fs_darcy(double re, double f, double rate, double *value, double *slope) {
     double t = re * (1. / 2000) - 1, rise = f - 0.032;
     double second = 3 * rise + 0.064 - rate / 2, third = rate / 2 - 0.032 - 2 * rise;
     double joined = 0.032 + t * (-0.032 + t * (second + t * third));
@@ -100,9 +105,10 @@ FS_INLINE void fs_friction_body(int formula, const fs_pipes *pipes, int start, i
         for (int i = start; i < stop; i++)
             slope[i] *= 5.74 * fs_past_middle(loss[i] > FS_TURBULENT ? loss[i] : FS_TURBULENT, FS_REYNOLDS_POWER);
         for (int i = start; i < stop; i++) loss[i] = fs_log2(relative[i] + slope[i]) * M_LN2;
+        for (int i = start; i < stop; i++) fs_swamee_jain(relative[i], slope[i], loss[i], loss + i, slope + i);
         for (int i = start; i < stop; i++) {
             double value, rate, scale = resistance[i] / reynolds[i], local = minor[i] * fabs(flow[i]);
-            fs_darcy(reynolds[i] * fabs(flow[i]), relative[i], slope[i], loss[i], &value, &rate);
+            fs_darcy(reynolds[i] * fabs(flow[i]), loss[i], slope[i], &value, &rate);
             loss[i] = (scale * value + local) * flow[i];
             slope[i] = scale * rate + 2 * local;
         }
@@ -121,13 +127,19 @@ FS_DISPATCH(void, fs_friction,
 /* At most the square root, and less by 6% at worst: halving the bits halves the exponent. */
 FS_INLINE double fs_rough_root(double x) { return 0.9428 * fs_from_bits((fs_bits(x) >> 1) + (fs_bits(1.0) >> 1)); }
 
-/* In place of the `tangent`, the slope of the chord to the flow that the present head drop would drive, as if the
-   law were quadratic. Flows then neither crawl towards zero nor shoot away from it. `size` sums the magnitudes of
-   the losses along an arc, and `square` is about its loss at a unit flow. With 0 for `bend` in place of 1, the tangent
-   is only kept from being too flat: that suits a first step, before which the drop belongs to other flows. */
+/* The chord to no flow is 0.54 times as steep as the tangent, and 1 - 0.23 e times if the loss must fall by a small
+   share e. But the heads give way as well, so a somewhat weaker bend took the fewest steps on the public networks. */
+#define FS_BEND_AT_ZERO 0.414
+#define FS_BEND_FADING 1.5
+
+/* In place of the `tangent`, about the slope of the chord to the flow that the present head drop would drive. Flows
+   then neither crawl towards zero nor shoot away from it. `size` sums the magnitudes of the losses along an arc, and
+   `square` is about its loss at a unit flow. With 0 for `bend` in place of 1, the tangent is only kept from being too
+   flat: that suits a first step, before which the drop belongs to other flows. */
 FS_INLINE double fs_chord(double loss, double size, double square, double drop, double tangent, double bend) {
-    double error = loss - drop, ratio = 1 - (loss < 0 ? -bend : bend) * error / (size + 1e-30);
-    double root = sqrt(fabs(ratio)), chord = 0.54 * tangent + 0.46 * tangent * (ratio > 0 ? root : 0);
+    double error = loss - drop, fall = (loss < 0 ? -bend : bend) * error;
+    fall = fall < size ? fall : size;
+    double chord = tangent - FS_BEND_AT_ZERO * tangent * (fall / (size + 1e-30 + FS_BEND_FADING * (size - fall)));
     double least = fs_rough_root(0.5 * fabs(error) * square);
     return chord > least ? chord : least;
 }
