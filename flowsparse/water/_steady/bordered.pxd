@@ -10,9 +10,9 @@ cdef extern from "water/_steady/step.h" nogil:
         const int* tails
         const int* heads
         const double* weights
-        const double* drop
         const double* loss
         const double* load
+        double* drop
         double* flow
         double* flow_low
         double* head
@@ -42,6 +42,7 @@ cdef class BorderedSystem:
     cdef double[::1] weights
     cdef double[::1] entries, change, moved, unmoved, work
     cdef fs_step arrays
+    cdef bint drops_hold
     cdef double[:, ::1] responses, transfers, images
 
     cdef void weigh(self) noexcept nogil

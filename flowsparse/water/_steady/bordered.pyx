@@ -23,6 +23,8 @@ RIGID = 1e40
 LEAST_SLOPE = 1e-6
 # Over no time a tank's head is fixed, and must give way far less than any pipe.
 LEAST_STORAGE_SLOPE = 1e-11
+# A step that moves no head by more metres than this adds far less rounding to a drop than any law is allowed.
+cdef double MODEST_CHANGE = 30
 cdef int MOST_TRANSFERS = 32
 
 
@@ -38,7 +40,10 @@ cdef int[::1] _valve_ends(HydraulicState state):
 
 @cython.final
 cdef class BorderedSystem:
-    """`columns` is the same as `numeric`, or None if that is supernodal."""
+    """`columns` is the same as `numeric`, or None if that is supernodal.
+
+    A step also moves the arcs' drops. Unless `drops_hold` after it, they must be taken from the heads again.
+    """
 
     def __init__(self, HydraulicState state, Zones zones, layout):
         self.state, self.zones, self.anchors = state, zones, layout.anchors
@@ -54,10 +59,10 @@ cdef class BorderedSystem:
         self.moved, self.unmoved = np.zeros((2, n_valves))
         self.responses = np.zeros((min(n_valves, MOST_TRANSFERS), state.ground + 1))
         self.transfers, self.images = np.zeros((2, min(n_valves, MOST_TRANSFERS), n_valves))
-        self.work = np.empty(2 * state.n_core + state.n_arcs + 1)
+        self.work = np.empty(2 * (state.n_core + state.n_arcs) + 1)
         self.arrays = fs_step(
             state.n_arcs, state.n_core, state.ground, first_of(state.tails), first_of(state.arc_heads),
-            &self.weights[0], &state.drop[0], &state.loss[0], &state.load[0], &state.flow[0],
+            &self.weights[0], &state.loss[0], &state.load[0], &state.drop[0], &state.flow[0],
             &state.flow_low[0], &state.head[0], &state.head_low[0], &self.work[0], &self.work[2 * state.n_core])
 
     cdef void weigh(self) noexcept nogil:
@@ -157,6 +162,7 @@ cdef class BorderedSystem:
         if self.end_solve(accuracy):
             return -1
         self.state.has_low = True
+        self.drops_hold = fs_largest(self.state.ground, &self.change[0]) <= MODEST_CHANGE
         fs_take_step(&self.arrays, &self.change[0], length)
         for k in range(self.zones.n_holding):
             valve = &self.state.devices[self.zones.holding[k]]

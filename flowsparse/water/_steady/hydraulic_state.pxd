@@ -49,6 +49,7 @@ cdef class HydraulicState:
     cdef void take_settings(self) noexcept nogil
     cdef void take_demands(self) noexcept nogil
     cdef void evaluate(self, bint chords) noexcept nogil
+    cdef void find_drops(self) noexcept nogil
     cdef void evaluate_with(self, bint chords, double bend) noexcept nogil
     cdef void apply_laws(self, bint chords) noexcept nogil
     cdef void expand(self, bint any_nan) noexcept nogil

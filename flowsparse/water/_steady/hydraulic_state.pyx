@@ -200,18 +200,21 @@ cdef class HydraulicState:
 
     cdef void evaluate(self, bint chords) noexcept nogil:
         """Find each arc's `drop`, its `loss`, and the `slope` of its tangent or of its chord towards the drop."""
+        self.find_drops()
         self.evaluate_with(chords, 1)
 
+    cdef void find_drops(self) noexcept nogil:
+        fs_drops(self.n_arcs, first_of(self.tails), first_of(self.arc_heads), &self.head[0],
+                 &self.head_low[0] if self.has_low else NULL, &self.drop[0])
+
     cdef void evaluate_with(self, bint chords, double bend) noexcept nogil:
-        """The same, with the `bend` of the pipes' chords as in friction.h."""
+        """The same from the present drops, with the `bend` of the pipes' chords as in friction.h."""
         cdef int n_ranks = self.rank_start.shape[0] - 1
         fs_chain_flows(n_ranks, &self.rank_start[0], &self.flow_low[0], &self.offset[0], &self.flow[0])
         fs_friction(self.formula, &self.pipes, 0, self.n_chained, &self.flow[0], &self.pipe_loss[0],
                     &self.pipe_slope[0])
         fs_chain_sums(n_ranks, &self.rank_start[0], &self.pipe_loss[0], &self.pipe_slope[0], &self.loss[0],
                       &self.size[0], &self.slope[0])
-        fs_drops(self.n_arcs, first_of(self.tails), first_of(self.arc_heads), &self.head[0],
-                 &self.head_low[0] if self.has_low else NULL, &self.drop[0])
         if chords:
             fs_chords(self.n_arcs, &self.loss[0], &self.size[0], &self.square[0], &self.drop[0], bend, &self.slope[0])
         self.apply_laws(chords)

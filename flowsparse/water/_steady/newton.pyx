@@ -197,6 +197,8 @@ cdef class HydraulicSolver:
                 self.start_cold()
                 cold = False
             else:
+                if not (stepped and self.system.drops_hold):
+                    self.state.find_drops()
                 self.state.evaluate_with(n_steps < MOST_STEPS // 3, iteration > 1)
             error = self.measure()
             if error == INFINITY or n_steps == MOST_STEPS:

@@ -1,12 +1,12 @@
 /* The loops over arcs and nodes on either side of a Newton step's linear system. */
-#include "_runtime/machine.h"
+#include "_runtime/simd.h"
 
 typedef struct {
     int n_arcs, n_core, ground;
     const int *tails, *heads;
-    const double *weights, *drop, *loss, *load;
-    double *flow, *flow_low, *head, *head_low;
-    /* Two numbers for each node, and one for each arc. */
+    const double *weights, *loss, *load;
+    double *drop, *flow, *flow_low, *head, *head_low;
+    /* Two numbers for each node, and two for each arc. */
     double *sums, *scratch;
 } fs_step;
 
@@ -23,12 +23,15 @@ FS_INLINE void fs_excess_body(const fs_step *step, double *restrict excess) {
     const fs_step s = *step;
     for (int i = 0; i < s.n_core; i++) s.sums[2 * i] = -s.load[i], s.sums[2 * i + 1] = 0;
     FS_SIMD
-    for (int k = 0; k < s.n_arcs; k++)
-        s.scratch[k] = s.weights[k] * (s.drop[k] - s.loss[k]) * (s.tails[k] != s.heads[k]);
-    for (int k = 0; k < s.n_arcs; k++) {
-        double flow = s.flow[k], push = s.scratch[k], *to = s.sums + 2 * s.heads[k], *from = s.sums + 2 * s.tails[k];
-        to[0] += flow, to[1] += push;
-        from[0] -= flow, from[1] -= push;
+    for (ptrdiff_t k = 0; k < s.n_arcs; k++) {
+        s.scratch[2 * k] = s.flow[k];
+        s.scratch[2 * k + 1] = s.weights[k] * (s.drop[k] - s.loss[k]) * (s.tails[k] != s.heads[k]);
+    }
+    for (ptrdiff_t k = 0; k < s.n_arcs; k++) {
+        double *to = s.sums + 2 * (ptrdiff_t)s.heads[k], *from = s.sums + 2 * (ptrdiff_t)s.tails[k];
+        fs_pair both = FS_LOAD(fs_pair, s.scratch + 2 * k);
+        FS_STORE(fs_pair, to, FS_PLUS(FS_LOAD(fs_pair, to), both));
+        FS_STORE(fs_pair, from, FS_MINUS(FS_LOAD(fs_pair, from), both));
     }
     for (int i = 0; i < s.n_core; i++) excess[i] = s.sums[2 * i] + s.sums[2 * i + 1];
 }
@@ -40,13 +43,15 @@ FS_INLINE void fs_add_in_parts(double *high, double *low, double change) {
     *high = after, *low = whole - (after - before);
 }
 
-/* Take a share `length` of the `change` in the heads, and of that in the flows which goes with it. */
+/* Take a share `length` of the `change` in the heads, and of those in the flows and drops which go with it. */
 FS_INLINE void fs_take_step_body(const fs_step *step, const double *change, double length) {
     const fs_step s = *step;
     for (int k = 0; k < s.n_arcs; k++) s.scratch[k] = change[s.tails[k]] - change[s.heads[k]];
     FS_SIMD
-    for (int k = 0; k < s.n_arcs; k++)
+    for (int k = 0; k < s.n_arcs; k++) {
         fs_add_in_parts(s.flow + k, s.flow_low + k, length * s.weights[k] * ((s.drop[k] - s.loss[k]) + s.scratch[k]));
+        s.drop[k] += length * s.scratch[k];
+    }
     FS_SIMD
     for (int i = 0; i < s.ground; i++) fs_add_in_parts(s.head + i, s.head_low + i, length * change[i]);
 }
