@@ -9,18 +9,12 @@ from flowsparse.water._quality.reactions cimport mean_rate
 from flowsparse.water._steady.devices cimport ACTIVE, GPV, OPEN, Device, is_pump, reported
 
 
-cdef inline void _gather(int n, const int* places, const double* values, double* out) noexcept nogil:
-    cdef int k
-    for k in range(n):
-        out[k] = values[places[k]]
+cdef extern from "water/_output/gather.h" nogil:
+    void fs_gather(int n, const int* places, const double* signs, const double* values, bint streams, double* out)
+    void fs_end_streams()
 
-
-cdef inline void _gather_flows(int n, const int* places, const double* signs, const double* flow,
-                               double* out) noexcept nogil:
-    cdef int k
-    for k in range(n):
-        # Adding zero turns the negative zero of a reversed pipe into a plain one.
-        out[k] = flow[places[k]] * signs[k] + 0.0
+# Results of so many numbers, a quarter of a megabyte, would push the kernels' own arrays out of the cache.
+cdef Py_ssize_t WORTH_STREAMING = 1 << 15
 
 
 class Slots:
@@ -52,6 +46,15 @@ cdef class Recorder:
         if quality is not None:
             self.node_positions, self.link_positions = slots.positions
 
+    cdef void begin_streams(self) noexcept nogil:
+        """Write large results past the caches. Other threads may not see them before `end_streams`."""
+        cdef Py_ssize_t row = self.head.shape[2] + self.demand.shape[2] + self.flow.shape[2]
+        self.streams = self.head.shape[0] * self.head.shape[1] * row >= WORTH_STREAMING
+
+    cdef void end_streams(self) noexcept nogil:
+        self.streams = False
+        fs_end_streams()
+
     cdef void record(self, HydraulicState state, const double* delivered, const double* leaked, bint any_cut_off,
                      Py_ssize_t run, Py_ssize_t row) noexcept nogil:
         cdef int k, n_nodes = self.nodes.shape[0], n_links = self.links.shape[0]
@@ -59,17 +62,17 @@ cdef class Recorder:
         cdef double* out
         cdef const Device* device
         if self.head.shape[2]:
-            _gather(n_nodes, nodes, &state.head[0], &self.head[run, row, 0])
+            fs_gather(n_nodes, nodes, NULL, &state.head[0], self.streams, &self.head[run, row, 0])
         if self.demand.shape[2]:
             out = &self.demand[run, row, 0]
-            _gather(n_nodes, nodes, delivered, out)
+            fs_gather(n_nodes, nodes, NULL, delivered, self.streams and not self.has_leakage, out)
             if self.has_leakage:
                 for k in range(n_nodes):
                     out[k] += leaked[nodes[k]]
         if self.leakage.shape[2]:
-            _gather(n_nodes, nodes, leaked, &self.leakage[run, row, 0])
+            fs_gather(n_nodes, nodes, NULL, leaked, self.streams, &self.leakage[run, row, 0])
         if self.flow.shape[2]:
-            _gather_flows(n_links, &self.links[0], &self.signs[0], &state.flow[0], &self.flow[run, row, 0])
+            fs_gather(n_links, &self.links[0], &self.signs[0], &state.flow[0], self.streams, &self.flow[run, row, 0])
         if any_cut_off:
             for k in range(self.flow.shape[2]):
                 if isnan(state.head[state.tails[self.links[k]]]):
