@@ -35,6 +35,8 @@ class Study(ABC):
     grain = 1
     # The scenarios that one thread runs side by side, in SIMD lanes.
     width = 1
+    # A thread's first chunks may have so many, even if that leaves it few.
+    ample_chunk = 1
     # The context in which a chunk is run.
     blas: Callable[[], AbstractContextManager[None]] = staticmethod(serial_blas)
 
@@ -88,7 +90,7 @@ def _chunk_for_threads(study: Study, n: int, n_left: int, n_threads: int) -> int
     """
     if n <= study.grain:
         return n
-    largest = max(min(n // (8 * n_threads), _MAX_CHUNK), 2 * study.grain - 1)
+    largest = max(min(n // (8 * n_threads), _MAX_CHUNK), 2 * study.grain - 1, study.ample_chunk)
     size = max(min(largest, n_left // (2 * n_threads - 1)), study.grain // 2, 1)
     return min(size + -size % study.width, max(-(-n // n_threads), study.grain))
 

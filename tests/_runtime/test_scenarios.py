@@ -234,7 +234,7 @@ def test_memory_stays_flat():
 
 @pytest.mark.parametrize(("n", "grain"), [(200, 0), (200, 33), (400, 54), (1000, 32)])
 def test_two_threads_get_about_half_of_the_scenarios_each(n, grain):
-    study, loads = SimpleNamespace(grain=grain, width=8), [0, 0]
+    study, loads = SimpleNamespace(grain=grain, width=8, ample_chunk=128), [0, 0]
     while n_left := n - sum(loads):
         loads[loads.index(min(loads))] += min(_scenarios._chunk_for_threads(study, n, n_left, 2), n_left)
     assert max(loads) <= 0.54 * n

@@ -6,7 +6,7 @@ from hydraulics import crowded_network, random_network
 from processes import run_python
 
 from flowsparse.datasets import make_water_network, sample_path
-from flowsparse.water import read_inp
+from flowsparse.water import WaterNetwork, read_inp
 
 N = 11
 
@@ -28,12 +28,16 @@ def test_snapshots_with_valves_pumps_and_short_supply(seed):
         assert batch.flow[k] == pytest.approx(network.solve().flow, abs=1e-6)
 
 
+@pytest.mark.parametrize("tanks", ["explicit", "implicit"])
 @pytest.mark.parametrize("seed", range(10))
-def test_a_period_does_not_depend_on_its_neighbours(seed):
+def test_a_period_does_not_depend_on_its_neighbours(seed, tanks):
     network = crowded_network(seed)
-    diameters, _ = varied(network, seed)
-    batch, backwards = (network.simulate_many(diameter=rows, n_threads=1) for rows in (diameters, diameters[::-1]))
-    alone = network.simulate_many(diameter=diameters[3:4])
+    diameters, levels = varied(network, seed)
+    factors = np.outer(levels, np.ones(len(network.node_ids)))
+    batch, backwards, alone = (
+        network.simulate_many(diameter=diameters[part], demand_factor=factors[part], tanks=tanks, n_threads=1)
+        for part in (slice(None), slice(None, None, -1), slice(3, 4))
+    )
     assert batch.success.all() and np.array_equal(batch.head, backwards.head[::-1], equal_nan=True)
     assert np.array_equal(batch.flow[3], alone.flow[0]) and str(batch.warnings[3]) == str(alone.warnings[0])
     assert np.array_equal(batch.changes.times[batch.changes.scenario == 3], alone.changes.times)
@@ -41,19 +45,50 @@ def test_a_period_does_not_depend_on_its_neighbours(seed):
 
 @pytest.mark.parametrize(("formula", "roughness"), [("H-W", 110), ("D-W", 2e-4), ("C-M", 0.012)])
 @pytest.mark.parametrize("pressure_driven", [False, True])
-def test_days_in_lanes_equal_days_alone(formula, roughness, pressure_driven):
+@pytest.mark.parametrize("tanks", ["explicit", "implicit"])
+def test_days_in_lanes_equal_days_alone(formula, roughness, pressure_driven, tanks):
     """The network has more chains than one block of an evaluation holds."""
     network = make_water_network(14)
     network.options.headloss, network.roughness = formula, roughness
     network.options.pressure_driven, network.options.required_pressure = pressure_driven, 60
     levels = np.linspace(0.5, 1.5, N)
-    batch = network.simulate_many(demand_factor=np.outer(levels, np.ones(len(network.node_ids))), duration=6 * 3600)
+    factors = np.outer(levels, np.ones(len(network.node_ids)))
+    batch = network.simulate_many(demand_factor=factors, duration=6 * 3600, tanks=tanks)
     assert batch.success.all() and 0 < batch.head_residual.min() <= batch.head_residual.max() <= 1e-8
     for k in 0, 5, N - 1:
         network.options.demand_multiplier = levels[k]
-        alone = network.simulate(duration=6 * 3600)
+        alone = network.simulate(duration=6 * 3600, tanks=tanks)
         for name in "head", "flow", "demand":
             assert getattr(batch, name)[k] == pytest.approx(getattr(alone, name), abs=1e-6)
+
+
+@pytest.mark.parametrize("tanks", ["explicit", "implicit"])
+def test_lanes_cut_a_zone_off_when_its_tank_runs_dry(tanks):
+    """The tank holds 100 m3, and the ring under it draws 10 L/s times the level."""
+    network = WaterNetwork()
+    network.add_reservoir("lake", head=50)
+    network.add_junction("mill", demand=0.01)
+    network.add_tank("tower", elevation=30, initial_level=1, max_level=2, diameter=np.sqrt(400 / np.pi))
+    for id in "abcd":
+        network.add_junction(id, demand=0.0025)
+    for start, end in ("lake", "mill"), ("tower", "a"), "ab", "bc", "ca", "cd":
+        network.add_pipe(start + end, start, end, length=100, diameter=0.2, roughness=100)
+    levels = np.linspace(0.25, 2.6, N)
+    batch = network.simulate_many(demand_factor=np.outer(levels, np.ones(7)), duration=8 * 3600, tanks=tanks)
+    dry = batch.times > 1e4 / levels[:, None]
+    assert batch.success.all() and np.array_equal(np.isnan(batch.head), dry[..., None] & (np.arange(7) > 2))
+    assert batch.flow[..., 1] == pytest.approx(0.01 * levels[:, None] * ~dry) and not batch.flow[dry, 1:].any()
+    assert [[each.ids for each in own] for own in batch.warnings] == [[tuple("abcd")] * int(n) for n in dry[:, -1]]
+
+
+def test_results_that_are_streamed_equal_those_that_are_not():
+    """Rows of an odd length begin anywhere in a line of the cache."""
+    network = make_water_network(9)
+    demand = np.outer(np.linspace(0.5, 1.5, 300), network.demand_at(0))
+    kept = {"nodes": network.node_ids[:71], "links": network.link_ids[:75], "n_threads": 1}
+    large, small = network.solve_many(demand=demand, **kept), network.solve_many(demand=demand[-9:], **kept)
+    for name in "head", "demand", "flow":
+        assert np.array_equal(getattr(large, name)[-9:], getattr(small, name))
 
 
 @pytest.mark.parametrize("tol", [1e-3, 1e-8, 1e-13])

@@ -12,6 +12,7 @@ cdef class Parameters:
     cdef int first_outlet
     cdef object quality
 
+    cdef by_demand(self)
     cdef void apply(self, Operations operations, int run) noexcept nogil
     cdef bint is_undone(self, int run, int k, const Device* planned, const Device* now) noexcept nogil
     cdef void arrange(self, const double* values, double* arranged, int ground) noexcept nogil

@@ -1,7 +1,10 @@
 """The parameters in which scenarios differ from their plan."""
 
+import numpy as np
+
 cimport cython
 
+from flowsparse.linalg._numeric.vectors cimport fs_dot
 from flowsparse.water._steady.devices cimport ACTIVE, CLOSED, Device, is_pump
 
 
@@ -41,6 +44,17 @@ cdef class Parameters:
         self.diameter, self.roughness, self.minor_loss = diameter, roughness, minor_loss
         self.status, self.setting, self.multipliers = status, setting, multipliers
         self.outlets, self.first_outlet, self.quality = outlets, plan.first_outlet, quality
+
+    cdef by_demand(self):
+        """The scenarios in the order of the size of their demands, or None if those are all the plan's."""
+        cdef const double[:, ::1] rows = self.demand if self.demand is not None else self.demand_factor
+        if rows is None:
+            return None
+        cdef double[::1] sizes = np.empty(rows.shape[0])
+        cdef Py_ssize_t k
+        for k in range(rows.shape[0]):
+            sizes[k] = fs_dot(rows.shape[1], &rows[k, 0], &rows[k, 0])
+        return sizes.base.argsort()
 
     cdef void apply(self, Operations operations, int run) noexcept nogil:
         cdef int k, n_links = self.links.shape[0]

@@ -2,7 +2,8 @@
 
 Several runs may go side by side, each a `Simulation` in a lane of the processor's vectors. The lanes take their Newton
 steps together, and one that has settled keeps still. Once most have, all are verified in one pass, and those go on to
-their next instants or scenarios. An instant that the lanes cannot verify is finished by its own solver.
+their next instants or scenarios. An instant that the lanes cannot verify is finished by its own solver. Scenarios go in
+the order of their demands, since those that are alike take as many steps, and so wait less for each other.
 """
 
 import numpy as np
@@ -72,6 +73,7 @@ cdef class Batch:
     cdef int n_runs, n_begun
     cdef bint varies_sizes
     cdef Summary[::1] summaries
+    cdef Py_ssize_t[::1] order
 
     def __init__(self, int n_runs):
         self.n_runs = n_runs
@@ -88,6 +90,10 @@ cdef class Batch:
             # The bounds of outlets depend on the loads, so a state that has any finds those itself.
             simulation.state.postpones_demands = lanes is not None and not simulation.solver.active_set.has_outlets
         self.varies_sizes = simulation.parameters is not None and simulation.parameters.diameter is not None
+        self.order = None
+        if lanes is not None and simulation.parameters is not None:
+            self.order = simulation.parameters.by_demand()
+        recorder.begin_streams()
         try:
             with nogil:
                 if lanes is None:
@@ -95,6 +101,7 @@ cdef class Batch:
                 else:
                     self.run_in_lanes(members, lanes)
         finally:
+            recorder.end_streams()
             for simulation in simulations:
                 simulation.state.postpones_demands = False
         return self.summaries.base
@@ -165,7 +172,7 @@ cdef class Batch:
         """Pose the first instant of the next scenario, if there is one."""
         if self.n_begun == self.n_runs:
             return False
-        simulation.begin(self.n_begun)
+        simulation.begin(self.n_begun if self.order is None else self.order[self.n_begun])
         self.n_begun += 1
         simulation.prepare()
         simulation.pose_instant()

@@ -36,6 +36,8 @@ _OF_QUALITY, _SIZES, _OF_OUTLETS = (
 )
 # About two milliseconds of work, in links times instants; an instant costs this many links beside its own.
 _GRAIN, _STEP_WORK = 50_000, 15
+# A chunk should fill the lanes about this many times: they are sorted within it, and some stand idle at its end.
+_SETS_OF_LANES = 16
 
 
 def _unknown(dtype: Any) -> Any:
@@ -55,7 +57,8 @@ class _Variants(PooledStudy):
         self._arguments, self._network = (network, varied, implicit, options), network
         self.job, self.limits = Job(network, plan, **options), Limits(network)
         self.grain = _GRAIN // ((len(network.link_ids) + _STEP_WORK) * self.job.n_rows)
-        self.width = n_lanes() if suits_lanes(plan) else 1
+        if suits_lanes(plan):
+            self.width, self.ample_chunk = n_lanes(), _SETS_OF_LANES * n_lanes()
         with self.blas():
             self._start = self.acquire(settings_of(self.job.tol)).simulations[0].warm_start(self.job.start)
         self.release()
