@@ -81,6 +81,15 @@ def test_lanes_cut_a_zone_off_when_its_tank_runs_dry(tanks):
     assert [[each.ids for each in own] for own in batch.warnings] == [[tuple("abcd")] * int(n) for n in dry[:, -1]]
 
 
+def test_other_levels_of_demand_start_near_their_solutions():
+    """The same change, made through a pattern, starts from the network's own solution."""
+    network, levels = read_inp(sample_path("town.inp")), np.linspace(0.6, 1.4, N)
+    network.demand_pattern[:], network.patterns["homes"] = "homes", [1.0]
+    near = network.solve_many(demand=np.outer(levels, network.demand_at(0)))
+    far = network.simulate_many(patterns={"homes": levels[:, None]}, duration=0)
+    assert near.flow == pytest.approx(far.flow[:, 0], abs=1e-8) and near.n_iter.sum() < 0.8 * far.n_iter.sum()
+
+
 def test_results_that_are_streamed_equal_those_that_are_not():
     """Rows of an odd length begin anywhere in a line of the cache."""
     network = make_water_network(9)

@@ -1,3 +1,4 @@
+from flowsparse.water._period.demand_curve cimport DemandCurve
 from flowsparse.water._period.operations cimport Operations
 from flowsparse.water._steady.devices cimport Device
 from flowsparse.water._steady.sizes cimport Sizes
@@ -11,6 +12,7 @@ cdef class Parameters:
     cdef const double[:, :, ::1] outlets
     cdef int first_outlet
     cdef object quality
+    cdef DemandCurve curve
 
     cdef by_demand(self)
     cdef void apply(self, Operations operations, int run) noexcept nogil

@@ -35,10 +35,13 @@ cdef class Parameters:
 
     The three sizes come together or not at all. `multipliers` are all patterns end to end. `outlets` has the
     `OUTLET_FIELDS` of each emitter, leak and pressure-driven demand, and `quality` the columns for `Transport.vary`.
+    With a `curve`, each run starts at its own point of it.
     """
 
     def __init__(self, plan, demand=None, demand_factor=None, diameter=None, roughness=None, minor_loss=None,
-                 source_head=None, status=None, setting=None, multipliers=None, outlets=None, quality=None):
+                 source_head=None, status=None, setting=None, multipliers=None, outlets=None, quality=None,
+                 DemandCurve curve=None):
+        self.curve = curve
         self.sizes, self.nodes, self.links = plan.sizes, plan.layout.nodes, plan.device_links
         self.demand, self.demand_factor, self.source_head = demand, demand_factor, source_head
         self.diameter, self.roughness, self.minor_loss = diameter, roughness, minor_loss

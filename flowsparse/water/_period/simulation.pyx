@@ -8,6 +8,7 @@ from libc.math cimport INFINITY, isnan
 from libc.stdint cimport INT64_MAX
 from libc.string cimport memcpy, memset
 
+from flowsparse.water._period.demand_curve cimport DemandCurve
 from flowsparse.water._period.operations cimport Control, Source, first_from
 from flowsparse.water._output.warning_log cimport (
     CHANGE_UNDONE,
@@ -105,11 +106,13 @@ cdef class Simulation:
         """Let go of the arrays of the last job, which may be large."""
         self.recorder = self.parameters = self.on_progress = None
 
-    def warm_start(self, int64_t time):
-        """Solve an instant, and return a checkpoint of its modes, flows and heads for `load`."""
+    def warm_start(self, int64_t time, DemandCurve curve=None):
+        """Solve an instant, measure any `curve`, and return a checkpoint of its modes, flows and heads for `load`."""
         start = Checkpoint()
         self.snapshot(time, None)
         self.warning_log.drain()
+        if curve is not None:
+            curve.measure(self.solver)
         self.solver.restore_commands(self.cold)
         self.solver.save(start)
         return start
@@ -216,6 +219,8 @@ cdef class Simulation:
         self.operations.impose_heads(self.summary.time, self.summary.time)
         self.operations.apply_patterns(self.summary.time)
         self.operations.apply_controls(self.summary.time)
+        if not self.summary.n_steps and self.parameters is not None and self.parameters.curve is not None:
+            self.parameters.curve.follow(self.state)
         self.summary.n_steps += 1
         if self.implicit is None:
             self.forecast.apply()

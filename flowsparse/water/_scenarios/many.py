@@ -15,6 +15,7 @@ from .._output.reports import describe
 from .._output.result import WaterResult
 from .._output.status_log import CHANGE
 from .._output.warning_log import ENTRY
+from .._period.demand_curve import DemandCurve
 from .._period.parameters import Parameters
 from .._period.pool import Workspace
 from .._period.simulation import SUMMARY
@@ -50,17 +51,21 @@ def suits_lanes(plan: Plan) -> bool:
 
 
 class _Variants(PooledStudy):
-    """Every run starts from the network's own solution at the start of the job."""
+    """Every run starts from the network's own solution at the start of the job, moved towards its `own_demands`."""
 
-    def __init__(self, network: NetworkData, varied: dict[str, Any], implicit: bool, options: dict[str, Any]) -> None:
+    def __init__(
+        self, network: NetworkData, varied: dict[str, Any], implicit: bool, own_demands: bool, options: dict[str, Any]
+    ) -> None:
         super().__init__(plan := plan_of(network, implicit=implicit, varied=varied))
-        self._arguments, self._network = (network, varied, implicit, options), network
+        self._arguments, self._network = (network, varied, implicit, own_demands, options), network
+        self._curve = DemandCurve() if own_demands else None
         self.job, self.limits = Job(network, plan, **options), Limits(network)
         self.grain = _GRAIN // ((len(network.link_ids) + _STEP_WORK) * self.job.n_rows)
         if suits_lanes(plan):
             self.width, self.ample_chunk = n_lanes(), _SETS_OF_LANES * n_lanes()
         with self.blas():
-            self._start = self.acquire(settings_of(self.job.tol)).simulations[0].warm_start(self.job.start)
+            (simulation,) = self.acquire(settings_of(self.job.tol)).simulations
+            self._start = simulation.warm_start(self.job.start, self._curve)
         self.release()
 
     def recipe(self) -> Recipe:
@@ -93,7 +98,7 @@ class _Variants(PooledStudy):
 
     def _run(self, workspace: Workspace, changes: Changes, outputs: Outputs) -> None:
         summaries, _, warning_logs, status_logs = (outputs.pop(name) for name in _RECORDS)
-        parameters = Parameters(self.plan, **self._parameters(changes))
+        parameters = Parameters(self.plan, curve=self._curve, **self._parameters(changes))
         for simulation in workspace.simulations:
             simulation.vary(parameters)
         summaries[:], warning_logs[0], status_logs[0] = self.job.run(workspace, outputs)
@@ -151,7 +156,7 @@ def run_many(
         raise ValueError(f"{min(idle)} changes nothing without quality=True")
     masks = {name: varied(given[name], getattr(network, name)) for name in given.keys() & {"status", *_OF_OUTLETS}}
     masks["demand"] = "demand" in given and bool(network.options.pressure_driven)
-    study = _Variants(network, masks, implicit, options)
+    study = _Variants(network, masks, implicit, "demand" in given or "demand_factor" in given, options)
     if "setting" in given:
         require_free_settings(network, varied(given["setting"], network.setting))
     study.limits.prepare(given)
