@@ -9,6 +9,7 @@ cdef struct Edge:
 cdef struct Vertex:
     int start, length, capacity  # its list in the pool, which may still hold edges to eliminated vertices
     int degree               # edges to vertices that are left, parallel ones included
+    float total, heaviest    # of their weights; the total is negative if the edges have changed since
 
 cdef struct Column:
     int vertex, heaviest, length  # the heaviest neighbour takes what the `length` others leave of the column
@@ -36,8 +37,7 @@ cdef class ApproximateCholesky:
 
     cdef int factor(self, const double* weights, int max_degree) noexcept nogil
     cdef int load(self, const double* weights) noexcept nogil
-    cdef bint has_dominant_edge(self, int v) noexcept nogil
-    cdef double weighted_degree(self, int v, double* heaviest) noexcept nogil
+    cdef const Vertex* weigh(self, int v) noexcept nogil
     cdef int gather(self, int v) noexcept nogil
     cdef int eliminate(self, int v) noexcept nogil
     cdef int grow_list(self, int v) noexcept nogil

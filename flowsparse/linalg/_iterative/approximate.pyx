@@ -13,6 +13,7 @@ from libc.string cimport memcpy, memset
 
 from flowsparse._runtime.machine cimport fs_prefetch
 from flowsparse._runtime.random cimport random_bits
+from flowsparse.linalg._numeric.vectors cimport fs_largest
 
 cdef enum:
     # Values of `place` for a vertex that is not in the star being gathered.
@@ -55,7 +56,7 @@ cdef class ApproximateCholesky:
         cdef int[N_DEGREES] with_degree
         cdef int k, v, limit, count, n_waiting = self.graph.n
         cdef bint last
-        cdef double total, heaviest
+        cdef double total
         if self.load(weights):
             return -1
         while n_waiting:
@@ -75,7 +76,7 @@ cdef class ApproximateCholesky:
                 v = self.waiting[k]
                 if k + 4 < n_waiting:
                     fs_prefetch(self.pool + self.vertices[self.waiting[k + 4]].start)
-                if self.vertices[v].degree > limit and not (last and self.has_dominant_edge(v)):
+                if self.vertices[v].degree > limit and not (last and _has_dominant_edge(self.weigh(v))):
                     self.waiting[count] = v
                     count += 1
                 elif self.eliminate(v):
@@ -85,31 +86,27 @@ cdef class ApproximateCholesky:
             if last:
                 break
         for k in range(n_waiting):
-            total = self.weighted_degree(self.waiting[k], &heaviest)
+            total = self.weigh(self.waiting[k]).total
             self.inverse_pivots[self.waiting[k]] = 1 / (total * self.unit) if total else 0
         return 0
 
-    cdef inline double weighted_degree(self, int v, double* heaviest) noexcept nogil:
-        """The total weight of the edges left at `v`."""
-        cdef const Edge* edges = self.pool + self.vertices[v].start
+    cdef inline const Vertex* weigh(self, int v) noexcept nogil:
+        """The vertex, with the present weights of its edges."""
+        cdef Vertex* vertex = self.vertices + v
+        cdef const Edge* edges = self.pool + vertex.start
         cdef int p
-        cdef double weight, total = 0
-        heaviest[0] = 0
-        for p in range(self.vertices[v].length):
-            weight = edges[p].weight * (self.place[edges[p].end] != ELIMINATED)
-            total += weight
-            heaviest[0] = max(heaviest[0], weight)
-        return total
-
-    cdef inline bint has_dominant_edge(self, int v) noexcept nogil:
-        cdef double heaviest, total = self.weighted_degree(v, &heaviest)
-        return heaviest >= 0.5 * total
+        cdef float weight, total = 0, heaviest = 0
+        if vertex.total < 0:
+            for p in range(vertex.length):
+                weight = edges[p].weight * (self.place[edges[p].end] != ELIMINATED)
+                total, heaviest = total + weight, max(heaviest, weight)
+            vertex.total, vertex.heaviest = total, heaviest
+        return vertex
 
     cdef int load(self, const double* weights) noexcept nogil:
         cdef int v, p, length
-        cdef double heaviest = 0, scale
-        for p in range(2 * self.graph.n_edges):
-            heaviest = max(heaviest, weights[p])
+        cdef float weight, total, most
+        cdef double scale, heaviest = fs_largest(2 * self.graph.n_edges, weights)
         self.unit = heaviest / HEAVIEST if heaviest > 0 else 1
         scale = 1 / self.unit
         if self.pool == NULL:
@@ -118,11 +115,12 @@ cdef class ApproximateCholesky:
                 return -1
         self.used = self.size = self.n_eliminated = 0
         for v in range(self.graph.n):
-            length = 0
+            length, total, most = 0, 0, 0
             for p in range(self.graph.indptr[v], self.graph.indptr[v + 1]):
-                self.pool[self.used + length] = Edge(self.graph.indices[p], max(weights[p] * scale, LIGHTEST))
-                length += weights[p] > 0
-            self.vertices[v] = Vertex(self.used, length, 2 * length + 2, length)
+                weight = max(weights[p] * scale, LIGHTEST) * (weights[p] > 0)
+                self.pool[self.used + length] = Edge(self.graph.indices[p], weight)
+                length, total, most = length + (weights[p] > 0), total + weight, max(most, weight)
+            self.vertices[v] = Vertex(self.used, length, 2 * length + 2, length, total, most)
             self.used += self.vertices[v].capacity
             self.place[v], self.waiting[v] = ABSENT, v
         return 0
@@ -136,7 +134,7 @@ cdef class ApproximateCholesky:
             u = edges[p].end
             if self.place[u] == ELIMINATED:
                 continue
-            self.vertices[u].degree -= 1
+            self.vertices[u].degree, self.vertices[u].total = self.vertices[u].degree - 1, -1
             if self.place[u] == ABSENT:
                 fs_prefetch(self.pool + self.vertices[u].start + self.vertices[u].length)
                 self.place[u] = size
@@ -246,6 +244,10 @@ cdef class ApproximateCholesky:
             for p in range(self.columns[k].length):
                 total += entry[p].weight * (x[entry[p].end] - base)
             x[self.columns[k].vertex] = total + base
+
+
+cdef inline bint _has_dominant_edge(const Vertex* vertex) noexcept nogil:
+    return 2 * vertex.heaviest >= vertex.total
 
 
 cdef int _resize(void** block, size_t n_bytes) noexcept nogil:

@@ -8,12 +8,15 @@ import numpy as np
 
 from flowsparse.linalg._symbolic.graph cimport Graph
 
-from flowsparse.linalg._symbolic.indexing import group_by, invert
+from flowsparse.linalg._symbolic.indexing import group_by, invert, take
 
 cdef enum:
     MAX_DEGREE = 3
     ELIMINATED = -1
     BLOCKED = -2
+    # So many vertices of the core at a time are sorted into so many degrees.
+    STRETCH = 2048
+    N_DEGREES = 32
 
 # A round that removes a smaller share of the vertices is the last.
 cdef double MIN_ELIMINATED_SHARE = 0.04
@@ -96,13 +99,22 @@ cdef int _append_core(Graph core, int first, int[::1] indptr, int[::1] rows) exc
     return 0
 
 
+cdef _by_degree_within_stretches(Graph graph, const int[::1] order):
+    cdef int[::1] keys = np.empty(graph.n, np.int32)
+    cdef int k
+    for k in range(graph.n):
+        keys[k] = k // STRETCH * N_DEGREES + min(graph.indptr[order[k] + 1] - graph.indptr[order[k]], N_DEGREES - 1)
+    return take(order.base, group_by(keys, (graph.n // STRETCH + 1) * N_DEGREES)[0])
+
+
 cdef class Reduction:
     """The rounds of exact elimination, and the core that they leave.
 
     Attributes
     ----------
     core : Graph
-        Numbered breadth first, which keeps neighbours close in memory.
+        Numbered breadth first, which keeps neighbours close in memory; and within stretches of that order by degree,
+        so that the processor foresees the loops over their edges.
     max_level_size : int
         The size of the largest level of that search: an estimate of the core's largest separator.
     """
@@ -126,6 +138,7 @@ cdef class Reduction:
             self.rounds.append((graph, vertices, chosen.take(by_degree)))
             graph, vertices = _eliminate(graph, number, n_kept), vertices[number != ELIMINATED]
         order, level = graph.breadth_first()
+        order = _by_degree_within_stretches(graph, order)
         self.core, self.core_vertices = graph.induced(order), vertices.take(order)
         self.max_level_size = np.bincount(level).max(initial=0)
 
