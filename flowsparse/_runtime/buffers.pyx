@@ -11,6 +11,8 @@ cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
 from libc.string cimport memcpy, memset, strchr
 
+from flowsparse._runtime.memory import empty_floats
+
 
 cdef extern from "_runtime/poison.h" nogil:
     const bint FS_SANITIZED
@@ -18,8 +20,8 @@ cdef extern from "_runtime/poison.h" nogil:
     void fs_unpoison(const void* start, size_t n_bytes)
 
 cdef enum:
-    # A block holds MANY_VECTORS of the longest vectors, so that most solves need only one: malloc reuses a single freed
-    # block, but returns several to the system. It never reuses one of over KEPT_BLOCK numbers, so those hold fewer.
+    # A block holds MANY_VECTORS of the longest vectors, so that most solves need only one, and the next solve gets its
+    # memory. One of over KEPT_BLOCK numbers would crowd out the other spare blocks, so those hold fewer.
     MANY_VECTORS = 32
     FEW_VECTORS = 8
     KEPT_BLOCK = 3_000_000
@@ -79,6 +81,7 @@ cdef inline size_t _gap() noexcept nogil:
 
 
 @cython.final
+@cython.no_gc_clear
 cdef class Scratch:
     """Vectors of up to `longest` numbers for one thread. Note `used`, take some, and give them back by restoring it.
 
@@ -91,11 +94,15 @@ cdef class Scratch:
         self.arrays = []
         self.grow()
 
+    def __dealloc__(self):
+        cdef size_t k
+        for k in range(self.n_blocks):
+            fs_unpoison(self.blocks[k], self.block_size * sizeof(double))
+
     cdef int grow(self) except -1 with gil:
         if self.n_blocks == MOST_BLOCKS:
             out_of_memory("scratch vectors")
-        # NumPy asks for huge pages, which are far cheaper to touch for the first time.
-        array = np.empty(self.block_size + LINE)
+        array = empty_floats(self.block_size + LINE)
         cdef double* first = floats(array, self.block_size + LINE)
         self.arrays.append(array)
         self.blocks[self.n_blocks] = first + (LINE - <size_t>first // sizeof(double) % LINE)

@@ -78,6 +78,11 @@ def _keep_spare(block: Any) -> None:
             _spare_blocks.pop(key, None)
 
 
+def empty_floats(n: int) -> Any:
+    """As `np.empty`, but a large array takes the memory of one that was dropped."""
+    return np.empty(n) if 8 * n < 2 * _HUGE_PAGE else np.ndarray(n, float, _in_huge_pages(8 * n))
+
+
 def empty_together(layouts: dict[str, tuple[tuple[int, ...], Any]]) -> dict[str, Any]:
     """An empty array of each shape and dtype, in huge pages if they fill any. Small ones take four times as long to
     touch for the first time. Arrays under two huge pages share a block, so keeping one of those keeps them all.

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from flowsparse._runtime.memory import empty_floats
+
 
 cdef class Layout:
     """Where the entries of L live and in what order they are computed. Read-only, so factors can share it."""
@@ -20,7 +22,8 @@ cdef class Factorization:
     def __init__(self, Layout layout, Pivoting pivoting, int n_threads):
         self.n, self.pivoting, self.n_threads = layout.n, pivoting, n_threads
         # The spare entries let vector loads run past the last column.
-        self.values = np.zeros(layout.size + 32)
+        self.values = empty_floats(layout.size + 32)
+        self.values[layout.size:] = 0
         self.pivots = np.zeros(self.n + 1)[:self.n]
         self.inverse_pivots = np.zeros(self.n + 1)[:self.n]
         self.floors = np.ones(self.n if pivoting == SIGNED else 1)
