@@ -57,6 +57,11 @@ def order(graph: Graph, ordering: str | ArrayLike, n_threads: int = 1) -> Tree:
     return Tree(graph, perm, ordering)
 
 
+def order_grid(graph: Graph, n_threads: int) -> Tree:
+    """For a graph whose levels are good separators."""
+    return Tree(graph, multilevel_dissection(graph, n_threads, quick=True), "multilevel")
+
+
 def _improve(graph: Graph, tree: Tree, n_threads: int) -> Tree:
     """Try dissection as well, if the work that `tree` predicts would pay for it."""
     if tree.flops <= _DISSECTION_FLOPS * (graph.n_edges + graph.n):

@@ -20,7 +20,7 @@ from flowsparse._runtime.team cimport team_size
 from flowsparse.linalg._ordering.amd cimport dense_degree, order_by_degree
 from flowsparse.linalg._ordering.coarsen cimport Weighted, allocate, release
 from flowsparse.linalg._ordering.refine cimport SEPARATOR, Cut
-from flowsparse.linalg._ordering.separator cimport separate
+from flowsparse.linalg._ordering.separator cimport DECISIVE_LEAD, separate
 from flowsparse.linalg._symbolic.graph cimport Graph, first_of
 
 from flowsparse.linalg._symbolic.indexing import invert
@@ -30,6 +30,8 @@ cdef enum:
     LEAF = 200
     # It also orders any piece below this share of the graph, whose work is slight beside that of the separators above.
     MOST_LEAVES = 128
+    # Three rounds of cuts, which get most of the gain on a grid.
+    QUICK_LEAVES = 6
     # Limits the recursion, which very uneven cuts could make as deep as the graph has vertices.
     MOST_ROUNDS = 40
     # Below this many edges, starting threads costs more than it saves.
@@ -50,10 +52,10 @@ cdef class _Dissection:
     cdef int[::1] order, position
     cdef int n, leaf
 
-    def __init__(self, Graph graph, order):
+    def __init__(self, Graph graph, order, int most_leaves):
         self.n, self.indptr, self.indices = graph.n, &graph.indptr[0], first_of(graph.indices)
         self.order, self.position = order, invert(order)
-        self.leaf = max(LEAF, graph.n // MOST_LEAVES)
+        self.leaf = max(LEAF, graph.n // most_leaves)
 
     cdef object cut_all(self, int[:, ::1] pieces, int n_threads):
         """Return the two parts of each piece, which are empty if it is finished."""
@@ -173,12 +175,15 @@ cdef class _Dissection:
         return status
 
 
-def multilevel_dissection(Graph graph, int n_threads, double flops_to_beat=INFINITY):
-    """Return the elimination order, or None as soon as a separator shows that it cannot win."""
+def multilevel_dissection(Graph graph, int n_threads, double flops_to_beat=INFINITY, *, bint quick=False):
+    """Return the elimination order, or None as soon as a separator shows that it cannot win.
+
+    If `quick`, it makes only a few cuts, along levels. That takes about as long as minimum degree, and suits a grid.
+    """
     is_dense = np.diff(graph.indptr) > dense_degree(graph.n)
     order = np.argsort(is_dense, kind="stable").astype(np.int32)
-    cdef _Dissection dissection = _Dissection(graph, order)
-    pieces = np.array([[0, graph.n - is_dense.sum(), 0]], np.int32)
+    cdef _Dissection dissection = _Dissection(graph, order, QUICK_LEAVES if quick else MOST_LEAVES)
+    pieces = np.array([[0, graph.n - is_dense.sum(), DECISIVE_LEAD if quick else 0]], np.int32)
     for done in range(MOST_ROUNDS + 1):
         sizes = pieces[:, 1] - pieces[:, 0]
         pieces = pieces[np.argsort(-sizes)[:np.count_nonzero(sizes)]]

@@ -17,8 +17,6 @@ cdef enum:
     # Coarsening stops at this many vertices, where this many cuts are grown from random vertices.
     COARSEST = 60
     N_TRIALS = 4
-    # Once one of the two methods has won this many more cuts among a piece's ancestors, only that one is tried.
-    DECISIVE_LEAD = 2
 
 # Coarsening also stops when a step keeps more than this share of the vertices.
 cdef double MAX_KEPT_SHARE = 0.9
