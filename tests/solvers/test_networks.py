@@ -146,6 +146,29 @@ def test_the_factor_takes_over_when_cg_stalls(monkeypatch):
     assert solver.linear_solver_ == "cholesky"
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_cg_balances_two_parts_together_once_an_arc_joins_them(seed, monkeypatch):
+    """A node of the core is cut off and then joined again, which is too slight a change to count as drift."""
+    monkeypatch.delattr(_laplacian, "order")
+    problem, rng = pipes(make_random_network(300, 2000)), np.random.default_rng(seed)
+    system, degrees = fs.NewtonCGSolver(linear_solver="cg").fit(problem)._system, np.abs(problem.A).sum(axis=1)
+    arcs = problem.A[[rng.choice(np.flatnonzero(degrees >= 4))]].nonzero()[1]
+    weights, demand = rng.uniform(1, 2, 2000), problem.A @ rng.normal(size=2000)
+    weights[arcs] = 0
+    system.set_weights(weights)
+    weights[arcs[0]] = 1
+    system.set_weights(weights)
+    flow, _ = system.solution(np.zeros(2000), demand, 1e-10)
+    assert problem.A @ flow == pytest.approx(demand, abs=1e-8) and system.name == "cg"
+
+
+def test_a_large_grid_is_dissected_and_gives_the_same():
+    problem = pipes(make_grid_network(110))
+    auto, amd = (fs.NewtonCGSolver(ordering=ordering).fit(problem) for ordering in ("auto", "amd"))
+    certify(problem, result := auto.solve())
+    assert auto.factor_nnz_ < 0.95 * amd.factor_nnz_ and result.x == pytest.approx(amd.solve().x, abs=1e-7)
+
+
 def test_the_last_step_needs_no_new_factor():
     problem = pipes(make_grid_network(60))
     solver = fs.NewtonCGSolver().fit(problem)

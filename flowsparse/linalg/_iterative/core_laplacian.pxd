@@ -14,6 +14,7 @@ cdef class CoreLaplacian(Operator):
     cdef ColumnFactorization exact
     cdef const int[::1] slots
     cdef double[::1] weights, preconditioned_weights
+    cdef bint has_new_edges
 
     cdef int update(self, const double* entries) noexcept nogil
     cdef int build_preconditioner(self, int max_degree, int seed) except -1 nogil

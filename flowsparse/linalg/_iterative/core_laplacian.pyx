@@ -34,13 +34,15 @@ cdef class CoreLaplacian(Operator):
 
     cdef int update(self, const double* entries) noexcept nogil:
         """Take new off-diagonal entries. Return how many weights are now far from the preconditioner's."""
-        cdef int p, n_drifted = 0
+        cdef int p, n_drifted = 0, n_new = 0
         cdef double old, new
         self.exact.factor(entries)
         for p in range(self.slots.shape[0]):
             old, new = self.preconditioned_weights[p], -self.exact.values[self.slots[p]]
             n_drifted += (new > 2 * old) | (old > 2 * new)
+            n_new += (new > 0) & (old == 0)
             self.weights[p] = new
+        self.has_new_edges = n_new > 0
         return n_drifted // 2
 
     cdef int build_preconditioner(self, int max_degree, int seed) except -1 nogil:

@@ -19,7 +19,7 @@ from flowsparse.linalg._iterative.reduction import Reduction
 from flowsparse.linalg._numeric.analysis import Analysis
 from flowsparse.linalg._numeric.columns import ColumnLayout
 from flowsparse.linalg._numeric.factorization import Pivoting
-from flowsparse.linalg._ordering.choice import order
+from flowsparse.linalg._ordering.choice import order, order_grid
 from flowsparse.linalg._symbolic.graph import Graph
 from flowsparse.linalg._symbolic.indexing import invert, take
 from flowsparse.linalg._symbolic.tree import Tree
@@ -28,13 +28,16 @@ from flowsparse.linalg._symbolic.tree import Tree
 _CG_FLOPS_PER_EDGE = 5000
 # Below this many operations the factor is always used, since it is quick and more accurate.
 _TRIVIAL_FLOPS = 5e6
+# Cuts along levels beat minimum degree on a graph of so many vertices, if this share is in its core, and no level has
+# more than this many times their square root. Roads and pipes have far smaller separators than their levels.
+_LARGE_GRID, _GRID_CORE, _GRID_WIDTH = 10_000, 0.85, 2
 # Conjugate gradients have stalled after this many iterations with the best preconditioner.
 _MAX_ITERATIONS = 500
 # The preconditioner is rebuilt once more weights than this have doubled or halved: each costs about one iteration.
 cdef int MAX_DRIFTED = 4
 # On an expander the preconditioner first eliminates only vertices up to this degree. The limit is raised whenever a
 # solve takes more than TRIAL_ITERATIONS.
-cdef int FIRST_MAX_DEGREE = 6, ANY_DEGREE = 2**30, TRIAL_ITERATIONS = 40
+cdef int FIRST_MAX_DEGREE = 3, ANY_DEGREE = 2**30, TRIAL_ITERATIONS = 40
 # A solve that must reduce its residual by less than this factor costs less than rebuilding the preconditioner.
 cdef double MIN_REDUCTION_TO_REBUILD = 30
 # Rounding keeps a residual above this share of its initial size.
@@ -106,7 +109,8 @@ cdef class _Iterative(Method):
     cdef int update(self, const double* entries, int n_threads) except -1 nogil:
         self.core.n_threads, self.fresh = n_threads, False
         self.drifted = self.core.update(entries) > MAX_DRIFTED
-        return 0 if self.n_builds else self.build_preconditioner()
+        # The old preconditioner would take two parts that an edge has since joined for components, each to be balanced.
+        return 0 if self.n_builds and not self.core.has_new_edges else self.build_preconditioner()
 
     cdef int build_preconditioner(self) except -1 nogil:
         self.n_builds, self.fresh, self.drifted = self.n_builds + 1, True, False
@@ -135,6 +139,11 @@ cdef class _Iterative(Method):
             self.build_preconditioner()
         self.core.expand(x)
         return converged
+
+
+def _is_like_grid(graph, reduction):
+    return (graph.n >= _LARGE_GRID and reduction.core.n >= _GRID_CORE * graph.n
+            and reduction.max_level_size <= _GRID_WIDTH * graph.n**0.5)
 
 
 def _iterative(reduction, tails, heads):
@@ -173,7 +182,10 @@ cdef class LaplacianSolver:
         budget = _CG_FLOPS_PER_EDGE * reduction.core.n_edges + _TRIVIAL_FLOPS
         # A separator of s vertices alone costs s**3 / 3, so a wide graph is never ordered.
         if method == "auto" and reduction.max_level_size**3 <= 3 * budget:
-            tree = self._order(graph, "amd" if self.ordering == "auto" else self.ordering)
+            if self.ordering == "auto" and not self.rooted and _is_like_grid(graph, reduction):
+                tree = order_grid(graph, self.n_threads)
+            else:
+                tree = self._order(graph, "amd" if self.ordering == "auto" else self.ordering)
             if tree.flops <= budget:
                 return _Direct(Analysis(tree, *self.ends), self.n_threads)
         return _iterative(reduction, *self.ends)
