@@ -82,7 +82,11 @@
 #endif
 
 #if FS_GNU
-#define fs_prefetch(address) __builtin_prefetch(address)
+/* GCC takes a function that only prefetches for one without effect, and drops its calls. The empty statement stays. */
+FS_INLINE void fs_prefetch(const void *address) {
+    __builtin_prefetch(address);
+    __asm__ volatile("");
+}
 #elif FS_X86
 #include <xmmintrin.h>
 #define fs_prefetch(address) _mm_prefetch((const char *)(address), _MM_HINT_T0)

@@ -1,7 +1,7 @@
 """Left-looking supernodal factorisation on threads.
 
-Supernodes are cut into panels. Threads take tasks in order: first whole subtrees, largest first, then the panels
-above them one at a time. A panel takes its updates in a fixed order and waits for any that is not ready, so the
+Supernodes are cut into panels. Threads take first whole subtrees, their own and then any that are left, and then the
+panels above them one at a time. A panel takes its updates in a fixed order and waits for any that is not ready, so the
 panels of a large supernode are pipelined, and the factor is the same bit for bit on any number of threads.
 """
 
@@ -13,7 +13,7 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 
-from flowsparse._runtime.machine cimport fs_await, fs_publish, fs_take_ticket
+from flowsparse._runtime.machine cimport fs_await, fs_prefetch, fs_publish, fs_take_ticket
 from flowsparse._runtime.team cimport team_size
 from flowsparse.linalg._numeric cimport dense
 from flowsparse.linalg._numeric.dense cimport PANEL_WIDTH, SCRATCH_SIZE, Diagonal
@@ -23,6 +23,12 @@ from flowsparse.linalg._symbolic.indexing import group_by
 
 # Below these sizes, starting threads costs more than it saves.
 cdef double PARALLEL_WORK = 4e6, PARALLEL_ENTRIES = 2e5
+
+cdef enum:
+    # Panels of up to so many entries are fetched this many turns ahead, a line of the cache at a time.
+    SMALL_PANEL = 4096
+    AHEAD = 3
+    LINE = 8
 
 
 @cython.final
@@ -181,6 +187,17 @@ cdef inline double _work(double m, double n, double k) noexcept nogil:
     return m * n * (k + 12) + 2000
 
 
+cdef inline void _fetch(SupernodalLayout layout, const double* values, int index) noexcept nogil:
+    """Ask for a small panel, if there is one of that number. The processor sees no stream in its short columns."""
+    if not 0 <= index < layout.n_panels:
+        return
+    cdef const Panel* panel = layout.panels + index
+    cdef int64_t k, size = <int64_t>panel.width * panel.height
+    if size <= SMALL_PANEL:
+        for k in range((size + LINE - 1) // LINE):
+            fs_prefetch(values + panel.values + LINE * k)
+
+
 @cython.final
 cdef class SupernodalFactorization(Factorization):
     cdef SupernodalLayout layout
@@ -194,35 +211,44 @@ cdef class SupernodalFactorization(Factorization):
         self.tasks, self.n_subtrees = layout.tasks(n_threads)
 
     cdef int factor(self, const double* entries) noexcept nogil:
-        cdef int _thread, failed = 0, n_threads = self.layout.threads_for(self.n_threads)
-        # A flag for each finished panel, and then the number of tasks taken.
-        cdef int* progress = <int*>calloc(self.layout.n_panels + 1, sizeof(int))
+        cdef int thread, failed = 0, n_threads = self.layout.threads_for(self.n_threads)
+        # A flag for each finished panel; a count of the claims on each subtree; and the number of top tasks taken.
+        cdef int* progress = <int*>calloc(self.layout.n_panels + self.n_subtrees + 1, sizeof(int))
         if progress == NULL:
             return -1
         # Even a team of one makes a system call, which is much of the time of a small factor.
         if n_threads == 1:
-            failed = self.take_tasks(entries, progress)
+            failed = self.take_tasks(0, entries, progress)
         else:
-            for _thread in prange(n_threads, num_threads=team_size(n_threads), schedule="static"):
-                failed += self.take_tasks(entries, progress)
+            for thread in prange(n_threads, num_threads=team_size(n_threads), schedule="static"):
+                failed += self.take_tasks(thread, entries, progress)
         free(progress)
         return -1 if failed else 0
 
-    cdef int take_tasks(self, const double* entries, int* progress) noexcept nogil:
+    cdef int take_tasks(self, int group, const double* entries, int* progress) noexcept nogil:
+        """A thread begins with the subtrees that it also has in the solves, so that they stay in its own caches."""
         cdef double* scratch = <double*>malloc(
             SCRATCH_SIZE * sizeof(double) + (<size_t>self.n + self.layout.tallest) * sizeof(int)
         )
-        cdef int task, index
+        cdef int task
+        cdef int* claims = progress + self.layout.n_panels
         if scratch == NULL:
             return 1
-        while True:
-            task = fs_take_ticket(progress + self.layout.n_panels)
-            if task >= self.tasks.shape[0]:
-                break
-            for index in range(self.tasks[task, 0], self.tasks[task, 1]):
-                self.factor_panel(index, entries, progress, scratch)
+        for task in range(self.n_subtrees):
+            if self.group_of(task) == group and not fs_take_ticket(claims + task):
+                self.run_task(task, entries, progress, scratch)
+        for task in range(self.n_subtrees - 1, -1, -1):
+            if not fs_take_ticket(claims + task):
+                self.run_task(task, entries, progress, scratch)
+        while (task := self.n_subtrees + fs_take_ticket(claims + self.n_subtrees)) < self.tasks.shape[0]:
+            self.run_task(task, entries, progress, scratch)
         free(scratch)
         return 0
+
+    cdef inline void run_task(self, int task, const double* entries, int* done, double* scratch) noexcept nogil:
+        cdef int index
+        for index in range(self.tasks[task, 0], self.tasks[task, 1]):
+            self.factor_panel(index, entries, done, scratch)
 
     cdef void factor_panel(self, int index, const double* entries, int* done, double* scratch) noexcept nogil:
         cdef const Panel* panel = self.layout.panels + index
@@ -336,6 +362,7 @@ cdef class SupernodalFactorization(Factorization):
         for index in range(self.tasks[task, 0], self.tasks[task, 1]):
             panel = self.layout.panels + index
             rows = &self.layout.rows[panel.rows]
+            _fetch(self.layout, &self.values[0], index + AHEAD)
             memcpy(local, x + panel.first * sides, panel.width * sides * sizeof(double))
             memset(local + panel.width * sides, 0, (panel.height - panel.width) * sides * sizeof(double))
             dense.forward(panel.height, panel.width, &self.values[panel.values], local, sides)
@@ -360,6 +387,7 @@ cdef class SupernodalFactorization(Factorization):
         for index in range(self.tasks[task, 1] - 1, self.tasks[task, 0] - 1, -1):
             panel = self.layout.panels + index
             rows = &self.layout.rows[panel.rows]
+            _fetch(self.layout, &self.values[0], index - AHEAD)
             if sides == 1:
                 for i in range(panel.height):
                     local[i] = x[rows[i]]
