@@ -1,6 +1,7 @@
 """The factorisation beside CHOLMOD, through scikit-sparse."""
 
 from collections.abc import Callable, Iterator
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from .measure import Row, fastest, gain, in_new_process, installed
 
 # Debian's CHOLMOD starts four spinning threads whatever the core count; it gets the better of these.
 _SETTINGS = [{"OMP_WAIT_POLICY": "passive"}, {"OMP_THREAD_LIMIT": "1", "OMP_NUM_THREADS": "1"}]
+# Two whole rounds of updates that are put off, each with the one that writes them in.
+_N_LINKS = 66
 
 
 def _matrices() -> dict[str, sp.csc_matrix]:
@@ -54,9 +57,12 @@ def _uses(peer: bool) -> dict[str, float]:
     """Seconds for each use of the factor of a grid. CHOLMOD's updates convert its factor, so they come last."""
     B = sp.csc_matrix(laplacian(network("grid", 90_000)))
     n, rng = B.shape[0], np.random.default_rng(0)
-    noise, nodes = rng.normal(size=(n, 16)), sp.identity(n, format="csc")[:, rng.choice(n, 40, replace=False)]
+    noise, nodes = (
+        rng.normal(size=(n, 16)),
+        sp.identity(n, format="csc")[:, rng.choice(n, 32 + 2 * _N_LINKS, replace=False)],
+    )
     one, many = nodes[:, :1], nodes[:, :32]
-    links = iter([nodes[:, [k]] - nodes[:, [k + 1]] for k in range(32, 40, 2)])
+    links = iter([nodes[:, [k]] - nodes[:, [k + 1]] for k in range(32, 32 + 2 * _N_LINKS, 2)])
     jobs: dict[str, Callable[[], Any]]
     if peer:
         from sksparse.cholmod import cholesky as cholmod
@@ -67,7 +73,7 @@ def _uses(peer: bool) -> dict[str, float]:
             "16 samples": lambda: theirs.apply_Pt(theirs.solve_Lt(noise, use_LDLt_decomposition=False)),
             "copy of L": theirs.L,
         }
-        update = theirs.update_inplace
+        update, solve = theirs.update_inplace, theirs.solve_A
     else:
         ours = cholesky(B)
         jobs = {
@@ -77,11 +83,19 @@ def _uses(peer: bool) -> dict[str, float]:
             "diagonal of the inverse": ours.inverse_diagonal,
             "inverse on the pattern": ours.selected_inverse,
         }
-        update = ours.update
+        update, solve = ours.update, ours.solve
     jobs["update of rank 1"] = lambda: update(one)
     jobs["update of rank 32"] = lambda: update(many)
-    jobs["update that adds entries"] = lambda: update(next(links))
-    return {job: fastest(work)[0] for job, work in jobs.items()}
+    seconds = {job: fastest(work)[0] for job, work in jobs.items()}
+    # Most of ours are put off, and a few pay for the others, so only the mean tells.
+    updating = solving = 0.0
+    for link in links:
+        began = perf_counter()
+        update(link)
+        between = perf_counter()
+        solve(noise[:, 0])
+        updating, solving = updating + between - began, solving + perf_counter() - between
+    return seconds | {"update that adds entries": updating / _N_LINKS, "solve after it": solving / _N_LINKS}
 
 
 def uses_against_cholmod() -> Iterator[Row]:

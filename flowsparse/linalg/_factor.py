@@ -18,6 +18,7 @@ from .._utils.validation import real_array, real_vector, require_choice, require
 from .._utils.warnings import warn
 from ..exceptions import NotPositiveDefiniteError
 from ._numeric.analysis import Analysis
+from ._numeric.product_form import ProductForm
 from ._numeric.triangular import Triangular
 from ._ordering.choice import order
 from ._right_hand_sides import require_rows, solve_for
@@ -115,7 +116,9 @@ class Factor(Versioned):
     def __init__(self, symbolic: Symbolic, n_threads: int | None) -> None:
         self._symbolic, self._n_threads, self._valid = symbolic, n_threads, False
         self._triangular = Triangular(symbolic._analysis, resolve_threads(n_threads))
-        # Updates that fitted in L, but perhaps not in the pattern of the matrix. That grows only when it is needed.
+        # Updates for which L has no room. They are written into it when more than a solve is asked for.
+        self._deferred: ProductForm | None = None
+        # Updates that perhaps did not fit in the pattern of the matrix. That grows only when it is needed.
         self._unmerged: list[sp.csc_array] = []
         # The diagonal that B would have without its downdates, in the numbering of B. A pivot's rounding error is
         # proportional to it.
@@ -140,7 +143,7 @@ class Factor(Versioned):
     @property
     def nnz(self) -> int:
         """Structural entries of L, without supernode padding."""
-        return self._symbolic.nnz
+        return (self.symbolic if self._deferred else self._symbolic).nnz
 
     @property
     def L(self) -> sp.csc_array:
@@ -175,7 +178,7 @@ class Factor(Versioned):
             values[symbolic._pattern.diagonal] = real_array(shifted, "(diag(B) + shift)")
         if self._triangular.analysis is not analysis:
             self._triangular = Triangular(analysis, n_threads)
-        self._valid, numeric = False, self._triangular.numeric
+        self._valid, self._deferred, numeric = False, None, self._triangular.numeric
         numeric.n_threads = n_threads
         with analysis.blas():
             numeric.update(values)
@@ -195,7 +198,8 @@ class Factor(Versioned):
         """Become the factor of ``B + C @ C.T``, in the same ordering.
 
         Only the columns of L on a few paths of the elimination tree change. If L needs new entries, it is analysed
-        again and copied, and `symbolic` becomes a new object.
+        again and copied, and `symbolic` becomes a new object. That is put off for a few dozen columns, as long as only
+        `solve` and `logdet` are called.
 
         Parameters
         ----------
@@ -235,13 +239,20 @@ class Factor(Versioned):
         return self._modify(C, -1)
 
     def _modify(self, change: Any, sign: int) -> "Factor":
-        triangular, n = self._ready(), len(self.perm)
+        current, n = self._current(), len(self.perm)
         change = change if sp.issparse(change) else real_array(change, "C")
         require_rows(change.shape, "C", n, "rank")
         C = as_csc(change.reshape((n, 1)) if change.ndim == 1 else change, name="C")
         if not C.nnz:
             return self
-        grown = None if triangular.has_room_for(C) else self.symbolic._including(C)
+        fits = isinstance(current, Triangular) and current.has_room_for(C)
+        if sign > 0 and not fits and (deferred := (self._deferred or ProductForm.of(self._triangular)).plus(C)):
+            self._deferred = deferred
+            self._unmerged.append(C)
+            np.add.at(self._diagonal_scale, C.indices, np.square(C.data))
+            return self
+        triangular = self._ready()
+        grown = None if fits or triangular.has_room_for(C) else self.symbolic._including(C)
         if grown:
             triangular = Triangular(grown._analysis, triangular.numeric.n_threads)
             triangular.copy_from(self._triangular)
@@ -254,7 +265,7 @@ class Factor(Versioned):
             self._symbolic, self._triangular = grown, triangular
         elif np.diff(C.indptr).max() > 1:
             self._unmerged.append(C)
-            if len(self._unmerged) == _MAX_UNMERGED:
+            if len(self._unmerged) >= _MAX_UNMERGED:
                 self._merge()
         if sign > 0:
             np.add.at(self._diagonal_scale, C.indices, np.square(C.data))
@@ -280,7 +291,7 @@ class Factor(Versioned):
         ndarray
             The solution, with the shape of `b`.
         """
-        return self._apply(self._ready().solve, b)
+        return self._apply(self._current().solve, b)
 
     def solve_lower(self, b: ArrayLike, *, permute: bool = False) -> NDArray[Any]:
         """Solve ``L y = b``.
@@ -342,21 +353,28 @@ class Factor(Versioned):
 
     def logdet(self) -> float:
         """Return the natural logarithm of the determinant of B."""
-        return float(np.log(self._ready().pivots()).sum())
+        return float(np.log(self._current().pivots()).sum())
 
     def __repr__(self) -> str:
         return repr(self.symbolic).replace("Symbolic", "Factor")
 
-    def _ready(self) -> Triangular:
+    def _current(self) -> Triangular | ProductForm:
         if not self._valid:
             raise np.linalg.LinAlgError("the last refactor failed; refactor with a positive definite matrix first")
         self._triangular.numeric.n_threads = resolve_threads(self._n_threads)
-        return self._triangular
+        return self._deferred or self._triangular
+
+    def _ready(self) -> Triangular:
+        """With all updates written in. Threads that do this at once each make the same factor."""
+        if isinstance(current := self._current(), ProductForm):
+            self._triangular = current = current.written(self.symbolic._analysis)
+            self._deferred = None
+        return current
 
     def _state(self) -> dict[str, Any]:
         state: dict[str, Any] = {"symbolic": self.symbolic, "n_threads": self._n_threads}
         if self._valid:
-            indptr, _, data = self._triangular.entries()
+            indptr, _, data = self._ready().entries()
             state |= {"unit_lower": np.delete(data, indptr[:-1]), "pivots": data[indptr[:-1]]}
         return state
 

@@ -54,6 +54,44 @@ def test_changes_match_the_dense_factor(method, B, kinds, rank):
     assert_factors(factor.refactor(B), B.toarray())
 
 
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("last", ["L", "downdate", "refactor", "pickle", "nnz"])
+def test_solves_between_updates_that_add_entries(method, last, monkeypatch):
+    """Forty columns take one new analysis, and whatever comes last sees them all."""
+    dense, rng, analyses = mesh(9, 9).toarray(), np.random.default_rng(0), []
+    factor, sides = cholesky(sp.csc_array(dense), method=method), rng.normal(size=(81, 3))
+    monkeypatch.setattr(_factor, "order", lambda *given, order=_factor.order: analyses.append(1) or order(*given))
+    for rank in [1, 3] * 10:
+        C = anywhere(factor, rank, rng)
+        dense = dense + C @ C.T
+        assert np.allclose(dense @ factor.update(C).solve(sides), sides, rtol=0, atol=1e-12)
+        assert np.allclose(dense @ factor.solve(1j * sides[:, 0]), 1j * sides[:, 0], rtol=0, atol=1e-12)
+        assert factor.logdet() == pytest.approx(np.linalg.slogdet(dense)[1], rel=1e-13)
+    assert 1 <= len(analyses) <= 2 and factor._deferred
+    if last == "downdate":
+        factor, dense = factor.downdate(C), dense - C @ C.T
+    elif last == "refactor":
+        factor, dense = factor.refactor(2 * dense), 2 * dense
+    elif last == "pickle":
+        factor = pickle.loads(pickle.dumps(factor))
+    elif last == "nnz":
+        assert factor.nnz == filled(sp.csc_array(dense[factor.perm][:, factor.perm])).sum()
+    assert_factors(factor, dense)
+
+
+@pytest.mark.parametrize("weight", [1, 1e2, 1e6, 1e24])
+def test_a_reading_after_a_new_link_costs_no_accuracy(weight):
+    """By Sherman and Morrison, for a reading of 1 at the first node to be eliminated."""
+    B, link = mesh(6, 6).toarray(), np.eye(36)[3] - np.eye(36)[32]
+    factor = cholesky(sp.csc_array(B)).update(link)
+    node = np.eye(36)[factor.perm[0]]
+    x, response = (
+        factor.update(np.sqrt(weight) * node).solve(weight * node),
+        np.linalg.solve(B + np.outer(link, link), node),
+    )
+    assert x == pytest.approx(response / (1 / weight + node @ response), abs=1e-13)
+
+
 def test_a_supernode_of_several_panels():
     B, rng = random_spd(700, 0.03, 0), np.random.default_rng(0)
     factor = cholesky(B)
