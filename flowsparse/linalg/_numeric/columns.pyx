@@ -1,4 +1,4 @@
-"""Left-looking column factorisation, for factors with little fill.
+"""Column factorisation, for factors with little fill. It is left-looking, but for a Laplacian.
 
 Such columns hold two or three entries, so a loop over one column costs more in mispredicted branches than in
 arithmetic. Instead the columns are numbered level by level up the elimination tree, every cmod is listed in

@@ -15,8 +15,8 @@ from flowsparse.linalg._symbolic.indexing cimport counting, filled
 # Minimum degree takes a second or more if it reads SLOW_READS entries of adjacency lists. Supervariables spare most
 # of those unless the graph has hubs: a mean degree at the end of an edge that is HUB_RATIO times that of a vertex.
 cdef double SLOW_READS = 5e7, HUB_RATIO = 50
-# For a shallow tree, so many levels under a variable count as one more neighbour. On pipe networks that halves the
-# height, and adds at most 2% to the entries.
+# For a shallow tree, so many levels under a variable count as one more neighbour. On pipe networks that about halves
+# the height, and adds up to 3% to the entries.
 cdef int LEVELS_PER_DEGREE = 3
 
 cdef struct Vertex:
