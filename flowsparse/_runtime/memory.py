@@ -62,19 +62,26 @@ def _in_huge_pages(n_bytes: int) -> Any:
     size = (max(-(-n_bytes // _HUGE_PAGE), 1) + 1) * _HUGE_PAGE
     spares = (_spare_blocks.pop(key, None) for key, spare in _spare_blocks.copy().items() if spare.size == size)
     if (block := next((spare for spare in spares if spare is not None), None)) is None:
+        # Spares of other sizes go back to the system first, which can then hand out the same pages.
+        _keep_newest(sum(spare.size for spare in _spare_blocks.copy().values()) - size)
         block = np.empty(size, np.uint8)
     # NumPy traces a view back to the first array whose own base is no array, so this one lives as long as any view.
     lent = np.frombuffer(block.data, np.uint8, offset=-block.ctypes.data % _HUGE_PAGE)
     if size <= _MOST_SPARE_BYTES:
-        weakref.finalize(lent, _keep_spare, block)
+        # At exit it may still be in use, by a handler that goes on to ask for another.
+        weakref.finalize(lent, _keep_spare, block).atexit = False
     return lent
 
 
 def _keep_spare(block: Any) -> None:
-    """The oldest make room. Any thread may call this at any point, so it takes no lock."""
-    _spare_blocks[id(block)], total = block, 0
+    _spare_blocks[id(block)] = block
+    _keep_newest(_MOST_SPARE_BYTES)
+
+
+def _keep_newest(n_bytes: int) -> None:
+    """Any thread may call this at any point, so it takes no lock."""
     for key, spare in reversed(_spare_blocks.copy().items()):
-        if (total := total + spare.size) > _MOST_SPARE_BYTES:
+        if (n_bytes := n_bytes - spare.size) < 0:
             _spare_blocks.pop(key, None)
 
 

@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from processes import run_python
 
 from flowsparse._runtime import memory
 from flowsparse._runtime.memory import empty_together, untouched_zeros
@@ -33,10 +34,20 @@ def test_a_block_is_used_again_only_when_no_view_of_it_is_left():
     assert empty_together(layouts)["a"].ctypes.data == address
 
 
+def test_a_block_in_use_is_not_lent_again_at_exit():
+    code = (
+        "import atexit; atexit.register(lambda: (empty_floats(10**6).fill(0), print(held.min())));"
+        "from flowsparse._runtime.memory import empty_floats; held = empty_floats(10**6); held.fill(1)"
+    )
+    assert float(run_python(code)) == 1
+
+
 def test_few_spare_blocks_are_kept():
     held = [empty_together({"a": ((k, 2**20), float)}) for k in range(1, 20)]
     held.clear()
     assert 2**26 < sum(block.size for block in memory._spare_blocks.values()) <= 2**27
+    larger = memory.empty_floats(2**24)
+    assert len(larger) == 2**24 and not memory._spare_blocks
 
 
 @pytest.mark.parametrize("shape", [(0, 3), (2, 3), (3, 100_001)])
