@@ -1,5 +1,5 @@
 """From one steady state to the next, without the GIL: patterns, tanks, controls, rules and the totals of a period.
 
-Others may import: `demand_curve`, `operations`, `parameters`, `pool`, `pumping`, `rules`, `simulation`, `stability`,
-`tank_limits`, `tape`.
+Others may import: `operations`, `parameters`, `pool`, `pumping`, `rules`, `simulation`, `stability`, `tank_limits`,
+`tape`.
 """

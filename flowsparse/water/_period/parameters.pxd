@@ -1,5 +1,5 @@
-from flowsparse.water._period.demand_curve cimport DemandCurve
 from flowsparse.water._period.operations cimport Operations
+from flowsparse.water._steady.demand_curve cimport DemandCurve
 from flowsparse.water._steady.devices cimport Device
 from flowsparse.water._steady.sizes cimport Sizes
 

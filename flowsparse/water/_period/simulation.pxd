@@ -81,6 +81,5 @@ cdef class Simulation:
     cdef int tape_step(self, int64_t taken, int64_t planned) except -1 nogil
     cdef void sum_up(self) noexcept nogil
     cdef int check_interrupt(self) except -1 nogil
-    cdef void log_failure(self) noexcept nogil
+    cdef void find_deliveries(self) noexcept nogil
     cdef void log_warnings(self, int64_t time) noexcept nogil
-    cdef void log_undone_changes(self, int64_t time) noexcept nogil

@@ -4,9 +4,9 @@ from .._output.recorder import Recorder
 from .._output.status_log import StatusLog
 from .._output.warning_log import WarningLog
 from .._steady.checkpoint import Checkpoint
+from .._steady.demand_curve import DemandCurve
 from .._steady.hydraulic_state import HydraulicState
 from .._steady.newton import HydraulicSolver
-from .demand_curve import DemandCurve
 from .parameters import Parameters
 
 SUMMARY: Any

@@ -4,38 +4,22 @@ import numpy as np
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, isnan
+from libc.math cimport INFINITY
 from libc.stdint cimport INT64_MAX
 from libc.string cimport memcpy, memset
 
-from flowsparse.water._period.demand_curve cimport DemandCurve
-from flowsparse.water._period.operations cimport Control, Source, first_from
-from flowsparse.water._output.warning_log cimport (
-    CHANGE_UNDONE,
-    CONTROL_CONFLICT,
-    CUT_OFF,
-    EXCESSIVE_HEAD,
-    NEGATIVE_PRESSURE,
-    NOT_CONVERGED,
-    PUMP_CANNOT_DELIVER,
-    SETTING_NOT_HELD,
-    SURPLUS,
-)
-from flowsparse.water._steady.checkpoint cimport keep_bytes, peek
-from flowsparse.water._steady.devices cimport ACTIVE, AT_LOWER, CLOSED, DEMAND, FREE, OUTLET, POWER_PUMP, SHUT, is_pump
-from flowsparse.water._steady.newton cimport NO_MEMORY, PENDING, SOLVED, TOO_MANY_STEPS, UNBALANCED, UNSETTLED
-
-
-cdef extern from "water/_steady/errors.h" nogil:
-    bint fs_any_below(int n, const double* head, const double* floor, double slack)
+from flowsparse.water._period.findings cimport log_failure, log_operation, log_pressures, log_undone_changes
+from flowsparse.water._period.operations cimport Source, first_from
+from flowsparse.water._steady.checkpoint cimport keep_bytes
+from flowsparse.water._steady.demand_curve cimport DemandCurve
+from flowsparse.water._steady.devices cimport CLOSED, DEMAND, OUTLET, is_pump
+from flowsparse.water._steady.newton cimport NO_MEMORY, PENDING, SOLVED, TOO_MANY_STEPS, UNBALANCED
 
 cdef Summary _summary
 SUMMARY = np.asarray(<Summary[:1]>&_summary).dtype
 
 # Interrupts are looked for after about this many pipes' worth of steps.
 cdef int64_t WORK_BETWEEN_CHECKS = 2000000
-# No real pump lifts this many metres, as one of constant power does at a small enough flow.
-cdef double EXCESSIVE_LIFT = 1e4
 
 
 cdef int _check_interrupt(void* simulation) except -1 nogil:
@@ -278,7 +262,7 @@ cdef class Simulation:
         cdef bint is_reported = self.next_report(summary.time) == summary.time
         summary.outcome, summary.n_rows = outcome, self.rows_before(summary.time)
         if summary.outcome != SOLVED:
-            self.log_failure()
+            log_failure(self.warning_log, self.summary.time, self.solver, outcome)
             return self.check_interrupt()
         summary.head_error = max(summary.head_error, self.solver.head_error)
         summary.flow_error = max(summary.flow_error, self.solver.flow_error)
@@ -340,7 +324,7 @@ cdef class Simulation:
         """Return whether the run can go on."""
         self.summary.outcome = outcome
         if outcome != SOLVED:
-            self.log_failure()
+            log_failure(self.warning_log, self.summary.time, self.solver, outcome)
             return self.check_interrupt()
         self.summary.time += taken
         if self.tape is not None:
@@ -392,72 +376,29 @@ cdef class Simulation:
                 PyErr_CheckSignals()
         return 0
 
-    cdef void log_failure(self) noexcept nogil:
-        """Note the links at fault: those that kept switching, or the one furthest from its law."""
-        cdef int k
-        if self.summary.outcome != UNSETTLED:
-            self.warning_log.note(NOT_CONVERGED, self.solver.worst_arc, self.summary.time)
-        else:
-            for k in range(self.state.n_devices):
-                if 2 * self.state.devices[k].switched_at > self.solver.active_set.iteration:
-                    self.warning_log.note(NOT_CONVERGED, k, self.summary.time)
-
-    cdef void log_warnings(self, int64_t time) noexcept nogil:
-        """Work out what each node gets, and note whatever an engineer should be told."""
+    cdef void find_deliveries(self) noexcept nogil:
+        """What each node gets and leaks, if none is cut off."""
         cdef int k, node
-        cdef double slack = self.solver.active_set.tolerance.head
-        cdef Control* control
         cdef Device* device
         memcpy(&self.delivered[0], &self.state.required[0], self.state.n_nodes * sizeof(double))
         for k in range(self.operations.sources.shape[0]):
             node = self.operations.sources[k].node
             self.delivered[node] = self.state.inflow[node]
-            if self.operations.sources[k].spills:
-                self.warning_log.note(SURPLUS, node, time)
-        if self.solver.active_set.has_outlets:
-            for k in range(self.state.n_core):
-                self.leaked[k] = 0
+        if not self.solver.active_set.has_outlets:
+            return
+        memset(&self.leaked[0], 0, self.state.n_core * sizeof(double))
         for k in range(self.state.n_devices):
             device = &self.state.devices[k]
             if device.kind == DEMAND:
                 self.delivered[device.tail] = self.state.flow[k] + min(self.state.required[device.tail], 0.0)
             elif device.kind == OUTLET:
                 self.leaked[device.tail] += self.state.flow[k]
-            elif device.internal or device.throttle == SHUT:
-                continue
-            elif is_pump(device):
-                if device.forced or device.mode == AT_LOWER or (device.mode == FREE and self.state.loss[k] > 0):
-                    self.warning_log.note(PUMP_CANNOT_DELIVER, k, time)
-                elif device.kind == POWER_PUMP and device.mode == FREE and self.state.loss[k] < -EXCESSIVE_LIFT:
-                    self.warning_log.note(EXCESSIVE_HEAD, k, time)
-            elif device.command == ACTIVE and self.solver.active_set.misses_setting(k):
-                self.warning_log.note(SETTING_NOT_HELD, k, time)
-        self.any_cut_off = False
-        # Local pointers, or else each would be loaded again for every node.
-        cdef const double* head = &self.state.head[0]
-        cdef const double* elevations = &self.elevations[0]
-        if fs_any_below(self.state.n_nodes, head, elevations, slack):
-            for k in range(self.state.n_nodes):
-                if not head[k] >= elevations[k] - slack:
-                    if isnan(head[k]):
-                        self.any_cut_off, self.delivered[k] = True, 0
-                        if self.state.required[k] != 0:
-                            self.warning_log.note(CUT_OFF, k, time)
-                    elif self.delivered[k] > 0:
-                        self.warning_log.note(NEGATIVE_PRESSURE, k, time)
-        for k in range(self.operations.untimed.shape[0]):
-            control = &self.operations.controls[self.operations.untimed[k]]
-            if self.operations.is_pressure_control_due(control):
-                self.warning_log.note(CONTROL_CONFLICT, control.order.device, time)
+
+    cdef void log_warnings(self, int64_t time) noexcept nogil:
+        self.find_deliveries()
+        self.any_cut_off = log_pressures(self.warning_log, time, self.solver, &self.elevations[0], &self.delivered[0])
+        log_operation(self.warning_log, time, self.operations)
         if self.implicit is not None:
             self.implicit.limits.log_throttled_pumps(self.warning_log, time)
         if self.parameters is not None and (self.parameters.status is not None or self.parameters.setting is not None):
-            self.log_undone_changes(time)
-
-    cdef void log_undone_changes(self, int64_t time) noexcept nogil:
-        cdef Cursor cursor = self.cold.reader()
-        cdef const Device* planned = <const Device*>peek(&cursor)
-        cdef int k
-        for k in range(self.parameters.links.shape[0]):
-            if self.parameters.is_undone(self.scenario, k, &planned[k], &self.state.devices[k]):
-                self.warning_log.note(CHANGE_UNDONE, k, time)
+            log_undone_changes(self.warning_log, time, self.solver, self.cold, self.parameters, self.scenario)

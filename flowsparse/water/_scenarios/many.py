@@ -15,7 +15,6 @@ from .._output.reports import describe
 from .._output.result import WaterResult
 from .._output.status_log import CHANGE
 from .._output.warning_log import ENTRY
-from .._period.demand_curve import DemandCurve
 from .._period.parameters import Parameters
 from .._period.pool import Workspace
 from .._period.simulation import SUMMARY
@@ -23,6 +22,7 @@ from .._plan.plan import Plan, demand_at
 from .._plan.reuse import plan_of
 from .._runs.job import Job, blank, settings_of
 from .._runs.threads import PooledStudy
+from .._steady.demand_curve import DemandCurve
 from .._steady.lanes import n_lanes
 from .._steady.newton import Outcome
 from .limits import Limits

@@ -1,5 +1,5 @@
 """One steady state, without the GIL: the laws, the statuses, Newton's method, its verification and its derivatives.
 
-Others may import: `checkpoint`, `devices`, `hydrant_draw`, `hydraulic_state`, `lane_system`, `lanes`,
+Others may import: `checkpoint`, `demand_curve`, `devices`, `hydrant_draw`, `hydraulic_state`, `lane_system`, `lanes`,
 `linearisation`, `newton`, `sizes`, `switching`.
 """
