@@ -169,6 +169,14 @@ def test_a_large_grid_is_dissected_and_gives_the_same():
     assert auto.factor_nnz_ < 0.95 * amd.factor_nnz_ and result.x == pytest.approx(amd.solve().x, abs=1e-7)
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_newtons_method_takes_no_step_past_a_point_that_is_well_within_the_tolerance(seed):
+    problem = pipes(make_grid_network(150, seed=seed))
+    result = fs.NewtonCGSolver().fit(problem).solve()
+    certify(problem, result)
+    assert result.history[-2][2] > 1e-11
+
+
 def test_the_last_step_needs_no_new_factor():
     problem = pipes(make_grid_network(60))
     solver = fs.NewtonCGSolver().fit(problem)

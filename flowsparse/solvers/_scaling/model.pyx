@@ -44,6 +44,8 @@ cdef double MIN_OBJECTIVE = 1e-4
 cdef double OWN_TERMS = 10
 # Errors below this share of the largest terms may be noise where there should be zeros.
 cdef double NOISE = 1e-13
+# Those below this share of `tol` of them mostly pass the verification, which knows the smallest costs better.
+cdef double PROMISING = 1e-3
 # Mean slopes are cut off here, so that their products stay finite.
 cdef double STEEPEST = 1e200
 # An ordinary central path ends at about this relative gap, and leaves smaller variables unresolved.
@@ -321,7 +323,7 @@ cdef class Model:
         point.dual, point.gap = costs.violation / point.cost_scale, costs.gap / point.objective_scale
         point.verification = UNCHECKED
         point.near_optimal = point.primal <= NOISE and (
-            not costs.excess or costs.violation <= NOISE * point.cost_scale or not any_nonzero(self.n, point.marginal)
+            not costs.excess or point.dual <= fmax(NOISE, PROMISING * self.tol) or not any_nonzero(self.n, point.marginal)
         )
         return 0
 
