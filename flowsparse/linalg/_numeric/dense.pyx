@@ -13,11 +13,10 @@ include "blas_int.pxi"
 cdef extern from "linalg/_numeric/blocks.h" nogil:
     void fs_update(int m, int n, int k, const double* a, Py_ssize_t lda, const double* pivots, double* c,
                    Py_ssize_t ldc, const int* place)
-    void fs_subtract_product(int m, int n, const double* a, Py_ssize_t lda, const double* x, double* y)
     void fs_forward(int m, int n, const double* a, double* x)
     void fs_backward(int m, int n, const double* a, double* x)
-    double fs_sum(int m, const double* x)
-    void fs_scale(int m, double factor, double* x)
+    void fs_column_sums(int m, int n, const double* a, Py_ssize_t lda, double* sums)
+    void fs_divide(int m, int n, double* a, Py_ssize_t lda, const double* u, const double* inverse)
 
 cdef enum:
     # Up to this depth or width, BLAS spends more on packing its operands than it gains.
@@ -74,30 +73,52 @@ cdef void update(int m, int n, int k, const double* a, int lda, const double* pi
 
 cdef void factor_panel(int m, int n, double* a, int lda, Diagonal* diagonal, int first, double* scratch) noexcept nogil:
     """Factor the `n` columns that start with number `first`, halving them so that products do nearly all the work."""
-    cdef Py_ssize_t j, s, half = (n // 2 + BASE - 1) // BASE * BASE
-    cdef double* pivots = diagonal.pivots + first
-    cdef double* column
-    cdef double[BASE] row
-    if n > BASE:
-        factor_panel(m, half, a, lda, diagonal, first, scratch)
-        column = a + half * lda + half
-        update(m - half, n - half, half, a + half, lda, pivots, column, lda, NULL, scratch)
-        factor_panel(m - half, n - half, column, lda, diagonal, first + half, scratch)
+    cdef Py_ssize_t half = (n // 2 + BASE - 1) // BASE * BASE
+    if n <= BASE:
+        _factor_base(m, n, a, lda, diagonal, first)
         return
-    for j in range(n):
-        column = a + j * lda + j
-        if j:
-            for s in range(j):
-                row[s] = a[j + s * lda] * pivots[s]
-            fs_subtract_product(m - j, j, a + j, lda, row, column)
+    cdef double* column = a + half * lda + half
+    factor_panel(m, half, a, lda, diagonal, first, scratch)
+    update(m - half, n - half, half, a + half, lda, diagonal.pivots + first, column, lda, NULL, scratch)
+    factor_panel(m - half, n - half, column, lda, diagonal, first + half, scratch)
+
+
+cdef inline void _factor_base(int m, int n, double* a, Py_ssize_t lda, Diagonal* diagonal, int first) noexcept nogil:
+    """Factor the diagonal block, and then the rows below it in one pass.
+
+    A Laplacian's pivots need only the sums of those rows, which are eliminated as one more row of the block.
+    """
+    cdef int i, j, s
+    cdef double pivot, inverse
+    cdef double[BASE] sums = [0, 0, 0, 0]
+    # Its loops have a fixed length, so that it stays in registers. Row `BASE` has the sums.
+    cdef double block[BASE + 1][BASE]
+    cdef double unscaled[BASE][BASE]
+    if diagonal.pivoting == LAPLACIAN:
+        fs_column_sums(m - n, n, a + n, lda, sums)
+    for j in range(BASE):
+        block[BASE][j] = sums[j]
+        for i in range(j, BASE):
+            block[i][j] = a[i + j * lda] if i < n else 0
+    for j in range(BASE):
+        pivot = block[j][j]
         if diagonal.pivoting == LAPLACIAN:
-            pivots[j] = -fs_sum(m - j - 1, column + 1)
-        elif diagonal.pivoting == SIGNED:
-            pivots[j] = floored(column[0], diagonal.floors[first + j])
-        else:
-            pivots[j] = column[0]
-        diagonal.inverse[first + j] = reciprocal(pivots[j])
-        fs_scale(m - j - 1, diagonal.inverse[first + j], column + 1)
+            pivot = 0
+            for i in range(j + 1, BASE + 1):
+                pivot -= block[i][j]
+        elif diagonal.pivoting == SIGNED and j < n:
+            pivot = floored(pivot, diagonal.floors[first + j])
+        inverse = reciprocal(pivot)
+        if j < n:
+            diagonal.pivots[first + j], diagonal.inverse[first + j] = pivot, inverse
+        for i in range(j + 1, BASE):
+            unscaled[i][j] = block[i][j]
+            if i < n:
+                a[i + j * lda] = block[i][j] * inverse
+        for s in range(j + 1, BASE):
+            for i in range(s, BASE + 1):
+                block[i][s] -= (block[i][j] * inverse) * unscaled[s][j]
+    fs_divide(m - n, n, a + n, lda, &unscaled[0][0], diagonal.inverse + first)
 
 
 cdef void forward(int m, int n, const double* a, double* x, int n_sides) noexcept nogil:

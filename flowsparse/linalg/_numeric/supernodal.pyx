@@ -261,6 +261,10 @@ cdef class SupernodalFactorization(Factorization):
         cdef Diagonal diagonal = Diagonal(self.pivoting, &self.pivots[0], &self.inverse_pivots[0], &self.floors[0])
         cdef int64_t p
         cdef int i, height
+        _fetch(self.layout, values, index + AHEAD)
+        if index + AHEAD < self.layout.n_panels:
+            for p in range(self.layout.entry_start[index + AHEAD], self.layout.entry_start[index + AHEAD + 1]):
+                fs_prefetch(entries + self.layout.entries[p])
         memset(values + panel.values, 0, <size_t>panel.width * panel.height * sizeof(double))
         for p in range(self.layout.entry_start[index], self.layout.entry_start[index + 1]):
             values[self.layout.slots[p]] += entries[self.layout.entries[p]]
