@@ -42,9 +42,9 @@ cdef double WINDOW = 0.02
 cdef double LONG_REGION = 0.05
 # A team shrinks if it waited for this share of the time. A thread that shares its core with one other loses half.
 cdef double CROWDED = 0.3
-# The pause before a larger team is tried is the first multiple of the time that was lost, or the second of the last
-# pause, up to a number of seconds. It starts again for as long as a thread waits even alone.
-cdef double PAUSE_FOR_LOSS = 4, PAUSE_GROWTH = 2, LONGEST_PAUSE = 1
+# The pause before a larger team is tried is this multiple of the time that was lost, or of the last pause, up to a
+# number of seconds. It starts again, but grows no longer, while a thread waits even alone.
+cdef double PAUSE_GROWTH = 4, LONGEST_PAUSE = 1
 
 cdef const char* SCHEDSTAT = b"/proc/thread-self/schedstat"
 cdef bint has_counts = os.path.exists(SCHEDSTAT), is_adaptive = has_counts
@@ -77,7 +77,7 @@ cdef void _review(Team* team, int n_threads) noexcept nogil:
         # Each core that is shared makes a thread wait for half of the time.
         team.limit = <int>max(size - ceil(2 * waited / elapsed), 1)
         if size > 1:
-            team.pause = min(max(PAUSE_FOR_LOSS * waited, PAUSE_GROWTH * team.pause), LONGEST_PAUSE)
+            team.pause = min(PAUSE_GROWTH * max(team.pause, waited), LONGEST_PAUSE)
         team.grow_at = now + team.pause
     elif size == n_threads:
         team.pause /= 2
