@@ -45,9 +45,14 @@ def resolve_threads(n_threads: int | None, *, openmp: bool = True) -> int:
 
 
 @cache
+def _every_blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@cache
 def _blas(per_thread: bool) -> ThreadpoolController:
     """The BLAS libraries whose limit is `per_thread` (those built on OpenMP), or else for the whole process."""
-    every = ThreadpoolController().select(user_api="blas")
+    every = _every_blas()
     chosen = [blas["filepath"] for blas in every.info() if (blas.get("threading_layer") == "openmp") == per_thread]
     return every.select(filepath=chosen)
 
