@@ -12,6 +12,14 @@ FS_INLINE double fs_dot_body(int n, const double *x, const double *y) {
 }
 FS_DISPATCH(double, fs_dot, (int n, const double *x, const double *y), (n, x, y))
 
+FS_INLINE double fs_total_body(int n, const double *x) {
+    double sum = 0;
+    FS_SIMD_WITH(reduction(+ : sum))
+    for (int i = 0; i < n; i++) sum += x[i];
+    return sum;
+}
+FS_DISPATCH(double, fs_total, (int n, const double *x), (n, x))
+
 FS_INLINE double fs_largest_body(int n, const double *x) {
     fs_extreme largest = fs_extreme_of(0);
     FS_SIMD_WITH(reduction(max : largest))

@@ -323,7 +323,8 @@ cdef class Run:
         """Solve the system to `Model.row_tolerance` at this `accuracy`."""
         cdef size_t mark = self.scratch.used
         cdef double* tolerance = self.scratch.take(self.model.m)
-        self.model.row_tolerance(point, accuracy, tolerance)
+        if self.system.needs_tolerance():
+            self.model.row_tolerance(point, accuracy, tolerance)
         self.system.solve(r, g, tolerance, dx, dy, self.scratch)
         # A variable that stays in the system is held by a tiny weight, and not by none.
         self.model.zero_fixed(dx)

@@ -5,6 +5,7 @@
 #include "_runtime/machine.h"
 #include "solvers/_verify/vectors.h"
 
+/* `lower`, `upper` and `unit` may all be NULL: for no bounds, and units of 1. */
 typedef struct {
     const double *x, *marginal, *slope, *reduced, *At_y_terms, *lower, *upper, *unit;
 } fs_variables;
@@ -19,14 +20,15 @@ typedef struct {
     double excess;
 } fs_cost_errors;
 
-FS_INLINE fs_cost_errors fs_dual_errors_body(int n, fs_variables v, double flow, double tol, double x_leeway,
-                                               double price, double rounding) {
+FS_INLINE fs_cost_errors fs_dual_errors_of(int is_plain, int n, fs_variables v, double flow, double tol, double x_leeway,
+                                           double price, double rounding) {
     fs_extreme max_marginal = fs_extreme_of(0), violation = max_marginal, excess = max_marginal;
     double objective_scale = 0, gap = 0, nan_guard = 0;
     FS_SIMD_WITH(reduction(max : max_marginal, violation, excess) reduction(+ : objective_scale, gap, nan_guard))
     for (int j = 0; j < n; j++) {
-        double x = v.x[j], reduced = v.reduced[j], cost = fabs(v.marginal[j]), slope = v.slope[j], unit = v.unit[j];
-        double below = x - v.lower[j], above = v.upper[j] - x, room = reduced > 0 ? below : above;
+        double x = v.x[j], reduced = v.reduced[j], cost = fabs(v.marginal[j]), slope = v.slope[j];
+        double below = is_plain ? INFINITY : x - v.lower[j], above = is_plain ? INFINITY : v.upper[j] - x;
+        double unit = is_plain ? 1 : v.unit[j], room = reduced > 0 ? below : above;
         slope = x != 0 ? slope : 0;
         double error = fs_max(fabs(reduced) - rounding / 2 * (cost + slope * fabs(x)), 0);
         error = room > 0 ? error : 0;
@@ -40,6 +42,12 @@ FS_INLINE fs_cost_errors fs_dual_errors_body(int n, fs_variables v, double flow,
     }
     double worst = nan_guard == 0 ? fs_size_of(violation) : INFINITY;
     return (fs_cost_errors){fs_size_of(max_marginal), objective_scale, worst, gap, fs_size_of(excess)};
+}
+
+FS_INLINE fs_cost_errors fs_dual_errors_body(int n, fs_variables v, double flow, double tol, double x_leeway,
+                                             double price, double rounding) {
+    if (v.unit) return fs_dual_errors_of(0, n, v, flow, tol, x_leeway, price, rounding);
+    return fs_dual_errors_of(1, n, v, flow, tol, x_leeway, price, rounding);
 }
 FS_DISPATCH(fs_cost_errors, fs_dual_errors,
             (int n, fs_variables v, double flow, double tol, double x_leeway, double price, double rounding),

@@ -313,6 +313,8 @@ cdef class Model:
         cdef fs_variables variables = fs_variables(
             point.x, point.marginal, point.slope, point.reduced, point.At_y_terms, self.lower, self.upper, self.unit
         )
+        if self.is_network and not self.has_bounds:
+            variables.lower = variables.upper = variables.unit = NULL
         cdef fs_cost_errors costs = fs_dual_errors(
             self.n, variables, point.flow_scale, self.tol, sqrt(self.tol) * point.min_flow, self.min_marginal, rounding
         )

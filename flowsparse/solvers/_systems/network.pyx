@@ -8,6 +8,7 @@ from libc.string cimport memcpy
 
 from flowsparse._runtime.buffers cimport Scratch, floats, integers
 from flowsparse.linalg._iterative.laplacian cimport LaplacianSolver
+from flowsparse.linalg._numeric.vectors cimport fs_total
 from flowsparse.linalg._symbolic.components cimport unite
 from flowsparse.solvers._systems.system cimport NewtonSystem
 from flowsparse.solvers._verify.vectors cimport copy
@@ -68,6 +69,9 @@ cdef class NetworkSystem(NewtonSystem):
     cdef bint is_direct(self) noexcept nogil:
         return self.laplacian.is_direct
 
+    cdef bint needs_tolerance(self) noexcept nogil:
+        return not self.laplacian.is_direct
+
     cdef int update(self, const double* typical, Scratch scratch) except -1 nogil:
         cdef size_t mark = scratch.used
         NewtonSystem.update(self, typical, scratch)
@@ -106,12 +110,9 @@ cdef class NetworkSystem(NewtonSystem):
 
     cdef void sum_parts(self, const double* values, double* totals) noexcept nogil:
         """Sum the rows' values at the first node of each part."""
-        cdef double total = 0
         cdef int v
         if self.connected:
-            for v in range(self.m):
-                total += values[v]
-            totals[0], totals[self.m] = total, 0
+            totals[0], totals[self.m] = fs_total(self.m, values), 0
             return
         for v in range(self.m + 1):
             totals[v] = 0
@@ -163,7 +164,8 @@ cdef class NetworkSystem(NewtonSystem):
                 flow = self.weights[j] * r[j] * (self.tails[j] != self.heads[j])
                 side[self.heads[j]] += flow
                 side[self.tails[j]] -= flow
-        copy(self.m, tolerance, goal)
+        if self.needs_tolerance():
+            copy(self.m, tolerance, goal)
         goal[self.m] = INFINITY
         self.laplacian.solve(side, goal, scratch)
         # Flows come first: shifting to the anchor could round away the differences across heavy arcs.

@@ -35,6 +35,10 @@ cdef class NewtonSystem:
         """Whether a factor is in use."""
         return True
 
+    cdef bint needs_tolerance(self) noexcept nogil:
+        """Whether `solve` reads it."""
+        return True
+
     cdef int update(self, const double* typical, Scratch scratch) except -1 nogil:
         """Take the new weights. `typical` has for each row the flow that a unit of scaled cost drives, or 0."""
         self.n_updates += 1
