@@ -127,6 +127,6 @@ def paper_table() -> Iterator[Row]:
             seconds, result = fastest(lambda solver=solver, graph=graph: solver.fit(pipes(graph)).solve(), 1)
             assert result.success
             handed_over = solver.linear_solver not in ("auto", solver.linear_solver_)
-            row[name] = f"{result.n_iter} in {seconds:.2f} s" + " (factor)" * handed_over
+            row[name] = f"{result.n_iter} in {seconds:.3f} s" + " (factor)" * handed_over
         dissected = fs.linalg.analyze(laplacian(graph), ordering="nested-dissection")
         yield row | {"fill, dissection": dissected.nnz, "fill, default": solvers["affine"].factor_nnz_}
