@@ -203,3 +203,20 @@ def test_a_singular_laplacian_never_passes_in_silence(method, seed):
     weights.data = np.random.default_rng(seed).uniform(0.1, 1, weights.nnz)
     with pytest.raises((NotPositiveDefiniteError, LinAlgWarning)):
         cholesky(laplacian(weights + weights.T), method=method)
+
+
+def test_threads_may_make_the_first_factors_of_an_analysis_at_once():
+    """The first factor of the column code plans it for all."""
+    code = """
+from concurrent.futures import ThreadPoolExecutor
+import numpy as np, matrices, flowsparse.linalg
+
+B, b, worst = matrices.mesh(500, 4), np.ones(2000), 0
+with ThreadPoolExecutor(4) as pool:
+    for _ in range(300):
+        symbolic = flowsparse.linalg.analyze(B, method="column")
+        for x in pool.map(lambda _: symbolic.factor(B, n_threads=1).solve(b), range(4)):
+            worst = max(worst, np.abs(B @ x - b).max())
+print(worst)
+"""
+    assert float(run_python(code)) < 1e-10

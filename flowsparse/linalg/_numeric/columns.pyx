@@ -60,19 +60,25 @@ cdef class ColumnLayout(Layout):
         self.schedule = self.targets = None
 
     cdef plan(self, bint laplacian):
-        """List the updates in the form that this kind of factor needs, unless that has been done."""
-        cdef int[::1] by_row, row_start, place, schedule
+        """List the updates in the form that this kind of factor needs, unless that has been done.
+
+        Several threads may get here at once. A list is tested for, put in place and filled without giving up the GIL,
+        so it is never seen unfinished, and never replaced.
+        """
+        cdef int[::1] by_row, row_start, place, room
         cdef int64_t[::1] update_start
         if laplacian and self.targets is None:
-            self.targets = np.empty(self.n_updates + 1, np.int32)
-            self.list_targets()
+            room = np.empty(self.n_updates + 1, np.int32)
+            if self.targets is None:
+                self.targets = room
+                self.list_targets()
         elif not laplacian and self.schedule is None:
             by_row, row_start = group_by(self.rows[:self.indptr[self.n_pivots]], self.n)
             place, update_start = np.empty(self.n, np.int32), np.zeros(self.n_levels + 2, np.int64)
-            schedule = np.empty(3 * (self.n_updates + 1), np.int32)
-            # No other thread can run from here until the schedule is full.
-            self.schedule, self.update_start = schedule, update_start
-            self.list_updates(by_row, row_start, place)
+            room = np.empty(3 * (self.n_updates + 1), np.int32)
+            if self.schedule is None:
+                self.schedule, self.update_start = room, update_start
+                self.list_updates(by_row, row_start, place)
 
     cdef void list_updates(self, const int[::1] by_row, const int[::1] row_start, int[::1] place) noexcept nogil:
         """List cmod(k, j) entry by entry, for each column k and each earlier column j that has an entry in row k."""
