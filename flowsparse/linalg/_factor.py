@@ -251,13 +251,14 @@ class Factor(Versioned):
             self._unmerged.append(C)
             np.add.at(self._diagonal_scale, C.indices, np.square(C.data))
             return self
-        triangular = self._ready()
+        before, triangular = (self._triangular, self._deferred), self._ready()
         grown = None if fits or triangular.has_room_for(C) else self.symbolic._including(C)
         if grown:
             triangular = Triangular(grown._analysis, triangular.numeric.n_threads)
             triangular.copy_from(self._triangular)
         worked, column, number = triangular.modify(C, sign)
         if not worked:
+            self._triangular, self._deferred = before
             if sign > 0:
                 raise ValueError(f"C is too large: the pivot of column {column} of B + C C' overflows")
             raise _not_definite("B - C C'", column, number)

@@ -79,6 +79,15 @@ def test_solves_between_updates_that_add_entries(method, last, monkeypatch):
     assert_factors(factor, dense)
 
 
+def test_a_failed_downdate_leaves_deferred_updates_as_they_were():
+    link = np.eye(81)[3] - np.eye(81)[70]
+    factor = cholesky(mesh(9, 9)).update(link)
+    before = factor.solve(np.arange(81))
+    with pytest.raises(NotPositiveDefiniteError):
+        factor.downdate(100 * link)
+    assert np.array_equal(factor.solve(np.arange(81)), before)
+
+
 @pytest.mark.parametrize("weight", [1, 1e2, 1e6, 1e24])
 def test_a_reading_after_a_new_link_costs_no_accuracy(weight):
     """By Sherman and Morrison, for a reading of 1 at the first node to be eliminated."""
