@@ -81,6 +81,30 @@ def test_lanes_cut_a_zone_off_when_its_tank_runs_dry(tanks):
     assert [[each.ids for each in own] for own in batch.warnings] == [[tuple("abcd")] * int(n) for n in dry[:, -1]]
 
 
+@pytest.mark.parametrize("overflow", [False, True])
+@pytest.mark.parametrize("curve", [None, "cone"])
+def test_implicit_tanks_fill_up_in_lanes_as_they_do_alone(curve, overflow):
+    """Only a cylinder that cannot overflow has a straight law."""
+    network = WaterNetwork()
+    network.curves["cone"] = [(0, 0), (1, 10), (2, 40), (3, 90)]
+    network.add_reservoir("lake", head=40)
+    network.add_junction("mill", demand=0.01)
+    network.add_tank(
+        "tower", elevation=30, initial_level=0.5, max_level=3, diameter=6, volume_curve=curve, overflow=overflow
+    )
+    for start, end in ("lake", "mill"), ("mill", "tower"):
+        network.add_pipe(start, start, end, length=500, diameter=0.2, roughness=100)
+    levels, options = np.linspace(0, 6, N), {"duration": 6 * 3600, "tanks": "implicit"}
+    batch = network.simulate_many(demand_factor=np.outer(levels, np.ones(3)), **options)
+    assert batch.success.all() and batch.head[0, -1, 2] == pytest.approx(33) and batch.head[-1, -1, 2] < 31
+    for k, level in enumerate(levels):
+        network.options.demand_multiplier = level
+        alone = network.simulate(**options)
+        assert batch.head[k] == pytest.approx(alone.head, abs=1e-6)
+        assert batch.balance.spilled[k] == pytest.approx(alone.balance.spilled, abs=1e-4)
+    assert (batch.balance.spilled[0] > 0) == overflow
+
+
 def test_other_levels_of_demand_start_near_their_solutions():
     """The same change, made through a pattern, starts from the network's own solution."""
     network, levels = read_inp(sample_path("town.inp")), np.linspace(0.6, 1.4, N)
