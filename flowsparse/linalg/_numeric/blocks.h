@@ -135,8 +135,8 @@ FS_INLINE void fs_divide_columns(int m, int n, double *a, ptrdiff_t lda, const d
     }
 }
 
-/* Turn m rows of up to four columns into those of L, once the block above them is factored. Row j of `u`, which has four
-   rows of four, starts with that of L D. */
+/* Turn m rows of up to four columns into those of L, once the block above them is factored. Row j of `u`, which has
+   four rows of four, starts with that of L D. */
 FS_INLINE void fs_divide_body(int m, int n, double *a, ptrdiff_t lda, const double *u, const double *inverse) {
     if (n == 4) fs_divide_columns(m, 4, a, lda, u, inverse);
     else if (n == 3) fs_divide_columns(m, 3, a, lda, u, inverse);

@@ -20,8 +20,8 @@ typedef struct {
     double excess;
 } fs_cost_errors;
 
-FS_INLINE fs_cost_errors fs_dual_errors_of(int is_plain, int n, fs_variables v, double flow, double tol, double x_leeway,
-                                           double price, double rounding) {
+FS_INLINE fs_cost_errors fs_dual_errors_of(int is_plain, int n, fs_variables v, double flow, double tol,
+                                           double x_leeway, double price, double rounding) {
     fs_extreme max_marginal = fs_extreme_of(0), violation = max_marginal, excess = max_marginal;
     double objective_scale = 0, gap = 0, nan_guard = 0;
     FS_SIMD_WITH(reduction(max : max_marginal, violation, excess) reduction(+ : objective_scale, gap, nan_guard))

@@ -325,7 +325,8 @@ cdef class Model:
         point.dual, point.gap = costs.violation / point.cost_scale, costs.gap / point.objective_scale
         point.verification = UNCHECKED
         point.near_optimal = point.primal <= NOISE and (
-            not costs.excess or point.dual <= fmax(NOISE, PROMISING * self.tol) or not any_nonzero(self.n, point.marginal)
+            not costs.excess or point.dual <= fmax(NOISE, PROMISING * self.tol)
+            or not any_nonzero(self.n, point.marginal)
         )
         return 0
 
