@@ -60,14 +60,16 @@ def untouched_zeros(shape: tuple[int, ...]) -> Any:
 def _in_huge_pages(n_bytes: int) -> Any:
     """Only whole huge pages are granted, so there is room to spare at both ends. It is never touched."""
     size = (max(-(-n_bytes // _HUGE_PAGE), 1) + 1) * _HUGE_PAGE
-    spares = (_spare_blocks.pop(key, None) for key, spare in _spare_blocks.copy().items() if spare.size == size)
+    # The list keeps its blocks alive, so that no other can take over the id of one that a thread has since claimed.
+    fitting = sorted((spare for spare in _spare_blocks.copy().values() if size <= spare.size <= 2 * size), key=len)
+    spares = (_spare_blocks.pop(id(spare), None) for spare in fitting)
     if (block := next((spare for spare in spares if spare is not None), None)) is None:
         # Spares of other sizes go back to the system first, which can then hand out the same pages.
         _keep_newest(sum(spare.size for spare in _spare_blocks.copy().values()) - size)
         block = np.empty(size, np.uint8)
     # NumPy traces a view back to the first array whose own base is no array, so this one lives as long as any view.
     lent = np.frombuffer(block.data, np.uint8, offset=-block.ctypes.data % _HUGE_PAGE)
-    if size <= _MOST_SPARE_BYTES:
+    if block.size <= _MOST_SPARE_BYTES:
         # At exit it may still be in use, by a handler that goes on to ask for another.
         weakref.finalize(lent, _keep_spare, block).atexit = False
     return lent

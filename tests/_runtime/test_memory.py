@@ -24,6 +24,7 @@ def test_arrays_that_share_a_block_do_not_overlap(n):
 
 
 def test_a_block_is_used_again_only_when_no_view_of_it_is_left():
+    memory._keep_newest(0)
     layouts = {"a": ((700, 1000), float)}
     row = empty_together(layouts)["a"][1].T[::2]
     row[:], address = 7, row.ctypes.data - 8000
@@ -40,6 +41,14 @@ def test_a_block_in_use_is_not_lent_again_at_exit():
         "from flowsparse._runtime.memory import empty_floats; held = empty_floats(10**6); held.fill(1)"
     )
     assert float(run_python(code)) == 1
+
+
+def test_arrays_of_like_sizes_take_turns_in_one_block():
+    memory._keep_newest(0)
+    addresses = [memory.empty_floats(n).ctypes.data for n in (4_000_000, 3_000_000, 4_000_000)]
+    assert len(set(addresses)) == len(memory._spare_blocks) == 1
+    small = memory.empty_floats(600_000)
+    assert small.base.nbytes < 4 * small.nbytes
 
 
 def test_few_spare_blocks_are_kept():
