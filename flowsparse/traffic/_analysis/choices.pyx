@@ -15,6 +15,7 @@ from libc.stdlib cimport calloc, free
 from flowsparse._runtime.growing cimport Growing, extend, joined
 from flowsparse._runtime.random cimport scramble
 from flowsparse._runtime.team cimport team_size
+from flowsparse.linalg._symbolic.components cimport representative
 from flowsparse.traffic._analysis.bushes cimport Bush, Bushes, BushWorkspace, Edge, Node
 from flowsparse.traffic._analysis.queries cimport MOST_PARTS
 
@@ -42,13 +43,6 @@ cdef inline int _in_degree(const Bush* bush, int node) noexcept nogil:
     return bush.nodes[node + 1].first - bush.nodes[node].first
 
 
-cdef inline int _find_root(int* parent, int node) noexcept nogil:
-    while parent[node] != node:
-        parent[node] = parent[parent[node]]
-        node = parent[node]
-    return node
-
-
 cdef void _group_cycles(const Bush* bush, int* parent) noexcept nogil:
     """Join the nodes of cycles that touch. A group's root is its entry, and all its other nodes are on cycles.
 
@@ -60,11 +54,11 @@ cdef void _group_cycles(const Bush* bush, int* parent) noexcept nogil:
         parent[node] = node
     for node in range(bush.n_nodes - 1):
         for k in range(bush.nodes[node].first + 1, bush.nodes[node + 1].first):
-            one, other = _find_root(parent, node), _find_root(parent, bush.edges[k].tail)
+            one, other = representative(parent, node), representative(parent, bush.edges[k].tail)
             while one != other:
                 one, other = min(one, other), max(one, other)
                 parent[one] = bush.edges[bush.nodes[one].first].tail
-                one = _find_root(parent, one)
+                one = representative(parent, one)
 
 
 cdef void _load_captives(Bush* bush, int* parent, double* reach, double* captive) noexcept nogil:
@@ -80,7 +74,7 @@ cdef void _load_captives(Bush* bush, int* parent, double* reach, double* captive
         reach[node] = 0
     for node in range(bush.n_nodes):
         if _in_degree(bush, node) > 1:
-            reach[_find_root(parent, node)] += nodes[node].demand
+            reach[representative(parent, node)] += nodes[node].demand
         elif _in_degree(bush, node) == 1:
             edge, trips, nodes[node].demand = bush.edges + nodes[node].first, nodes[node].demand + reach[node], 0
             nodes[edge.tail].demand += trips
@@ -101,7 +95,7 @@ cdef void _number_junctions(const Bush* bush, int* parent, int* place, int* befo
             for k in range(bush.nodes[node].first, bush.nodes[node + 1].first):
                 place[bush.edges[k].tail] += 1
         if place[node] > 1 or _in_degree(bush, node) > 1:
-            entry = _find_root(parent, node)
+            entry = representative(parent, node)
             place[node] = place[last[entry]] + 1 if last[entry] >= 0 else 0
             before[node], last[entry] = last[entry], node
         else:
