@@ -2,6 +2,7 @@
 
 import errno
 import gzip
+import io
 import json
 import math
 import os
@@ -18,7 +19,6 @@ from charset_normalizer import from_bytes
 
 from .._utils.warnings import warn
 from ..exceptions import FileFormatError
-from .tokens import with_newlines
 
 FilePath = str | os.PathLike[str]
 Source = FilePath | IO[str] | IO[bytes]
@@ -61,7 +61,7 @@ def _plain_endings(text: str) -> str:
     # A file that was converted to Windows' endings twice has two returns on every line, and no blank line between.
     if text.startswith("\r\r\n", max(text.find("\r"), 0)):
         text = text.replace("\r\r\n", "\n")
-    return with_newlines(text)
+    return io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
 
 
 def source_name(source: Source) -> str:

@@ -1,13 +1,9 @@
 """The loops over the characters of a text: its words, and the numbers and keywords they spell."""
 
-from io import IncrementalNewlineDecoder
-
 import numpy as np
 
-from cpython.unicode cimport PyUnicode_DecodeLatin1
 from libc.math cimport NAN, fabs, isnan
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
-from libc.string cimport memchr, memcpy
 
 cdef enum:
     BLANK, WORD, QUOTE, COMMENT, NEWLINE
@@ -131,28 +127,6 @@ cdef double number_in(str whole, int64_t start, int64_t stop) except? -1:
         return sign * (<double>digits * POWERS_OF_TEN[scale] if scale >= 0 else <double>digits / POWERS_OF_TEN[-scale])
     value = float(whole[start:stop])
     return value if fabs(value) < HUGE else NAN
-
-
-def with_newlines(str whole not None):
-    """The text with "\\n" for each "\\r\\n" and each other "\\r".
-
-    Python's decoder takes a tenth of the time to read and solve a network, so text of one byte a character is copied
-    line by line instead.
-    """
-    cdef Text text = chars_of(whole)
-    if text.width > 1 or "\r" not in whole:
-        return IncrementalNewlineDecoder(None, translate=True).decode(whole, final=True)
-    cdef char[::1] room = np.empty(len(whole), np.byte)
-    cdef const char* start = <const char*>text.chars
-    cdef const char* stop = start + len(whole)
-    cdef const char* end
-    cdef char* out = &room[0]
-    while (end := <const char*>memchr(start, c"\r", stop - start)) != NULL:
-        memcpy(out, start, end - start)
-        out[end - start] = c"\n"
-        out, start = out + (end - start) + 1, end + 1 + (end + 1 < stop and end[1] == c"\n")
-    memcpy(out, start, stop - start)
-    return PyUnicode_DecodeLatin1(&room[0], out + (stop - start) - &room[0], NULL)
 
 
 def to_number(word, what):

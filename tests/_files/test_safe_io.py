@@ -7,8 +7,7 @@ from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 from flowsparse import FileFormatError
-from flowsparse._files.safe_io import read_source
-from flowsparse._files.tokens import with_newlines
+from flowsparse._files.safe_io import _plain_endings, read_source
 
 WESTERN = "a1,;[=\t\x0c\x1bé€Ã©“ß"
 
@@ -63,7 +62,8 @@ def test_damaged_text_is_refused(data, cause):
 
 @given(text=st.text("aé \r\n", max_size=12) | st.text("ж\r\n", max_size=6))
 def test_mixed_line_endings_are_read_as_python_reads_them(text):
-    assert with_newlines(text) == io.StringIO(text, newline=None).read()
+    text = "\r\n" + text  # so that it is not taken for a file with two returns on every line
+    assert _plain_endings(text) == io.StringIO(text, newline=None).read()
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r", "\r\r\n"])
