@@ -11,6 +11,8 @@ cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
 from libc.string cimport memcpy, memset, strchr
 
+from flowsparse._runtime.machine cimport LINE
+
 from flowsparse._runtime.memory import empty_floats
 
 
@@ -26,8 +28,6 @@ cdef enum:
     FEW_VECTORS = 8
     KEPT_BLOCK = 3_000_000
     SMALLEST_BLOCK = 8192
-    # The numbers in a cache line.
-    LINE = 8
 
 cdef bytes _OWN_ORDER = b"@=<" if sys.byteorder == "little" else b"@=>"
 

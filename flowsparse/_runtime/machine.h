@@ -62,6 +62,9 @@
 #define fs_max_threads() 1
 #endif
 
+/* The doubles in a line of the cache, and in the widest vector. */
+enum { FS_LINE = 8 };
+
 /* Hints. FS_SIMD stands before a loop whose passes are independent, and FS_SIMD_WITH adds OpenMP's clauses.
    MSVC has `omp simd` only together with /fp:fast, which would undo fs_exp2 and the tests for NaN. */
 

@@ -1,4 +1,6 @@
 cdef extern from "_runtime/machine.h" nogil:
+    enum:
+        LINE "FS_LINE"
     bint fs_has_openmp()
     int fs_max_threads()
     int fs_simd_level()

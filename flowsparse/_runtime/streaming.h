@@ -5,8 +5,6 @@
 
 #include "_runtime/machine.h"
 
-enum { FS_LINE_BYTES = 64 };
-
 /* `to` must be a multiple of 16. Other threads see the values only after `fs_end_streams`. */
 #if FS_X86
 #include <emmintrin.h>

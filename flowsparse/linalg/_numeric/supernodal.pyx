@@ -13,7 +13,7 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 
-from flowsparse._runtime.machine cimport fs_await, fs_prefetch, fs_publish, fs_take_ticket
+from flowsparse._runtime.machine cimport LINE, fs_await, fs_prefetch, fs_publish, fs_take_ticket
 from flowsparse._runtime.team cimport team_size
 from flowsparse.linalg._numeric cimport dense
 from flowsparse.linalg._numeric.dense cimport PANEL_WIDTH, SCRATCH_SIZE, Diagonal
@@ -28,7 +28,6 @@ cdef enum:
     # Panels of up to so many entries are fetched this many turns ahead, a line of the cache at a time.
     SMALL_PANEL = 4096
     AHEAD = 3
-    LINE = 8
 
 
 @cython.final

@@ -9,12 +9,12 @@ FS_INLINE double fs_gathered(int k, const int *places, const double *signs, cons
 /* `signs` may be NULL. */
 FS_INLINE void fs_gather(int n, const int *places, const double *signs, const double *values, int streams,
                          double *out) {
-    const int line = FS_LINE_BYTES / sizeof(double);
     int k = 0;
     if (streams) {
-        for (; k < n && (uintptr_t)(out + k) % FS_LINE_BYTES; k++) out[k] = fs_gathered(k, places, signs, values);
-        for (; k + line <= n; k += line)
-            for (int j = k; j < k + line; j += 2)
+        for (; k < n && (uintptr_t)(out + k) % (FS_LINE * sizeof(double)); k++)
+            out[k] = fs_gathered(k, places, signs, values);
+        for (; k + FS_LINE <= n; k += FS_LINE)
+            for (int j = k; j < k + FS_LINE; j += 2)
                 fs_stream_pair(out + j, fs_gathered(j, places, signs, values),
                                fs_gathered(j + 1, places, signs, values));
     }

@@ -7,6 +7,7 @@ from libc.math cimport NAN, fabs, isnan
 from libc.string cimport memcpy, memset
 
 from flowsparse._runtime.buffers cimport floats
+from flowsparse._runtime.machine cimport LINE
 from flowsparse.costs._laws cimport Tangent
 from flowsparse.linalg._numeric.vectors cimport fs_add
 from flowsparse.linalg._symbolic.graph cimport first_of
@@ -39,10 +40,6 @@ cdef extern from "water/_steady/chains.h" nogil:
 cdef double TYPICAL_FLOW = 0.01, PER_SQUARE = TYPICAL_FLOW**-2
 # The rounding of a larger loss along a chain, in metres, would fail the verification of its other pipes.
 cdef double LARGE_LOSS = 1e3
-
-cdef enum:
-    # The numbers in a line of the cache, and in the widest vector.
-    LINE = 8
 
 # For Hazen-Williams and for Darcy-Weisbach.
 cdef double POWERS[2][FS_TABLE_SIZE]
